@@ -1,0 +1,31 @@
+"""Reading text the way people type it."""
+
+import unicodedata
+
+import phonenumbers
+
+
+def ascii_digits(text: str) -> str:
+    """Turn Persian, Arabic and other digits into 0-9, and drop invisible direction marks."""
+    return "".join(
+        str(unicodedata.decimal(char)) if char.isdecimal() else char
+        for char in text
+        if unicodedata.category(char) != "Cf"
+    )
+
+
+def storable(text: object, max_length: int) -> str:
+    """Outside text, cut to fit a column and without what a database refuses."""
+    return str(text).replace("\x00", "").encode(errors="replace").decode()[:max_length]
+
+
+def phone_e164(text: str, region: str) -> str | None:
+    """The number as +15551234567, or None. `region` applies when it has no country code."""
+    try:
+        number = phonenumbers.parse(ascii_digits(text), region)
+    except phonenumbers.NumberParseException:
+        return None
+    reason = phonenumbers.is_possible_number_with_reason(number)
+    if reason != phonenumbers.ValidationResult.IS_POSSIBLE or number.extension:
+        return None
+    return phonenumbers.format_number(number, phonenumbers.PhoneNumberFormat.E164)
