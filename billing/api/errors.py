@@ -1,0 +1,63 @@
+"""Every refusal as HTTP, in one body: `{type, errors: [{code, detail, attr}]}`."""
+
+import logging
+from typing import Any
+
+from django.core.exceptions import BadRequest, RequestDataTooBig, SuspiciousOperation
+from django.db import InterfaceError, OperationalError
+from django.http import UnreadablePostError
+from django.utils.translation import gettext as _
+from drf_standardized_errors.handler import ExceptionHandler
+from rest_framework import exceptions
+from rest_framework.response import Response
+from rest_framework.views import set_rollback
+
+from billing import errors
+
+logger = logging.getLogger(__name__)
+
+_STATUSES: dict[type[errors.BillingError], int] = {
+    errors.InsufficientTokens: 402,
+    errors.NotFound: 404,
+    errors.Conflict: 409,
+    errors.GatewayTrouble: 502,
+}
+
+
+class TooLarge(exceptions.APIException):
+    status_code = 413
+    default_code = "request_too_large"
+
+
+def error_body(status: int, code: str, detail: str, attr: str | None = None) -> dict[str, Any]:
+    kind = "server_error" if status >= 500 else "client_error"
+    return {
+        "type": "validation_error" if status == 400 else kind,
+        "errors": [{"code": code, "detail": detail, "attr": attr}],
+    }
+
+
+def exception_handler(exc: Exception, context: Any) -> Response | None:
+    if isinstance(exc, errors.BillingError):
+        set_rollback()
+        status = next((code for kind, code in _STATUSES.items() if isinstance(exc, kind)), 400)
+        return Response(error_body(status, exc.code, exc.detail, exc.attr), status=status)
+    if isinstance(exc, OperationalError | InterfaceError):
+        set_rollback()
+        logger.error("The database is unavailable", exc_info=exc)
+        detail = _("The service is unavailable. Send the same request again shortly.")
+        body = error_body(503, "service_unavailable", detail)
+        return Response(body, status=503, headers={"Retry-After": "2"})
+    return ExceptionHandler(_as_api_exception(exc), context).run()
+
+
+def _as_api_exception(exc: Exception) -> Exception:
+    if isinstance(exc, RequestDataTooBig):
+        return TooLarge(_("The request body is too large."))
+    if isinstance(exc, SuspiciousOperation | BadRequest | UnreadablePostError):
+        return exceptions.ParseError()
+    if isinstance(exc, exceptions.AuthenticationFailed) and isinstance(exc.detail, dict):
+        # simplejwt's detail is a dict, which would come out as one error for each of its keys.
+        code = str(exc.detail.get("code", exc.default_code))
+        exc.detail = exceptions.ErrorDetail(str(exc.detail.get("detail", "")), code)
+    return exc

@@ -1,0 +1,26 @@
+"""Routes that answer with or without their trailing slash, and never by a redirect."""
+
+from collections.abc import Callable
+from typing import Any
+
+from django.urls import URLPattern
+from django.urls.resolvers import RoutePattern
+
+
+class _EitherSlash(RoutePattern):
+    def __init__(self, route: str, name: str | None) -> None:
+        super().__init__(route, name=name, is_endpoint=True)
+        self.ending = "/" if route.endswith("/") else ""
+
+    def match(self, path: str) -> Any:
+        return super().match(path.removesuffix("/") + self.ending)
+
+
+def route(
+    path: str,
+    view: Callable[..., Any],
+    kwargs: dict[str, Any] | None = None,
+    name: str | None = None,
+) -> URLPattern:
+    """Like `django.urls.path`. `reverse` and the OpenAPI schema give the path as written here."""
+    return URLPattern(_EitherSlash(path, name), view, kwargs, name)

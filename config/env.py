@@ -1,0 +1,101 @@
+"""The server's own settings, as the environment gives them. Billing's are in billing.conf."""
+
+import os
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from django.core.exceptions import ImproperlyConfigured
+
+from billing import conf
+from config.envfile import read_env_file
+
+ROOT = Path(__file__).resolve().parent.parent
+IN_CHECKOUT = (ROOT / "manage.py").exists() and (ROOT / "pyproject.toml").exists()
+
+DEFAULTS = {
+    "SECRET_KEY": "",
+    "SECRET_KEY_FALLBACKS": "",
+    "DEBUG": "false",
+    "ALLOWED_HOSTS": "",
+    "CORS_ALLOWED_ORIGINS": "",
+    "DATA_DIR": "",
+    "DATABASE_URL": "",
+    "DATABASE_POOL_SIZE": "20",
+    "REDIS_URL": "",
+    "EMAIL_URL": "smtp://localhost:25",
+    "DEFAULT_FROM_EMAIL": "",
+    "PASSWORD_RESET_URL": "",
+    "RATELIMIT_ENABLE": "true",
+    "STOREFRONT_ENABLED": "true",
+    "METRICS_TOKEN": "",
+    "LOG_LEVEL": "INFO",
+}
+NAMES = (*DEFAULTS, *conf.DEFAULTS)
+
+
+def load() -> None:
+    """Add the `.env` file to the environment. A variable that is already set wins."""
+    if "ENV_FILE" in os.environ:
+        path = Path(os.environ["ENV_FILE"]) if os.environ["ENV_FILE"] else None
+    else:
+        usual = (ROOT if IN_CHECKOUT else Path.cwd()) / ".env"
+        path = usual if usual.is_file() else None
+    if path:
+        for name, value in read_env_file(path).items():
+            os.environ.setdefault(name, value)
+
+
+def text(name: str) -> str:
+    return os.environ.get(name, "").strip() or str({**DEFAULTS, **conf.DEFAULTS}[name])
+
+
+def items(name: str) -> list[str]:
+    return [part.strip() for part in text(name).split(",") if part.strip()]
+
+
+def switch(name: str) -> bool:
+    word = text(name).lower()
+    if word not in ("1", "true", "yes", "on", "0", "false", "no", "off"):
+        raise ImproperlyConfigured(f"{name} must be true or false, not {word!r}.")
+    return word in ("1", "true", "yes", "on")
+
+
+def count(name: str) -> int:
+    if not text(name).isdecimal() or int(text(name)) < 1:
+        raise ImproperlyConfigured(f"{name} must be a whole number above 0, not {text(name)!r}.")
+    return int(text(name))
+
+
+def url(name: str, *schemes: str) -> str:
+    """The value, or "" if there is none. The error leaves it out: URLs carry passwords."""
+    value = text(name)
+    try:
+        parts = urlsplit(value)
+        parts.port  # noqa: B018 (raises when it is not a number)
+    except ValueError:
+        raise ImproperlyConfigured(
+            f"{name} is not a valid URL. Percent-encode any / ? # [ ] in its password."
+        ) from None
+    if value and (parts.scheme not in schemes or "://" not in value):
+        starts = ", ".join(f"{scheme}://" for scheme in schemes)
+        raise ImproperlyConfigured(f"{name} must start with one of {starts}")
+    return value
+
+
+def data_dir() -> Path:
+    if text("DATA_DIR"):
+        return Path(text("DATA_DIR")).expanduser().resolve()
+    if IN_CHECKOUT:
+        return ROOT / ".data"
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "tokentill"
+
+
+def require_secret_key() -> None:
+    """Called by whatever serves: anyone who can guess the key can sign in as anyone."""
+    key = text("SECRET_KEY")
+    placeholder = key.lower().startswith(("django-insecure", "change", "replace", "your"))
+    if len(key) < 32 or len(set(key)) < 5 or placeholder:
+        raise ImproperlyConfigured(
+            "Set SECRET_KEY to at least 32 random characters. This prints a good one: "
+            'python -c "import secrets; print(secrets.token_urlsafe(50))"'
+        )

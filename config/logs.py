@@ -1,0 +1,49 @@
+"""One JSON object a line, with the id of the request being served."""
+
+import json
+import logging
+import time
+from contextvars import ContextVar
+from typing import Any
+
+request_id: ContextVar[str] = ContextVar("request_id", default="")
+
+# Django attaches `request` and Celery `data`; they print query strings and task arguments.
+_LEFT_OUT = {*vars(logging.makeLogRecord({})), "message", "asctime", "request", "data"}
+_encode = json.JSONEncoder(default=str, separators=(",", ":")).encode
+
+
+class JSONFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        second = time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(record.created))
+        line = {
+            "time": f"{second}.{int(record.msecs):03d}Z",
+            "level": record.levelname,
+            "logger": record.name,
+            "message": record.getMessage(),
+        }
+        if current := request_id.get():
+            line["request_id"] = current
+        line.update({key: value for key, value in vars(record).items() if key not in _LEFT_OUT})
+        if record.exc_info:
+            line["exception"] = self.formatException(record.exc_info)
+        return _encode(line)
+
+
+def configuration(level: str) -> dict[str, Any]:
+    return {
+        "version": 1,
+        "disable_existing_loggers": False,
+        "formatters": {"json": {"()": JSONFormatter}},
+        "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
+        "root": {"handlers": ["stderr"], "level": level},
+        "loggers": {
+            "django": {"handlers": [], "level": "INFO"},
+            # Refusals are in the request log already.
+            "django.request": {"level": "ERROR"},
+            # These two print whole URLs, query string included.
+            "django.server": {"handlers": [], "level": "CRITICAL"},
+            "urllib3": {"level": "ERROR"},
+            "_granian": {"handlers": [], "level": "ERROR", "propagate": True},
+        },
+    }

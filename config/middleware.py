@@ -1,0 +1,90 @@
+"""Request ids and the request log, and Django's browser middleware kept off the API's path."""
+
+import logging
+import random
+import re
+import time
+from collections.abc import Callable
+from typing import Any
+
+from django.contrib.auth.middleware import AuthenticationMiddleware
+from django.contrib.messages.middleware import MessageMiddleware
+from django.contrib.sessions.middleware import SessionMiddleware
+from django.http import HttpRequest, HttpResponse
+from django.middleware.common import CommonMiddleware
+from django_otp.middleware import OTPMiddleware
+from whitenoise.middleware import WhiteNoiseMiddleware
+
+from config.logs import request_id
+
+logger = logging.getLogger("tokentill.request")
+
+PROBES = ("/healthz", "/readyz", "/metrics")
+# Routes that never use a session. /athm/api/ is not among them: its template tag does.
+SESSIONLESS = ("/billing/", "/accounts/", "/api/v1/", "/api/payments/", "/athm/webhook", *PROBES)
+
+_REQUEST_ID = re.compile(r"[A-Za-z0-9._:=+/-]{1,128}")
+
+
+class RequestLog:
+    def __init__(self, get_response: Callable[[HttpRequest], HttpResponse]) -> None:
+        self.get_response = get_response
+
+    def __call__(self, request: HttpRequest) -> HttpResponse:
+        offered = request.META.get("HTTP_X_REQUEST_ID", "")
+        # An id is no secret, and uuid4's system call would hand the GIL to another thread.
+        current = offered if _REQUEST_ID.fullmatch(offered) else f"{random.getrandbits(128):032x}"
+        token = request_id.set(current)
+        started = time.perf_counter()
+        try:
+            response = self.get_response(request)
+            response["X-Request-ID"] = current
+            quiet = response.status_code < 400 and request.path_info.startswith(PROBES)
+            if not quiet and logger.isEnabledFor(logging.INFO):
+                facts = {
+                    "method": request.method,
+                    "path": request.path[:200],
+                    "status": response.status_code,
+                    "duration_ms": round((time.perf_counter() - started) * 1000, 1),
+                }
+                logger.info("request", extra=facts)
+            return response
+        finally:
+            request_id.reset(token)
+
+
+class _Skippable:
+    skipped: tuple[str, ...] = SESSIONLESS
+    get_response: Any
+    async_capable: Any = False
+
+    def __call__(self, request: HttpRequest) -> Any:
+        if request.path_info.startswith(self.skipped):
+            return self.get_response(request)
+        return super().__call__(request)  # type: ignore[misc]
+
+
+class Common(_Skippable, CommonMiddleware):
+    """Probes come by an internal address, which ALLOWED_HOSTS need not list."""
+
+    skipped = PROBES
+
+
+class StaticFiles(_Skippable, WhiteNoiseMiddleware):
+    pass
+
+
+class Sessions(_Skippable, SessionMiddleware):
+    pass
+
+
+class Authentication(_Skippable, AuthenticationMiddleware):
+    pass
+
+
+class OneTimePasswords(_Skippable, OTPMiddleware):
+    pass
+
+
+class Messages(_Skippable, MessageMiddleware):
+    pass

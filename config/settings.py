@@ -1,0 +1,170 @@
+"""Settings from the environment or `.env`. docs/settings.md explains each."""
+
+import logging
+import os
+import secrets
+from datetime import timedelta
+from typing import Any
+from urllib.parse import urlsplit
+
+import environ
+from corsheaders.defaults import default_headers
+from django.core.exceptions import ImproperlyConfigured
+
+from billing import conf
+from config import database, env, logs, openapi
+
+env.load()
+globals().update({name: os.environ[name] for name in conf.DEFAULTS if name in os.environ})
+
+# Without a key, commands such as `migrate` run on a throwaway one, and servers refuse to start.
+SECRET_KEY = env.text("SECRET_KEY") or f"django-insecure-{secrets.token_urlsafe(40)}"
+SECRET_KEY_FALLBACKS = env.items("SECRET_KEY_FALLBACKS")
+DEBUG = env.switch("DEBUG")
+STOREFRONT_ENABLED = env.switch("STOREFRONT_ENABLED")
+RATELIMIT_ENABLE = env.switch("RATELIMIT_ENABLE")
+METRICS_TOKEN = env.text("METRICS_TOKEN")
+PASSWORD_RESET_URL = env.text("PASSWORD_RESET_URL")
+
+PUBLIC_URL = env.url("PUBLIC_URL", "https", "http").rstrip("/")
+_public = urlsplit(PUBLIC_URL)
+if not _public.hostname:
+    raise ImproperlyConfigured("PUBLIC_URL needs a host, as in https://billing.example.com")
+_host = f"[{_public.hostname}]" if ":" in _public.hostname else _public.hostname
+ALLOWED_HOSTS = [_host, *(env.items("ALLOWED_HOSTS") or ["localhost", "127.0.0.1", "[::1]"])]
+CSRF_TRUSTED_ORIGINS = [f"{_public.scheme}://{_public.netloc}"]
+
+SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = _public.scheme == "https"
+if SECURE_SSL_REDIRECT:
+    # TLS ends at a proxy. A client that forges this header only skips its own redirect.
+    SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+    SECURE_SSL_HOST = _public.netloc
+    SECURE_HSTS_SECONDS = 365 * 24 * 3600
+SECURE_REDIRECT_EXEMPT = [r"^(healthz|readyz|metrics)/?$"]
+# Zarinpal compares the buyer's Referer with the merchant's domain; Django's default sends none.
+SECURE_REFERRER_POLICY = "strict-origin-when-cross-origin"
+# HSTS for subdomains and preloading bind a whole domain, which is not ours to decide.
+SILENCED_SYSTEM_CHECKS = ["security.W005", "security.W021"]
+
+CORS_ALLOWED_ORIGINS = [origin.rstrip("/").lower() for origin in env.items("CORS_ALLOWED_ORIGINS")]
+CORS_ALLOW_HEADERS = [*default_headers, "idempotency-key", "x-idempotency-key", "x-request-id"]
+CORS_EXPOSE_HEADERS = ["X-Request-ID", "Retry-After"]
+
+INSTALLED_APPS = [
+    "config",
+    "accounts",
+    *(["storefront"] if STOREFRONT_ENABLED else []),
+    "billing",
+    "unfold",
+    "unfold.contrib.filters",
+    "unfold.contrib.forms",
+    "django.contrib.admin",
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.sessions",
+    "django.contrib.messages",
+    "django.contrib.staticfiles",
+    "django_otp",
+    "django_otp.plugins.otp_totp",
+    "corsheaders",
+    "django_filters",
+    "rest_framework",
+    "rest_framework_simplejwt",
+    "rest_framework_simplejwt.token_blacklist",
+    "drf_spectacular",
+    "drf_spectacular_sidecar",
+    "drf_standardized_errors",
+]
+MIDDLEWARE = [
+    "config.middleware.RequestLog",
+    "django.middleware.security.SecurityMiddleware",
+    "corsheaders.middleware.CorsMiddleware",
+    "config.middleware.StaticFiles",
+    "config.middleware.Sessions",
+    "django.middleware.locale.LocaleMiddleware",
+    "config.middleware.Common",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "config.middleware.Authentication",
+    "config.middleware.OneTimePasswords",
+    "config.middleware.Messages",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+]
+ROOT_URLCONF = "config.urls"
+WSGI_APPLICATION = "config.wsgi.application"
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.template.context_processors.i18n",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+            ]
+        },
+    }
+]
+STATIC_URL = "/static/"
+WHITENOISE_USE_FINDERS = True  # Straight from the apps: there is no collectstatic step.
+DATA_UPLOAD_MAX_MEMORY_SIZE = 1024 * 1024
+
+DATABASES = {"default": database.from_environment()}
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+
+CACHES: dict[str, dict[str, Any]] = {
+    "default": {
+        "BACKEND": "django.core.cache.backends.locmem.LocMemCache",
+        "OPTIONS": {"MAX_ENTRIES": 100_000},
+    }
+}
+if REDIS_URL := env.url("REDIS_URL", "redis", "rediss", "unix"):
+    CACHES["default"] = {
+        "BACKEND": "django.core.cache.backends.redis.RedisCache",
+        "LOCATION": REDIS_URL,
+        "KEY_PREFIX": "tokentill",
+        "OPTIONS": {"socket_connect_timeout": 0.5, "socket_timeout": 0.5},
+    }
+
+_mail_schemes = ("smtp", "smtp+tls", "smtp+ssl", "smtps", "consolemail", "filemail", "dummymail")
+globals().update(environ.Env.email_url_config(env.url("EMAIL_URL", *_mail_schemes)))
+EMAIL_TIMEOUT = 10
+DEFAULT_FROM_EMAIL = env.text("DEFAULT_FROM_EMAIL") or f"no-reply@{_public.hostname}"
+
+LANGUAGE_CODE = "en"
+LANGUAGES = [("en", "English"), ("fa", "فارسی"), ("es", "Español"), ("fr", "Français")]
+TIME_ZONE = "UTC"
+
+AUTH_USER_MODEL = "accounts.User"
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
+    for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")
+]
+PASSWORD_RESET_TIMEOUT = 3600
+LOGIN_URL = "admin:login"
+LOGIN_REDIRECT_URL = "admin:index"
+SIMPLE_JWT = {
+    "ACCESS_TOKEN_LIFETIME": timedelta(minutes=15),
+    "REFRESH_TOKEN_LIFETIME": timedelta(days=14),
+    # Tokens carry a digest of the password's hash, so a new password ends them all.
+    "CHECK_REVOKE_TOKEN": True,
+}
+
+REST_FRAMEWORK = {
+    "DEFAULT_AUTHENTICATION_CLASSES": ["rest_framework_simplejwt.authentication.JWTAuthentication"],
+    "DEFAULT_PERMISSION_CLASSES": ["rest_framework.permissions.IsAuthenticated"],
+    "DEFAULT_PARSER_CLASSES": ["billing.api.parsers.BoundedJSONParser"],
+    "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
+    "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
+    "EXCEPTION_HANDLER": "billing.api.errors.exception_handler",
+    "TEST_REQUEST_DEFAULT_FORMAT": "json",
+    "URL_FORMAT_OVERRIDE": None,
+}
+SPECTACULAR_SETTINGS = openapi.SETTINGS
+
+UNFOLD: dict[str, Any] = {"SITE_TITLE": "Tokentill", "SITE_HEADER": "Tokentill"}
+OTP_TOTP_ISSUER = "Tokentill"
+
+if (LOG_LEVEL := env.text("LOG_LEVEL").upper()) not in logging.getLevelNamesMapping():
+    raise ImproperlyConfigured(f"LOG_LEVEL must be DEBUG, INFO, WARNING or ERROR, not {LOG_LEVEL}.")
+LOGGING = logs.configuration(LOG_LEVEL)

@@ -1,0 +1,1 @@
+"""Fixtures for billing's own objects."""
