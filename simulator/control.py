@@ -1,0 +1,88 @@
+"""The Python control API over HTTP: /_sim/<method> and /_sim/<part>/<method>."""
+
+import dataclasses
+import inspect
+import json
+from collections.abc import Callable
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any
+
+from simulator import index
+from simulator.records import SimulatorError
+from simulator.wire import Request, Response, matches, redirect, reply
+
+if TYPE_CHECKING:
+    from simulator.app import Simulator
+
+READ_ONLY = ("settings", "books", "calls", "count", "active", "captured", "payments", "payment")
+# Forms and query strings carry only text; these arguments are read as JSON from them.
+NOT_TEXT = (
+    *("times", "probability", "seed", "seconds", "status", "after_work", "did_work", "timeout"),
+    *("repeat", "delay", "jitter", "drop", "hold", "before_reply", "retries", "approve", "force"),
+)
+
+
+def respond(simulator: "Simulator", request: Request) -> Response:
+    if request.path == "/":
+        return index.render(simulator)
+    own_origin = f"http://{request.headers['host']}"
+    if request.headers.get("origin", own_origin) != own_origin:
+        return reply({"error": "Pages of other sites may not control the simulator."}, 403)
+    part, _, name = request.path.removeprefix("/_sim/").rstrip("/").rpartition("/")
+    method = _find(simulator, part, name)
+    if method is None:
+        return reply({"error": f"There is no control at {request.path}."}, 404)
+    if request.method != "POST" and not (request.method == "GET" and name in READ_ONLY):
+        return reply({"error": "Use POST."}, 405)
+    try:
+        arguments = _arguments(request)
+        try:
+            inspect.signature(method).bind(**arguments)
+        except TypeError as error:
+            raise SimulatorError(f"{name}: {error}.") from None
+        result = method(**arguments)
+    except SimulatorError as error:
+        if _from_browser(request):
+            return index.render(simulator, problem=str(error))
+        return reply({"error": str(error)}, 400)
+    if _from_browser(request):
+        return redirect("/")
+    body = json.dumps({"ok": True} if result is None else result, default=_plain).encode()
+    return Response(200, body, {"Content-Type": "application/json"})
+
+
+def _from_browser(request: Request) -> bool:
+    return request.method == "POST" and "text/html" in request.headers.get("accept", "")
+
+
+def _find(simulator: "Simulator", part: str, name: str) -> Callable[..., Any] | None:
+    if part in simulator.gateways:
+        method = getattr(simulator.gateways[part], name, None)
+        return method if hasattr(method, "is_action") else None
+    parts: dict[str, Any] = {
+        "": simulator,
+        "faults": simulator.faults,
+        "webhooks": simulator.webhooks,
+    }
+    return getattr(parts[part], name) if part in parts and name in parts[part].CONTROLS else None
+
+
+def _arguments(request: Request) -> dict[str, Any]:
+    if request.body and (request.sends_json or request.body.lstrip().startswith(b"{")):
+        if request.json() is None:
+            raise SimulatorError("The body must be a JSON object.")
+        return json.loads(request.body)
+    return {
+        name: json.loads(text)
+        if name in NOT_TEXT and matches(r"true|false|(0|[1-9]\d{0,18})(\.\d+)?", text)
+        else text
+        for name, text in (request.query | request.form()).items()
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    if isinstance(value, Decimal):
+        return str(value)
+    return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}

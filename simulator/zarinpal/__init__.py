@@ -1,0 +1,3 @@
+from simulator.zarinpal.gateway import Zarinpal
+
+__all__ = ["Zarinpal"]
