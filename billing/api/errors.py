@@ -13,6 +13,7 @@ from rest_framework.response import Response
 from rest_framework.views import set_rollback
 
 from billing import errors
+from billing.api.parsers import TooLarge
 
 logger = logging.getLogger(__name__)
 
@@ -22,11 +23,6 @@ _STATUSES: dict[type[errors.BillingError], int] = {
     errors.Conflict: 409,
     errors.GatewayTrouble: 502,
 }
-
-
-class TooLarge(exceptions.APIException):
-    status_code = 413
-    default_code = "request_too_large"
 
 
 def error_body(status: int, code: str, detail: str, attr: str | None = None) -> dict[str, Any]:

@@ -7,10 +7,8 @@ from decimal import Decimal, InvalidOperation
 from typing import IO, Any, NoReturn
 
 from django.utils.translation import gettext as _
-from rest_framework.exceptions import ParseError
+from rest_framework.exceptions import APIException, ParseError
 from rest_framework.parsers import JSONParser
-
-from billing.api.errors import TooLarge
 
 MAX_BODY_BYTES = 1024 * 1024
 MAX_DEPTH = 16
@@ -19,6 +17,11 @@ MAX_NUMBER_DIGITS = 40
 # Strict UTF-8 and strict JSON leave an escape as the only way to write a NUL or a surrogate.
 _SUSPECT_ESCAPE = re.compile(r"\\u(?:0000|[dD][89a-fA-F])")
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+
+
+class TooLarge(APIException):
+    status_code = 413
+    default_code = "request_too_large"
 
 
 class BoundedJSONParser(JSONParser):
