@@ -1,0 +1,3 @@
+from billing.gateways.athmovil.adapter import AthMovil
+
+__all__ = ["AthMovil"]

@@ -1,0 +1,102 @@
+"""ATH Móvil's report and search, which live on another host and have no envelope."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from django.core.exceptions import ImproperlyConfigured
+from django.utils import timezone
+
+from billing.conf import setting
+from billing.gateways import http
+from billing.gateways.athmovil import wire
+from billing.gateways.replies import Fields, round_money
+from billing.gateways.types import GatewayError, Payer, StatementRow
+from billing.text import phone_e164
+
+_NOTHING_FOUND = wire.codes(22, 46)
+
+
+def base_url() -> str:
+    return setting("ATHM_REPORT_URL").rstrip("/")
+
+
+def statement(start: datetime, end: datetime) -> list[StatementRow]:
+    zone = _zone()
+    end = min(end, timezone.now())  # Future dates are refused.
+    if end < start:
+        return []
+    period = {
+        key: moment.astimezone(zone).strftime("%Y-%m-%d %H:%M:%S")
+        for key, moment in (("fromDate", start), ("toDate", end))
+    }
+    rows = _fetch("report", "GET", "transactions/v4/transactionReport", period)
+    return [_statement_row(row, zone) for row in rows if _moved_checkout_money(row)]
+
+
+def find_payer(reference_number: str) -> Payer | None:
+    """Who paid, if search can say. A payment never waits on this."""
+    if not reference_number or not setting("DJANGO_ATHM_PRIVATE_TOKEN"):
+        return None
+    criteria = {"referenceNumber": reference_number}
+    try:
+        rows = _fetch("search", "POST", "api/v4/searchTransaction", criteria)
+    except GatewayError:
+        return None
+    matches = (row for row in rows if row.text("referenceNumber") == reference_number)
+    return next(map(_payer, matches), None)
+
+
+def _zone() -> ZoneInfo:
+    name = setting("ATHM_TIME_ZONE")
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError):
+        raise ImproperlyConfigured(f"ATHM_TIME_ZONE is not a time zone: {name!r}.") from None
+
+
+def _fetch(call: str, method: str, path: str, criteria: Mapping[str, str]) -> list[Fields]:
+    reply = http.call(
+        wire.NAME,
+        call,
+        method,
+        f"{base_url()}/{path}",
+        body=http.encode({**wire.both_tokens(), **criteria}),
+        max_bytes=http.MAX_STATEMENT_BYTES,
+    )
+    if wire.error_code(reply) in _NOTHING_FOUND:
+        return []
+    # One match comes as an object, several as an array.
+    rows = [reply.json] if reply.fields.text("transactionType") else reply.json
+    if not reply.ok or not isinstance(rows, list):
+        raise wire.error(reply)
+    return Fields({"rows": rows}, reply.label).required_children("rows")
+
+
+def _moved_checkout_money(row: Fields) -> bool:
+    kind = row.required_identifier("transactionType").lower()
+    status = row.text("status").lower()
+    return kind in ("ecommerce", "refund") and status in ("completed", "refunded")
+
+
+def _statement_row(row: Fields, zone: ZoneInfo) -> StatementRow:
+    is_refund = row.text("transactionType").lower() == "refund"
+    # The report's spelling, then everyone else's.
+    keys = () if is_refund else ("totalRefundAmount", "totalRefundedAmount")
+    refunded = (row.rounded_money(key, wire.CURRENCY) for key in keys)
+    return StatementRow(
+        is_refund=is_refund,
+        total=round_money(abs(row.required_number("total")), wire.CURRENCY),
+        occurred_at=row.time("date", zone),
+        reference=row.text("metadata1"),
+        ref_id=row.text("referenceNumber"),
+        refunded=next(filter(None, refunded), None),
+        fee=row.rounded_money("fee", wire.CURRENCY),
+        net=row.rounded_money("netAmount", wire.CURRENCY),
+        payer=_payer(row),
+    )
+
+
+def _payer(row: Fields) -> Payer | None:
+    phone = phone_e164(row.text("phoneNumber"), "PR")
+    return Payer(phone, row.text("name", 150), row.text("email", 254)) if phone else None

@@ -1,0 +1,231 @@
+"""The one way adapters call out: one try, one deadline, a bounded reply, a bounded crowd.
+
+Messages name the gateway, the call and the kind of fault. They never quote an address, a header, a
+body or another exception, since any of those may hold a secret.
+"""
+
+import ipaddress
+import json
+import os
+import socket
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from datetime import timedelta
+from typing import Any
+from urllib.parse import urlsplit
+
+import requests
+import urllib3
+from django.utils import timezone
+from prometheus_client import Histogram
+from requests.adapters import HTTPAdapter
+from requests.utils import get_environ_proxies
+
+from billing.conf import setting
+from billing.gateways.replies import Reply
+from billing.gateways.types import Attempt, GatewayBusy, GatewayRefused, GatewayUnknown
+
+MAX_REPLY_BYTES = 1024 * 1024
+MAX_STATEMENT_BYTES = 16 * 1024 * 1024
+HANGING_AFTER_SECONDS = 1.5
+MAX_RETRY_AFTER_SECONDS = 60
+
+CALL_SECONDS = Histogram(
+    "tokentill_gateway_call_seconds",
+    "Time taken by calls to payment gateways, answered or not.",
+    ["gateway", "call"],
+    buckets=(0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30),
+)
+
+
+class GatewayUnreachable(GatewayUnknown):
+    """No connection was made, so the call was not sent."""
+
+
+class _Slots:
+    """One gateway's calls in flight in this process."""
+
+    def __init__(self) -> None:
+        self.freed = threading.Condition()
+        self.started: list[float] = []  # Oldest first.
+        self.paused_until: dict[str, float] = {}  # By call, after a 429.
+
+    @contextmanager
+    def take(self, label: str) -> Iterator[None]:
+        cap = max(1, setting("GATEWAY_MAX_CONCURRENT_CALLS"))
+        arrived = time.monotonic()
+        if arrived < self.paused_until.get(label, 0):
+            raise GatewayBusy(f"{label}: not sent, the gateway asked us to slow down", code="busy")
+        with self.freed:
+            while len(self.started) >= cap:
+                # A burst on a healthy gateway queues. A hanging one gets no more of our threads.
+                patience = min(arrived, self.started[0]) + HANGING_AFTER_SECONDS - time.monotonic()
+                if patience <= 0:
+                    raise GatewayBusy(f"{label}: not sent, {cap} calls are waiting", code="busy")
+                self.freed.wait(patience)
+            started = time.monotonic()
+            self.started.append(started)
+        try:
+            yield
+        finally:
+            with self.freed:
+                self.started.remove(started)
+                self.freed.notify()
+
+    def pause(self, label: str, retry_after: str) -> None:
+        with suppress(ValueError):
+            seconds = max(0, min(int(retry_after), MAX_RETRY_AFTER_SECONDS))
+            self.paused_until[label] = time.monotonic() + seconds
+
+
+_slots: dict[str, _Slots] = {}
+
+
+class _Line(HTTPAdapter):
+    """One call's own connection, which a timer can cut.
+
+    The time-out of requests is per read, so alone it never ends a reply that drips. Connections
+    are not reused: one that had gone stale would turn a call never sent into an unknown outcome.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(max_retries=0)
+        self.sock: socket.socket | None = None
+        self.is_cut = False
+
+    def get_connection_with_tls_context(self, *args: Any, **kwargs: Any) -> Any:
+        pool: Any = super().get_connection_with_tls_context(*args, **kwargs)
+        line = self
+
+        class Connection(pool.ConnectionCls):
+            def connect(self) -> None:
+                super().connect()
+                line.sock = self.sock
+                if line.is_cut:
+                    line.sock = None
+                    raise TimeoutError
+
+        pool.ConnectionCls = Connection
+        return pool
+
+    def cut(self) -> None:
+        self.is_cut = True
+        if sock := self.sock:
+            # The plain socket's method: the TLS one is not safe beside a thread that is reading.
+            with suppress(OSError):
+                socket.socket.shutdown(sock, socket.SHUT_RDWR)
+
+
+def call(
+    gateway: str,
+    name: str,
+    method: str,
+    url: str,
+    *,
+    body: bytes | None = None,
+    headers: Mapping[str, str] | None = None,
+    query: Mapping[str, str] | None = None,
+    max_bytes: int = MAX_REPLY_BYTES,
+) -> Reply:
+    """Send once. Any HTTP status is a reply; no whole reply in time is GatewayUnknown."""
+    label = f"{gateway} {name}"
+    all_headers = {"Accept": "application/json", "User-Agent": "Tokentill", **(headers or {})}
+    if body is not None:
+        all_headers["Content-Type"] = "application/json"
+    request = requests.Request(method, url, headers=all_headers, data=body, params=query)
+    slots = _slots.setdefault(gateway, _Slots())
+    with slots.take(label), CALL_SECONDS.labels(gateway, name).time():
+        response, content = _exchange(label, request, max_bytes)
+    if response.status_code == 429:
+        slots.pause(label, response.headers.get("Retry-After", ""))
+    return Reply(label, response.status_code, content)
+
+
+def _exchange(
+    label: str, request: requests.Request, max_bytes: int
+) -> tuple[requests.Response, bytes]:
+    timeout_seconds = setting("GATEWAY_TIMEOUT_SECONDS")
+    line = _Line()
+    timer = threading.Timer(timeout_seconds, line.cut)
+    timer.daemon = True
+    timer.start()
+    content = bytearray()
+    try:
+        # No Session: it would follow redirects, or at least read them whole, and apply ~/.netrc.
+        with line.send(
+            request.prepare(),
+            stream=True,
+            timeout=timeout_seconds,
+            verify=os.environ.get("REQUESTS_CA_BUNDLE") or True,
+            proxies={} if is_loopback(request.url) else get_environ_proxies(request.url),
+        ) as response:
+            for chunk in response.iter_content(64 * 1024):
+                content += chunk
+                if len(content) > max_bytes:
+                    raise GatewayUnknown(f"{label}: reply over {max_bytes} bytes", code="too_large")
+        if not line.is_cut:
+            return response, bytes(content)
+        fault = "timed out"
+    except (OSError, ValueError, urllib3.exceptions.HTTPError) as error:
+        fault = "timed out" if line.is_cut else type(error).__name__
+    finally:
+        timer.cancel()
+        line.close()
+    if line.sock is None:
+        raise GatewayUnreachable(f"{label}: could not connect ({fault})", code="unreachable")
+    raise GatewayUnknown(f"{label}: no complete reply ({fault})", code="no_reply")
+
+
+def encode(document: Mapping[str, Any]) -> bytes:
+    return json.dumps(document, separators=(",", ":")).encode()
+
+
+@contextmanager
+def refuse_if_unsent() -> Iterator[None]:
+    """For the first sending of a call that moves money: never sent means certainly not done."""
+    try:
+        yield
+    except (GatewayBusy, GatewayUnreachable) as error:
+        raise GatewayRefused(str(error), code=error.code) from None
+
+
+@contextmanager
+def refuse_if_unknown() -> Iterator[None]:
+    """For calls that can move no money unless we read their reply."""
+    try:
+        yield
+    except GatewayUnknown as error:
+        raise GatewayRefused(str(error), code=error.code) from None
+
+
+def start_may_be_in_flight(attempt: Attempt) -> bool:
+    """Whether some process may still be waiting for its reply to `start`."""
+    seconds = 3 * setting("GATEWAY_TIMEOUT_SECONDS") + HANGING_AFTER_SECONDS
+    return timezone.now() < attempt.created_at + timedelta(seconds=seconds)
+
+
+def hostname(url: str) -> str:
+    try:
+        return (urlsplit(url).hostname or "").rstrip(".")
+    except ValueError:
+        return ""
+
+
+def origin(url: str) -> str:
+    parts = urlsplit(url)
+    return f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}"
+
+
+def is_loopback(url: str) -> bool:
+    host = hostname(url)
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost" or host.endswith(".localhost")
+
+
+def simulator_config(url: str) -> dict[str, str]:
+    """The part of `public_config` that lets a shop show its test form."""
+    return {"simulator_url": origin(url)} if is_loopback(url) else {}

@@ -1,0 +1,3 @@
+from billing.gateways.mercadopago.adapter import MercadoPago
+
+__all__ = ["MercadoPago"]

@@ -1,0 +1,93 @@
+"""Mercado Pago's payment object, as a Report."""
+
+from dataclasses import replace
+from datetime import timedelta
+from decimal import Decimal
+
+from django.utils import timezone
+
+from billing.gateways.replies import Fields, round_money
+from billing.gateways.types import Dispute, Report, State
+from billing.money import Money
+
+PAID_STATUSES = ("approved", "refunded", "charged_back", "in_mediation")
+CLOSED_STATUSES = ("rejected", "cancelled")
+# Mercado Pago ends a pending payment after 30 days, and a 3-D Secure challenge after one.
+PENDING_LIFETIME = timedelta(days=30)
+CHALLENGE_LIFETIME = timedelta(days=1)
+# Once the payment has an id it is never sent again, so the card's details can go.
+ERASE_CARD = dict.fromkeys(("token", "payer"))
+
+
+def payment_report(payment: Fields) -> Report:
+    status = payment.required_identifier("status").lower()
+    detail = payment.text("status_detail").lower()
+    report = Report(
+        State.PROCESSING,
+        gateway_id=payment.required_identifier("id"),
+        reference=payment.text("external_reference"),
+        detail=detail or status,
+        private=ERASE_CARD,
+    )
+    if status in PAID_STATUSES:
+        return _paid(report, payment, status)
+    if status == "rejected":
+        return replace(report, state=State.FAILED)
+    if status == "cancelled":
+        return replace(report, state=State.EXPIRED if detail == "expired" else State.CANCELLED)
+    if status == "pending" and detail == "pending_challenge":
+        return replace(
+            report,
+            state=State.OPEN,
+            next_action=_challenge(payment.child("three_ds_info")),
+            payable_until=timezone.now() + CHALLENGE_LIFETIME,
+        )
+    # Also `authorized`, which is only a hold, and any status we have not heard of.
+    return replace(report, payable_until=timezone.now() + PENDING_LIFETIME)
+
+
+def _challenge(info: Fields) -> dict[str, str] | None:
+    if not info:
+        return None
+    url = info.required_url("external_resource_url")
+    return {"type": "three_ds", "url": url, "creq": info.text("creq", 8000)}
+
+
+def _paid(report: Report, payment: Fields, status: str) -> Report:
+    currency = payment.required_identifier("currency_id").upper()
+    total = payment.exact_money("transaction_amount", currency)
+    if total is None:
+        return replace(report, state=State.MISMATCH, detail="amount_or_currency_differs")
+    dispute = Dispute.NONE
+    if status == "charged_back":
+        dispute = Dispute.WON if report.detail == "reimbursed" else Dispute.CHARGED_BACK
+    return replace(
+        report,
+        state=State.PAID,
+        total=total,
+        ref_id=report.gateway_id,
+        fee=_our_fee(payment, currency),
+        net=payment.child("transaction_details").rounded_money("net_received_amount", currency),
+        refunded=_refunded(payment, status, total),
+        dispute=dispute,
+    )
+
+
+def _our_fee(payment: Fields, currency: str) -> Money | None:
+    fees = payment.children("fee_details")
+    ours = [fee for fee in fees if fee.text("fee_payer") != "payer"]
+    return _sum(ours, currency) if fees else None
+
+
+def _refunded(payment: Fields, status: str, total: Money) -> Money | None:
+    if status == "refunded":
+        return total
+    if status == "charged_back":
+        # The running total may count the chargeback itself; the list of refunds does not.
+        refunds = [row for row in payment.children("refunds") if row.text("status") == "approved"]
+        return _sum(refunds, total.currency) if refunds else None
+    return payment.rounded_money("transaction_amount_refunded", total.currency)
+
+
+def _sum(rows: list[Fields], currency: str) -> Money:
+    return round_money(sum((abs(row.number("amount") or 0) for row in rows), Decimal()), currency)

@@ -1,0 +1,85 @@
+"""Mercado Pago signs the id in the query string, and nothing in the body."""
+
+from dataclasses import replace
+
+from billing.conf import setting
+from billing.gateways.mercadopago import wire
+from billing.gateways.notices import (
+    as_bytes,
+    notice_key,
+    same_secret,
+    sign,
+    signature_values,
+    storable_json,
+)
+from billing.gateways.replies import Fields, as_identifier, as_text, parse_json
+from billing.gateways.types import BadSignature, Notice, WebhookRequest
+
+PAYMENT = "payment"
+CHARGEBACK = "topic_chargebacks_wh"
+
+
+def read(request: WebhookRequest) -> Notice:
+    manifest = _authenticate(request)
+    signed_id = as_identifier(request.query.get("data.id"))
+    body = Fields(parse_json(request.body))
+    event_type = as_text(request.query.get("type")) or body.text("type")
+    # Every change to a payment shares its id. The body's own id tells events apart and survives a
+    # re-signed retry; without one, each delivery counts as an event.
+    event = body.raw if body.text("id") else manifest
+    return Notice(
+        key=notice_key(wire.NAME, signed_id, event_type, event),
+        event_type=event_type,
+        payload={**storable_json(body.raw), "signed_id": signed_id},
+        actionable=bool(signed_id) and event_type in (PAYMENT, CHARGEBACK),
+        gateway_id=signed_id if event_type == PAYMENT else "",
+    )
+
+
+def _authenticate(request: WebhookRequest) -> str:
+    """The text that was signed. Its age is not limited: retries may keep their first signature."""
+    secret = setting("MERCADOPAGO_WEBHOOK_SECRET")
+    header = request.headers.get("x-signature", "")
+    stamps, signatures = signature_values(header, "ts"), signature_values(header, "v1")
+    if not secret or len(stamps) != 1 or not stamps[0]:
+        raise BadSignature
+    data_id = request.query.get("data.id", "")
+    request_id = request.headers.get("x-request-id", "")
+    # The documentation lower-cases the id and the vendor's libraries do not.
+    for spelling in (data_id, data_id.lower()):
+        pairs = (("id", spelling), ("request-id", request_id), ("ts", stamps[0]))
+        manifest = "".join(f"{name}:{value};" for name, value in pairs if value)
+        expected = sign(secret, as_bytes(manifest))
+        if any(same_secret(signature.lower(), expected) for signature in signatures):
+            return manifest
+    raise BadSignature
+
+
+def identify(notice: Notice) -> Notice:
+    payment_id = notice.gateway_id
+    if notice.event_type == CHARGEBACK and not payment_id:
+        payment_id = _disputed_payment_id(Fields(dict(notice.payload)))
+    if not payment_id or (reply := wire.get_payment(payment_id)).status == 404:
+        return replace(notice, actionable=False)
+    payment = wire.read(reply)
+    return replace(
+        notice,
+        gateway_id=payment.required_identifier("id"),
+        reference=payment.text("external_reference"),
+    )
+
+
+def _disputed_payment_id(payload: Fields) -> str:
+    case_id = payload.identifier("signed_id")
+    if not case_id:
+        return ""
+    reply = wire.send("chargeback", "GET", f"chargebacks/{case_id}")
+    if reply.status == 404:
+        return ""
+    payments = wire.read(reply).raw.get("payments")
+    if not isinstance(payments, list):
+        raise reply.fields.unreadable("payments")
+    ids = [as_identifier(item) or Fields(item).identifier("id") for item in payments]
+    # The unsigned body may only choose among the payments that the case itself names.
+    hinted = payload.child("data").identifier("payment_id")
+    return hinted if hinted in ids else next(iter(ids), "")

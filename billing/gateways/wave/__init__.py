@@ -1,0 +1,3 @@
+from billing.gateways.wave.adapter import Wave
+
+__all__ = ["Wave"]

@@ -1,0 +1,3 @@
+from billing.gateways.zarinpal.adapter import Zarinpal
+
+__all__ = ["Zarinpal"]

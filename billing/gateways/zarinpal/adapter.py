@@ -1,0 +1,170 @@
+"""Zarinpal: a redirect to the bank's page, then a verify call that proves the amount."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any
+
+from billing.conf import setting
+from billing.gateways import http
+from billing.gateways.base import Gateway
+from billing.gateways.notices import same_secret
+from billing.gateways.replies import Fields, round_money
+from billing.gateways.types import (
+    Attempt,
+    GatewayUnknown,
+    Limits,
+    RefundOrder,
+    RefundReport,
+    Report,
+    State,
+)
+from billing.gateways.zarinpal import addresses, refunds, wire
+from billing.money import Money
+
+MIN_RIALS = 10_000
+MAX_RIALS = 1_000_000_000
+# Zarinpal publishes no lifetime for an authority and has no call to end one.
+AUTHORITY_LIFETIME = timedelta(hours=24)
+
+
+class Zarinpal(Gateway):
+    name = wire.NAME
+    label = "Zarinpal"
+    flow = "redirect"
+    partial_refunds = True
+    watch_after_paid = (timedelta(hours=1),)
+
+    def is_configured(self) -> bool:
+        return bool(wire.merchant_id())
+
+    def missing_settings(self) -> list[str]:
+        refund_settings = ["ZP_ACCESS_TOKEN", "ZP_TERMINAL_ID"]
+        if not any(map(setting, refund_settings)):
+            return []
+        missing = [name for name in refund_settings if not setting(name)]
+        return missing if self.is_configured() else ["ZARINPAL_MERCHANT_ID", *missing]
+
+    def urls(self) -> list[str]:
+        calls = map(addresses.api_url, ("inquiry", "request", "verify"))
+        urls = filter(None, (*calls, addresses.pay_url(""), addresses.graphql_url()))
+        return list(dict.fromkeys(map(http.origin, urls)))
+
+    def limits(self) -> Mapping[str, Limits]:
+        return {
+            currency: Limits(Money(MIN_RIALS // rate, currency), Money(MAX_RIALS // rate, currency))
+            for currency, rate in wire.RIALS_PER_UNIT.items()
+        }
+
+    def public_config(self) -> Mapping[str, Any]:
+        return http.simulator_config(addresses.base_url())
+
+    def start(self, attempt: Attempt) -> Report:
+        # Nobody can pay without the authority, so a lost reply is as good as a refusal.
+        with http.refuse_if_unknown():
+            answer = wire.post(
+                "request",
+                amount=wire.rials(attempt.total),
+                currency="IRR",
+                description=attempt.description.strip()[:500] or attempt.reference,
+                callback_url=addresses.callback_url(attempt.payment_id),
+                metadata={"order_id": attempt.reference},
+            )
+            if answer.code != wire.SUCCESS:
+                raise answer.reply.refused(answer.code)
+            authority = answer.data.required_identifier("authority")
+        return _open(replace(attempt, gateway_id=authority))
+
+    def check(self, attempt: Attempt) -> Report:
+        if attempt.gateway_id:
+            return _follow(attempt, wire.inquire(attempt.gateway_id))
+        if http.start_may_be_in_flight(attempt):
+            return _unpaid(attempt, State.OPEN)
+        return _unpaid(attempt, State.FAILED, "never_started")
+
+    def return_is_genuine(self, attempt: Attempt, query: Mapping[str, str]) -> bool:
+        return same_secret(query.get("Authority", ""), attempt.gateway_id)
+
+    def check_return(self, attempt: Attempt, query: Mapping[str, str]) -> Report:
+        claim = query.get("Status", "").strip().upper()
+        if claim not in ("OK", "NOK") or not self.return_is_genuine(attempt, query):
+            return self.check(attempt)
+        if claim == "OK":
+            return _verify(attempt)
+        try:
+            status = wire.inquire(attempt.gateway_id)
+        except GatewayUnknown:
+            # Safe to close: it stays payable, so it is asked about again.
+            return _unpaid(attempt, State.CANCELLED)
+        return _cancelled_if_unpaid(attempt, _follow(attempt, status))
+
+    def cancel(self, attempt: Attempt) -> Report:
+        return _cancelled_if_unpaid(attempt, self.check(attempt))
+
+    def validate_refund(self, attempt: Attempt, order: RefundOrder) -> None:
+        refunds.validate(attempt, order)
+
+    def refund(self, attempt: Attempt, order: RefundOrder) -> RefundReport:
+        return refunds.send(attempt, order)
+
+    def check_refund(self, attempt: Attempt, order: RefundOrder) -> RefundReport:
+        return refunds.look(attempt, order)
+
+
+def _follow(attempt: Attempt, status: str) -> Report:
+    """The report that an inquiry's status leads to."""
+    if status == "IN_BANK":
+        return _open(attempt)
+    if status == "FAILED":
+        return _unpaid(attempt, State.FAILED, "not_paid")
+    if status == "REVERSED":
+        return replace(_paid(attempt, Fields({})), refunded=attempt.total, detail="reversed")
+    report = _verify(attempt)
+    if report.state is State.FAILED:
+        raise GatewayUnknown("zarinpal verify: not paid, but inquiry says paid", code=wire.NOT_PAID)
+    return report
+
+
+def _verify(attempt: Attempt) -> Report:
+    answer = wire.post("verify", amount=wire.rials(attempt.total), authority=attempt.gateway_id)
+    if answer.code in (wire.SUCCESS, wire.ALREADY_VERIFIED):
+        return _paid(attempt, answer.data)
+    if answer.code == wire.NOT_PAID:
+        return _unpaid(attempt, State.FAILED, "not_paid")
+    if answer.code == wire.WRONG_AMOUNT:
+        return Report(State.MISMATCH, attempt.gateway_id, detail="amount_differs")
+    raise answer.reply.unknown(answer.code)
+
+
+def _paid(attempt: Attempt, data: Fields) -> Report:
+    """No reply states the amount: the authority was issued, and verified, for our total."""
+    total = attempt.total
+    fee = None
+    if data.text("fee_type").lower() == "payer":
+        fee = Money(0, total.currency)
+    elif (fee_rials := data.number("fee")) is not None and 0 <= fee_rials <= wire.rials(total):
+        fee = round_money(fee_rials / wire.RIALS_PER_UNIT[total.currency], total.currency)
+    return Report(
+        State.PAID,
+        gateway_id=attempt.gateway_id,
+        reference=data.text("order_id") or attempt.reference,
+        total=total,
+        ref_id=data.identifier("ref_id") or attempt.ref_id,
+        fee=fee,
+        net=Money(total.amount_minor - fee.amount_minor, total.currency) if fee else None,
+    )
+
+
+def _unpaid(attempt: Attempt, state: State, detail: str = "") -> Report:
+    payable_until = attempt.created_at + AUTHORITY_LIFETIME
+    return Report(state, attempt.gateway_id, detail=detail, payable_until=payable_until)
+
+
+def _open(attempt: Attempt) -> Report:
+    redirect = {"type": "redirect", "url": addresses.pay_url(attempt.gateway_id)}
+    return replace(_unpaid(attempt, State.OPEN), next_action=redirect)
+
+
+def _cancelled_if_unpaid(attempt: Attempt, report: Report) -> Report:
+    is_unpaid = report.state in (State.OPEN, State.FAILED)
+    return _unpaid(attempt, State.CANCELLED) if is_unpaid else report
