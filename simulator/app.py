@@ -5,10 +5,13 @@ from collections import Counter, deque
 from typing import Any, Self
 
 from simulator import control
+from simulator.athmovil import AthMovil
 from simulator.faults import Faults
 from simulator.gateway import Gateway, Route
+from simulator.mercadopago import MercadoPago
 from simulator.records import Call, SimulatorError, check_choice
 from simulator.server import Server
+from simulator.wave import Wave
 from simulator.webhooks import Webhooks
 from simulator.wire import Refusal, Request, Response, is_loopback, reply
 from simulator.zarinpal import Zarinpal
@@ -25,7 +28,10 @@ class Simulator:
         self.webhooks = Webhooks()
         self.webhook_base_url = webhook_base_url
         self.zarinpal = Zarinpal(self.webhooks)
-        gateways: list[Gateway] = [self.zarinpal]
+        self.mercadopago = MercadoPago(self.webhooks)
+        self.wave = Wave(self.webhooks)
+        self.athmovil = AthMovil(self.webhooks)
+        gateways: list[Gateway] = [self.zarinpal, self.mercadopago, self.wave, self.athmovil]
         self.gateways = {gateway.name: gateway for gateway in gateways}
         self._routes = [(gateway, route) for gateway in gateways for route in gateway.routes()]
         self.call_names = {

@@ -5,7 +5,7 @@ import inspect
 import json
 from collections.abc import Callable
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 from simulator import index
 from simulator.records import SimulatorError
@@ -14,11 +14,18 @@ from simulator.wire import Request, Response, matches, redirect, reply
 if TYPE_CHECKING:
     from simulator.app import Simulator
 
-READ_ONLY = ("settings", "books", "calls", "count", "active", "captured", "payments", "payment")
-# Forms and query strings carry only text; these arguments are read as JSON from them.
-NOT_TEXT = (
-    *("times", "probability", "seed", "seconds", "status", "after_work", "did_work", "timeout"),
-    *("repeat", "delay", "jitter", "drop", "hold", "before_reply", "retries", "approve", "force"),
+JSON_SCALAR = r"true|false|(0|[1-9]\d{0,18})(\.\d+)?"
+READ_ONLY = (
+    "settings",
+    "books",
+    "calls",
+    "count",
+    "active",
+    "captured",
+    "payments",
+    "payment",
+    "return_url",
+    "subscription",
 )
 
 
@@ -35,12 +42,7 @@ def respond(simulator: "Simulator", request: Request) -> Response:
     if request.method != "POST" and not (request.method == "GET" and name in READ_ONLY):
         return reply({"error": "Use POST."}, 405)
     try:
-        arguments = _arguments(request)
-        try:
-            inspect.signature(method).bind(**arguments)
-        except TypeError as error:
-            raise SimulatorError(f"{name}: {error}.") from None
-        result = method(**arguments)
+        result = method(**_arguments(request, inspect.signature(method)))
     except SimulatorError as error:
         if _from_browser(request):
             return index.render(simulator, problem=str(error))
@@ -67,17 +69,27 @@ def _find(simulator: "Simulator", part: str, name: str) -> Callable[..., Any] | 
     return getattr(parts[part], name) if part in parts and name in parts[part].CONTROLS else None
 
 
-def _arguments(request: Request) -> dict[str, Any]:
-    if request.body and (request.sends_json or request.body.lstrip().startswith(b"{")):
-        if request.json() is None:
-            raise SimulatorError("The body must be a JSON object.")
-        return json.loads(request.body)
-    return {
-        name: json.loads(text)
-        if name in NOT_TEXT and matches(r"true|false|(0|[1-9]\d{0,18})(\.\d+)?", text)
-        else text
-        for name, text in (request.query | request.form()).items()
-    }
+def _arguments(request: Request, signature: inspect.Signature) -> dict[str, Any]:
+    is_json = request.body.lstrip().startswith((b"{", b"["))
+    if is_json and request.json() is None:
+        raise SimulatorError("The body must be a JSON object.")
+    arguments = json.loads(request.body) if is_json else request.query | request.form()
+    try:
+        signature.bind(**arguments)
+    except TypeError as error:
+        raise SimulatorError(f"Wrong arguments: {error}.") from None
+    for name, value in arguments.items():
+        parameter = signature.parameters.get(name)
+        declared = parameter.annotation if parameter else object
+        types = get_args(declared) or (declared,)
+        # Forms and query strings carry numbers and booleans as text.
+        if not is_json and str not in types and matches(JSON_SCALAR, value):
+            value = arguments[name] = json.loads(value)
+        if type(value) is int and name == "id":  # Mercado Pago's are numbers.
+            value = arguments[name] = str(value)
+        if not {Any, object, type(value)} & {*types, int if float in types else None}:
+            raise SimulatorError(f"{name} cannot be {value!r}.")
+    return arguments
 
 
 def _plain(value: Any) -> Any:

@@ -1,0 +1,3 @@
+from simulator.athmovil.gateway import AthMovil
+
+__all__ = ["AthMovil"]

@@ -1,0 +1,3 @@
+from simulator.mercadopago.gateway import MercadoPago
+
+__all__ = ["MercadoPago"]

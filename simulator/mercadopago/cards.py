@@ -1,0 +1,75 @@
+"""What happens in the buyer's browser: card tokens and the 3-D Secure challenge."""
+
+from typing import TYPE_CHECKING
+
+from simulator import pages
+from simulator.gateway import Route
+from simulator.mercadopago.shapes import error
+from simulator.wire import Request, Response, is_text, reply
+
+if TYPE_CHECKING:
+    from simulator.mercadopago.gateway import MercadoPago
+
+PUBLIC_KEY = "TEST-simulator-public-key"
+CHALLENGE_PATH = "/3ds/challenge"
+DECLINES = {
+    "OTHE": "other_reason",
+    "CALL": "call_for_authorize",
+    "FUND": "insufficient_amount",
+    "SECU": "bad_filled_security_code",
+    "EXPI": "bad_filled_date",
+    "FORM": "bad_filled_other",
+    "CARD": "bad_filled_card_number",
+    "INST": "invalid_installments",
+    "DUPL": "duplicated_payment",
+    "LOCK": "card_disabled",
+    "CTNA": "card_type_not_allowed",
+    "ATTE": "max_attempts",
+    "BLAC": "blacklist",
+}
+CORS = {
+    "Access-Control-Allow-Origin": "*",
+    "Access-Control-Allow-Methods": "POST",
+    "Access-Control-Allow-Headers": "*",
+}
+BUTTONS = {"approve": "It is me: approve", "fail": "Fail the challenge"}
+TELL_THE_SHOP = pages.Html('<script>parent.postMessage({status: "COMPLETE"}, "*")</script>')
+
+
+def routes(gateway: "MercadoPago") -> list[Route]:
+    return [
+        Route(None, "OPTIONS", "/v1/card_tokens", lambda request: Response(200, headers=CORS)),
+        Route("card_token", "POST", "/v1/card_tokens", lambda r: _tokenize(gateway, r)),
+        Route(None, "POST", CHALLENGE_PATH, lambda r: _challenge(gateway, r)),
+    ]
+
+
+def _tokenize(gateway: "MercadoPago", request: Request) -> Response:
+    holder = (request.json() or {}).get("cardholder")
+    if request.query.get("public_key") != PUBLIC_KEY:
+        response = error(None, 401, "invalid public_key")
+    elif not isinstance(holder, dict) or not is_text(holder.get("name"), 100):
+        response = error("221", message="cardholder.name can't be empty")
+    else:
+        token = gateway.card_token(holder["name"])
+        body = {"id": token, "status": "active", "cardholder": {"name": holder["name"]}}
+        response = reply(body, 201, did_work=True)
+    response.headers |= CORS
+    return response
+
+
+def _challenge(gateway: "MercadoPago", request: Request) -> Response:
+    title, form = "Mercado Pago 3-D Secure", request.form()
+    creq, choice = form.get("creq", ""), form.get("action")
+    payment = gateway.find(gateway.challenges.get(creq))
+    if payment is None or payment.detail != "pending_challenge":
+        return pages.notice(title, "No challenge is waiting for this creq.", 404)
+    if choice is None:
+        details = {"For": payment.request.get("description"), "Payment": payment.id}
+        bill = pages.bill(payment, details, pages.buttons(CHALLENGE_PATH, BUTTONS, creq=creq))
+        return pages.page(title, bill)
+    if choice not in BUTTONS:
+        return pages.notice(title, f"action must be one of {', '.join(BUTTONS)}.", 400)
+    gateway.finish_3ds(payment.id, approve=choice == "approve")
+    outcome = pages.tag("p", f"The payment was {payment.status}.", role="status")
+    return pages.page(title, pages.tag("section", outcome), TELL_THE_SHOP)

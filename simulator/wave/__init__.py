@@ -1,0 +1,3 @@
+from simulator.wave.gateway import Wave
+
+__all__ = ["Wave"]
