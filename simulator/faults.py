@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from simulator.records import check_choice, check_number
+from simulator.records import SimulatorError, check_choice, check_number
 
 KINDS = ("slow", "hang", "5xx", "garbage", "lost_reply", "error")
 
@@ -61,8 +61,8 @@ class Faults:
         check_number("seed", seed, 2**64, whole=True)
         if times is not None:
             check_number("times", times, 10**9, whole=True)
-        if status is not None:
-            check_number("status", status, 599, whole=True)
+        if status is not None and status not in range(200, 600):
+            raise SimulatorError("status must be an HTTP status from 200 to 599.")
         after_work = after_work or kind == "lost_reply"
         fault = Fault(gateway, call, kind, times, probability, seconds, code, status, after_work)
         with self._lock:

@@ -24,7 +24,7 @@ form{display:flex;flex-direction:column;gap:.5rem}
 label{display:grid;font-size:.8rem;color:#566075}
 button,input,select{padding:.55rem .8rem;font:inherit;color:#1c2330;background:#fff;
  border:1px solid #aab2c2;border-radius:.5rem}
-input{width:6.5rem}button{cursor:pointer}
+input{width:5.25rem}button{cursor:pointer}
 button:first-of-type{background:var(--accent);border-color:var(--accent);color:#fff}
 table{width:100%;border-collapse:collapse;font-size:.875rem}
 th,td{padding:.35rem .5rem;text-align:left;border-bottom:1px solid #e2e6ee}

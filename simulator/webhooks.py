@@ -95,7 +95,7 @@ class Webhooks:
         for thread in threads:
             thread.join()
 
-    def configure(self, gateway: str | None = None, seed: int = 0, **options: float) -> None:
+    def configure(self, /, gateway: str | None = None, seed: int = 0, **options: float) -> None:
         """Replace the delivery policy of one gateway, or of all. No options: back to normal."""
         for name, value in options.items():
             check_choice("option", name, Policy.__dataclass_fields__)

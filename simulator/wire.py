@@ -87,7 +87,7 @@ def redirect(url: str) -> Response:
 
 
 def sign(secret: str, message: bytes) -> str:
-    return hmac.new(secret.encode(), message, hashlib.sha256).hexdigest()
+    return hmac.new(secret.encode(errors="replace"), message, hashlib.sha256).hexdigest()
 
 
 def matches(pattern: str, value: Any) -> bool:
@@ -103,7 +103,7 @@ def to_amount(value: Any, decimals: int = 2) -> Decimal | None:
     if not matches(r"\d{1,13}(\.\d{1,12})?", str(value)):
         return None
     amount = Decimal(str(value))
-    return amount if amount == round(amount, decimals) else None
+    return round(amount, decimals) if amount == round(amount, decimals) else None
 
 
 def host_of(url: Any) -> str | None:

@@ -178,7 +178,7 @@ class MercadoPago(Gateway):
         headers = {
             "Content-Type": "application/json",
             "X-Request-Id": request_id,
-            "X-Signature": f"ts={stamp},v1={sign(secret, manifest.encode())}",
+            "X-Signature": f"ts={stamp},v1={sign(secret, manifest.encode(errors='replace'))}",
         }
         body = event if isinstance(event, bytes) else encode(event)
         return Webhook(self.name, "custom", None, WEBHOOK_PATH, query, headers, body)

@@ -30,6 +30,9 @@ class Zarinpal(Gateway):
         return {
             "ZARINPAL_MERCHANT_ID": api.MERCHANT_ID,
             "ZP_API_URL": self.url,
+            "ZP_API_REQUEST": f"{self.url}/pg/v4/payment/request.json",
+            "ZP_API_VERIFY": f"{self.url}/pg/v4/payment/verify.json",
+            "ZP_API_STARTPAY": self.url + START_PAY,
             "ZP_GRAPHQL_URL": self.url + graphql.PATH,
             "ZP_ACCESS_TOKEN": graphql.ACCESS_TOKEN,
             "ZP_TERMINAL_ID": graphql.TERMINAL_ID,

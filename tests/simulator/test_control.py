@@ -122,6 +122,7 @@ def test_other_sites_cannot_control_the_simulator(sim, header):
         ("mercadopago/resolve", {"id": "1", "approve": "no"}, "approve"),
         ("faults/add", {"gateway": "wave", "call": "verify", "kind": "5xx"}, "call must be"),
         ("webhooks/configure", {"repeat": "many"}, "repeat must be"),
+        ("webhooks/configure", {"self": 1}, "option must be"),
         ("count", {"gateway": "wave", "call": "refnud"}, "call must be"),
     ],
 )

@@ -1,3 +1,4 @@
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -58,7 +59,10 @@ def test_currency_without_decimals_refuses_a_fraction(sim):
     assert charge(sim, transaction_amount=5000).json()["currency_id"] == "CLP"
 
 
-def test_one_key_charges_once_and_a_token_works_once(sim):
+def test_one_key_charges_once_and_a_token_works_once(sim, monkeypatch):
+    decide = sim.mercadopago.charge
+    # A slow decision keeps the first call open while the others arrive.
+    monkeypatch.setattr(sim.mercadopago, "charge", lambda *args: time.sleep(0.1) or decide(*args))
     token = sim.mercadopago.card_token()
     with ThreadPoolExecutor(10) as pool:
         ids = set(pool.map(lambda _: charge(sim, key="k", token=token).json()["id"], range(10)))
@@ -70,7 +74,7 @@ def test_one_key_charges_once_and_a_token_works_once(sim):
 def test_challenge_page_approves_the_payment(sim):
     info = charge(sim, "3DS", three_d_secure_mode="optional").json()["three_ds_info"]
     url, form = info["external_resource_url"], {"creq": info["creq"]}
-    assert "50.5 PEN" in requests.post(url, form).text
+    assert "50.50 PEN" in requests.post(url, form).text
     assert sim.books() == []
     requests.post(url, form | {"action": "approve"})
     found = mercadopago(sim, "GET", "/payments/search?external_reference=pay_7").json()
