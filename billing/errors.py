@@ -17,6 +17,10 @@ class InvalidRequest(BillingError):
     code = "invalid"
 
 
+class Forbidden(BillingError):
+    code = "permission_denied"
+
+
 class NotFound(BillingError):
     code = "not_found"
 

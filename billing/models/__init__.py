@@ -1,0 +1,48 @@
+from billing.models.coupons import Coupon
+from billing.models.events import Event, EventType
+from billing.models.idempotency import IdempotencyKey
+from billing.models.intents import IntentItem, IntentStatus, PaymentIntent
+from billing.models.jobs import JobLease
+from billing.models.keys import ServiceKey
+from billing.models.ledger import EntryKind, Hold, HoldStatus, LedgerEntry
+from billing.models.payments import Client, Payment, PaymentStatus
+from billing.models.plans import FullPlan, FullPlanPrice, Plan, PlanType, TokenPlan, TokenPlanPrice
+from billing.models.refunds import Refund, RefundKind, RefundStatus
+from billing.models.review import ReviewItem, ReviewReason
+from billing.models.subscriptions import Subscription, SubscriptionStatus, Wallet
+from billing.models.webhooks import WebhookEvent, WebhookStatus
+
+__all__ = [
+    "Client",
+    "Coupon",
+    "EntryKind",
+    "Event",
+    "EventType",
+    "FullPlan",
+    "FullPlanPrice",
+    "Hold",
+    "HoldStatus",
+    "IdempotencyKey",
+    "IntentItem",
+    "IntentStatus",
+    "JobLease",
+    "LedgerEntry",
+    "Payment",
+    "PaymentIntent",
+    "PaymentStatus",
+    "Plan",
+    "PlanType",
+    "Refund",
+    "RefundKind",
+    "RefundStatus",
+    "ReviewItem",
+    "ReviewReason",
+    "ServiceKey",
+    "Subscription",
+    "SubscriptionStatus",
+    "TokenPlan",
+    "TokenPlanPrice",
+    "Wallet",
+    "WebhookEvent",
+    "WebhookStatus",
+]

@@ -1,0 +1,84 @@
+"""Every movement of tokens. Triggers refuse to update or delete an entry."""
+
+from django.conf import settings
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+
+from billing.models.subscriptions import Subscription
+
+
+class HoldStatus(models.TextChoices):
+    OPEN = "open"
+    SETTLED = "settled"
+    RELEASED = "released"
+    EXPIRED = "expired"
+
+
+class Hold(models.Model):
+    """Tokens set aside for work of unknown cost. Its entries say where they came from."""
+
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+    status = models.CharField(max_length=10, choices=HoldStatus, default=HoldStatus.OPEN)
+    amount = models.PositiveBigIntegerField()
+    tokens_spent = models.PositiveBigIntegerField(default=0)
+    shortfall = models.PositiveBigIntegerField(default=0)
+    description = models.CharField(max_length=200, blank=True)
+    created_at = models.DateTimeField(default=timezone.now)
+    expires_at = models.DateTimeField()
+    closed_at = models.DateTimeField(null=True, blank=True)
+
+    class Meta:
+        indexes = [
+            models.Index(
+                fields=["user", "expires_at"], condition=Q(status="open"), name="hold_open"
+            ),
+            models.Index(fields=["expires_at"], condition=Q(status="open"), name="hold_due"),
+        ]
+
+    def __str__(self) -> str:
+        return f"Hold {self.pk}"
+
+
+class EntryKind(models.TextChoices):
+    GRANT = "grant"
+    SPEND = "spend"
+    HOLD = "hold"
+    RELEASE = "release"
+    EXPIRY = "expiry"
+    REVOCATION = "revocation"  # Positive when a refund fails or a chargeback is won.
+    ADJUSTMENT = "adjustment"
+
+
+class LedgerEntry(models.Model):
+    # The subscription's own key already holds the user in place, so spends skip that check.
+    user = models.ForeignKey(
+        settings.AUTH_USER_MODEL, models.PROTECT, "+", db_index=False, db_constraint=False
+    )
+    subscription = models.ForeignKey(Subscription, models.PROTECT, related_name="entries")
+    hold = models.ForeignKey(Hold, models.PROTECT, "entries", null=True, blank=True, db_index=False)
+    kind = models.CharField(max_length=10, choices=EntryKind)
+    amount = models.BigIntegerField()
+    description = models.CharField(max_length=200, blank=True)
+    actor = models.CharField(max_length=200, blank=True)
+    created_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        verbose_name_plural = "ledger"
+        constraints = [
+            models.CheckConstraint(
+                condition=Q(kind__in=("grant", "release", "revocation", "adjustment"), amount__gt=0)
+                | Q(kind__in=("spend", "hold", "expiry", "revocation", "adjustment"), amount__lt=0),
+                name="entry_sign_fits_kind",
+            )
+        ]
+        indexes = [
+            models.Index(fields=["user", "-id"], name="entry_by_user"),
+            models.Index(
+                fields=["user", "created_at"], condition=Q(kind="spend"), name="entry_usage"
+            ),
+            models.Index(fields=["hold"], condition=Q(hold__isnull=False), name="entry_by_hold"),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.kind} {self.amount:+}"

@@ -1,0 +1,41 @@
+from django.db import models
+from django.db.models import Q
+from django.utils import timezone
+
+from billing.models.payments import Payment
+from billing.models.refunds import Refund
+
+
+class ReviewReason(models.TextChoices):
+    MISMATCH = "mismatch", "The gateway's figures differ from ours"
+    DUPLICATE = "duplicate", "The order was paid twice"
+    UNANSWERED = "unanswered", "No outcome after a week"
+    REFUND_UNKNOWN = "refund_unknown", "A refund's outcome is unknown"
+    REFUNDED_TWICE = "refunded_twice", "Money may have gone back twice"
+    COUPON_OVERUSED = "coupon_overused", "A coupon went over its limit"
+    WEBHOOK_FAILED = "webhook_failed", "A webhook could not be processed"
+
+
+class ReviewItem(models.Model):
+    """Something that a person has to decide."""
+
+    # Names the problem itself, so that seeing it again opens nothing new.
+    key = models.CharField(max_length=100, unique=True, editable=False)
+    reason = models.CharField(max_length=20, choices=ReviewReason)
+    detail = models.TextField()
+    payment = models.ForeignKey(Payment, models.PROTECT, "reviews", null=True, blank=True)
+    refund = models.ForeignKey(Refund, models.PROTECT, "reviews", null=True, blank=True)
+    created_at = models.DateTimeField(default=timezone.now)
+    resolved_at = models.DateTimeField(null=True, blank=True)
+    resolved_by = models.CharField(max_length=200, blank=True)
+    resolution = models.CharField(max_length=200, blank=True)
+
+    class Meta:
+        indexes = [
+            models.Index(
+                fields=["created_at"], condition=Q(resolved_at__isnull=True), name="review_open"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return self.get_reason_display()

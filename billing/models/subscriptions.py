@@ -1,0 +1,93 @@
+"""Each purchase or grant, holding its own tokens."""
+
+from django.conf import settings
+from django.db import models
+from django.db.models import F, Q
+from django.utils import timezone
+
+from billing.models.intents import IntentItem
+from billing.models.payments import Payment
+from billing.models.plans import PlanCopy
+
+
+class Wallet(models.Model):
+    """One row for each customer. Its lock orders every write to their payments and tokens."""
+
+    user = models.OneToOneField(
+        settings.AUTH_USER_MODEL, models.CASCADE, primary_key=True, related_name="+"
+    )
+    tokens_held = models.PositiveBigIntegerField(default=0)
+    # Set once the customer has been told of a low balance, or needs no telling; a purchase or
+    # grant that lifts the balance clears it.
+    low_balance_noted = models.BooleanField(default=False)
+
+    class Meta:
+        verbose_name = "customer"
+
+    def __str__(self) -> str:
+        return str(self.user)
+
+
+class SubscriptionStatus(models.TextChoices):
+    ACTIVE = "active"
+    QUEUED = "queued"
+    USED_UP = "used_up"
+    EXPIRED = "expired"
+    REFUNDED = "refunded"
+
+
+LIVE_STATUSES = ("active", "queued")
+
+
+class Subscription(PlanCopy):
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+    payment = models.ForeignKey(Payment, models.PROTECT, "subscriptions", null=True, blank=True)
+    # Unique: the database itself refuses to deliver one line of an order twice.
+    item = models.OneToOneField(IntentItem, models.PROTECT, null=True, blank=True, related_name="+")
+    status = models.CharField(max_length=10, choices=SubscriptionStatus)
+    queue_position = models.BigIntegerField(default=0)
+    tokens_remaining = models.BigIntegerField(default=0)
+    # The refunded share of the purchase, and how much of that has been taken back.
+    tokens_to_revoke = models.PositiveBigIntegerField(default=0)
+    tokens_revoked = models.PositiveBigIntegerField(default=0)
+    # How long a full plan will run when it next starts.
+    time_left = models.DurationField(null=True, blank=True)
+    start_date = models.DateTimeField(null=True, blank=True)
+    end_date = models.DateTimeField(null=True, blank=True)
+    created_at = models.DateTimeField(default=timezone.now)
+
+    class Meta:
+        permissions = [("grant_tokens", "Can grant and adjust tokens")]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["user"], condition=Q(status="active"), name="subscription_one_active"
+            ),
+            models.CheckConstraint(
+                condition=Q(tokens_remaining__gte=0), name="subscription_never_negative"
+            ),
+            models.CheckConstraint(
+                condition=Q(status__in=LIVE_STATUSES) | Q(tokens_remaining=0),
+                name="subscription_ended_is_empty",
+            ),
+            models.CheckConstraint(
+                condition=Q(tokens_revoked__lte=F("tokens_to_revoke"))
+                & Q(tokens_to_revoke__lte=F("tokens_included")),
+                name="subscription_revoked_within_grant",
+            ),
+        ]
+        # No index mentions tokens_remaining, so PostgreSQL updates it without touching any.
+        indexes = [
+            models.Index(
+                fields=["user"], condition=Q(status__in=LIVE_STATUSES), name="subscription_live"
+            ),
+            models.Index(
+                fields=["end_date"], condition=Q(status="active"), name="subscription_ending"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.pk})"
+
+    @property
+    def is_live(self) -> bool:
+        return self.status in LIVE_STATUSES

@@ -1,0 +1,1 @@
+"""Every write. Views, the admin, tasks and commands all come through here."""

@@ -1,0 +1,50 @@
+"""One transaction on one customer: lock, reread, decide, write."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from django.db import transaction
+from django.utils import timezone
+
+from billing.models import Payment, Wallet
+from billing.services.actors import Actor
+from billing.services.holdings import Holdings
+from billing.services.journal import Journal
+from billing.services.locks import lock_wallet
+
+
+class Books:
+    def __init__(self, wallet: Wallet, actor: Actor) -> None:
+        self.user_id = wallet.pk
+        self.actor = actor
+        # Read after the lock is won, so one customer's changes are dated in the order they happen.
+        self.now = timezone.now()
+        self.journal = Journal(wallet.pk, actor, self.now)
+        self._wallet = wallet
+        self._holdings: Holdings | None = None
+
+    def holdings(self) -> Holdings:
+        """The subscriptions and holds, locked and up to date."""
+        if self._holdings is None:
+            self._holdings = Holdings(self._wallet, self.journal)
+        return self._holdings
+
+    def payment(self, payment_id: int) -> Payment:
+        """Reread: another caller may have settled it while we waited for the lock."""
+        return Payment.objects.select_related("intent").get(pk=payment_id, user_id=self.user_id)
+
+    def save(self) -> None:
+        if self._holdings is not None:
+            self._holdings.save()
+        self.journal.save()
+
+
+@contextmanager
+def locked_books(user_id: Any, actor: Actor, *, durable: bool = False) -> Iterator[Books]:
+    """Everything in the block commits together. `durable` refuses an enclosing transaction: use
+    it for a row that has to be committed before a gateway is called."""
+    with transaction.atomic(durable=durable):
+        books = Books(lock_wallet(user_id), actor)
+        yield books
+        books.save()

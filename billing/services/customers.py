@@ -1,0 +1,44 @@
+"""What billing needs from the user model, whichever one the project has."""
+
+from typing import Any
+
+from django.contrib.auth import get_user_model
+from django.core.exceptions import ValidationError
+from django.utils.translation import gettext as _
+
+from billing.errors import Forbidden, InvalidRequest, NotFound
+from billing.text import ascii_digits
+
+
+def customer_id_parse(value: object) -> Any:
+    """A `user_id` from outside, as a value of the user model's primary key."""
+    field = get_user_model()._meta.pk
+    try:
+        if value is None or isinstance(value, bool | float):
+            raise ValueError
+        text = ascii_digits(str(value)).strip()
+        if not text or len(text) > 255 or not text.isprintable():
+            raise ValueError
+        user_id = field.to_python(text)
+        field.run_validators(user_id)
+    except (ValidationError, ValueError):
+        raise InvalidRequest(_("Name the customer with a valid user_id."), attr="user_id") from None
+    return user_id
+
+
+def customer_get(user_id: Any) -> Any:
+    try:
+        return get_user_model()._default_manager.get(pk=user_id)
+    except get_user_model().DoesNotExist:
+        raise NotFound(_("There is no such customer."), attr="user_id") from None
+
+
+def customer_require_active(user_id: Any) -> None:
+    if not customer_get(user_id).is_active:
+        raise Forbidden(
+            _("This customer is deactivated."), code="customer_inactive", attr="user_id"
+        )
+
+
+def customer_email(user: Any) -> str:
+    return getattr(user, user.get_email_field_name(), "") or ""

@@ -1,0 +1,18 @@
+"""Changing a payment's status, by the table of transitions."""
+
+from billing.models import Payment, PaymentStatus
+from billing.models.payments import TRANSITIONS
+from billing.services.books import Books
+
+
+def payment_move(payment: Payment, status: PaymentStatus) -> None:
+    if status not in TRANSITIONS[payment.status]:
+        raise ValueError(f"{payment} cannot go from {payment.status} to {status}.")
+    payment.status = status
+    # Whatever was needed to finish the payment must not outlive it.
+    payment.private, payment.next_action = {}, {}
+
+
+def payment_save(books: Books, payment: Payment) -> None:
+    payment.updated_at = books.now
+    payment.save(force_update=True)

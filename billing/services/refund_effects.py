@@ -1,0 +1,158 @@
+"""What refund rows do to their payment and its tokens.
+
+The effect is always worked out afresh from all of a payment's rows, so refunds, failures and
+chargebacks give the same result in any order, and never take back more than was granted.
+"""
+
+from datetime import datetime
+
+from billing.gateways.types import Dispute
+from billing.models import (
+    EventType,
+    Payment,
+    PaymentStatus,
+    Refund,
+    RefundKind,
+    RefundStatus,
+    ReviewReason,
+)
+from billing.models.refunds import COUNTED_STATUSES
+from billing.money import Money
+from billing.services.books import Books
+from billing.services.payment_status import payment_move
+from billing.services.review import review_open
+
+_EVENTS = {
+    RefundStatus.COMPLETED: EventType.REFUND_COMPLETED,
+    RefundStatus.FAILED: EventType.REFUND_FAILED,
+    RefundStatus.REVERSED: EventType.REFUND_REVERSED,
+}
+
+
+def counted_refunds(payment: Payment) -> list[Refund]:
+    return list(payment.refunds.filter(status__in=COUNTED_STATUSES))
+
+
+def total_minor(refunds: list[Refund], *kinds: RefundKind) -> int:
+    return sum(r.amount_minor for r in refunds if not kinds or r.kind in kinds)
+
+
+def refundable_minor(payment: Payment, refunds: list[Refund]) -> int:
+    return max(payment.amount_minor - total_minor(refunds), 0) if payment.is_paid else 0
+
+
+def token_share(tokens: int, returned_minor: int, payment: Payment) -> int:
+    """Rounded down, in the customer's favour; parts still add up since totals are what is rounded."""
+    return tokens * min(returned_minor, payment.amount_minor) // payment.amount_minor
+
+
+def refund_add(
+    books: Books, payment: Payment, kind: RefundKind, amount_minor: int, reason: str
+) -> Refund:
+    """Write a refund and take its tokens. Only one sent through the gateway is not yet done."""
+    refund = Refund.objects.create(
+        payment=payment,
+        kind=kind,
+        status=RefundStatus.UNKNOWN if kind == RefundKind.GATEWAY else RefundStatus.COMPLETED,
+        amount_minor=amount_minor,
+        currency=payment.currency,
+        reason=reason,
+        actor=books.actor.label,
+        created_at=books.now,
+        closed_at=None if kind == RefundKind.GATEWAY else books.now,
+    )
+    if kind == RefundKind.GATEWAY:
+        books.journal.note(payment, f"Refund of {refund.amount} requested: {reason}")
+    else:
+        books.journal.record(EventType.REFUND_COMPLETED, refund)
+    owed, taken = refunds_apply(books, payment, f"{RefundKind(kind).label} ({refund})")
+    refund.tokens_revoked, refund.tokens_shortfall = taken, owed - taken
+    refund.save(update_fields=["tokens_revoked", "tokens_shortfall"])
+    return refund
+
+
+def refund_close(books: Books, payment: Payment, refund: Refund, status: RefundStatus) -> None:
+    refund.status, refund.closed_at, refund.next_check_at = status, books.now, None
+    refund.save()
+    books.journal.record(_EVENTS[status], refund)
+    refunds_apply(books, payment, f"{refund} {status}")
+
+
+def refunds_apply(books: Books, payment: Payment, description: str) -> tuple[int, int]:
+    """Return how many more tokens are now owed back, and how many of those were taken.
+
+    The caller saves the payment.
+    """
+    refunds = counted_refunds(payment)
+    done = [r for r in refunds if r.status == RefundStatus.COMPLETED]
+    charged_back_minor = total_minor(done, RefundKind.CHARGEBACK)
+    payment.refunded_minor = min(total_minor(done) - charged_back_minor, payment.amount_minor)
+    if payment.refunded_minor == payment.amount_minor:
+        status = PaymentStatus.REFUNDED
+    else:
+        status = PaymentStatus.CHARGED_BACK if charged_back_minor else PaymentStatus.COMPLETED
+    if status != payment.status:
+        payment_move(payment, status)
+
+    holdings = books.holdings()
+    purchases = [holdings.get(pk) for pk in payment.subscriptions.values_list("pk", flat=True)]
+    ends = status != PaymentStatus.COMPLETED
+    # Emptying the active one starts the next, so those of the same cart go first; on the way back,
+    # the earliest bought returns last and so ends up at the head of the queue.
+    purchases.sort(key=lambda s: (s.status == "active", -s.pk))
+    owed = taken = 0
+    for subscription in purchases:
+        share = token_share(subscription.tokens_included, total_minor(refunds), payment)
+        owed += share - subscription.tokens_to_revoke
+        taken -= subscription.tokens_revoked
+        holdings.revoke(subscription, share, description, ends)
+        taken += subscription.tokens_revoked
+    return owed, taken
+
+
+def refunds_learn(
+    books: Books, payment: Payment, refunded: Money | None, dispute: Dispute, asked_at: datetime
+) -> None:
+    """Record the refunds and chargebacks that a gateway reports and we have no row for."""
+    if refunded and refunded.amount_minor > 0 and refunded.currency == payment.currency:
+        _learn_refund(books, payment, refunded.amount_minor, asked_at)
+    if dispute == Dispute.CHARGED_BACK:
+        _learn_chargeback(books, payment, asked_at)
+    elif dispute == Dispute.WON:
+        open_cases = payment.refunds.filter(
+            kind=RefundKind.CHARGEBACK, status=RefundStatus.COMPLETED, created_at__lte=asked_at
+        )
+        for chargeback in open_cases:
+            refund_close(books, payment, chargeback, RefundStatus.REVERSED)
+
+
+def _learn_refund(books: Books, payment: Payment, refunded_minor: int, asked_at: datetime) -> None:
+    refunds = counted_refunds(payment)
+    # The report may still count a refund of ours that has failed since it was asked for.
+    failed_since = list(payment.refunds.filter(status=RefundStatus.FAILED, closed_at__gte=asked_at))
+    known_minor = total_minor(refunds + failed_since, RefundKind.GATEWAY, RefundKind.DASHBOARD)
+    new_minor = min(refunded_minor, payment.amount_minor) - known_minor
+    if new_minor <= 0:
+        return
+    if manual_minor := total_minor(refunds, RefundKind.MANUAL):
+        detail = (
+            f"The gateway has refunded {Money(refunded_minor, payment.currency)}, and staff also"
+            f" recorded {Money(manual_minor, payment.currency)} as paid by other means."
+        )
+        review_open(books, payment, ReviewReason.REFUNDED_TWICE, detail)
+    new_minor = min(new_minor, payment.amount_minor - known_minor - manual_minor)
+    if new_minor > 0:
+        refund_add(books, payment, RefundKind.DASHBOARD, new_minor, "")
+
+
+def _learn_chargeback(books: Books, payment: Payment, asked_at: datetime) -> None:
+    cases = payment.refunds.filter(kind=RefundKind.CHARGEBACK)
+    # A report asked for before we saw the case won is about that same case.
+    if payment.status == PaymentStatus.CHARGED_BACK or cases.filter(closed_at__gte=asked_at):
+        return
+    if payment.status == PaymentStatus.REFUNDED:
+        detail = "The gateway reports a chargeback on a payment that was already refunded in full."
+        review_open(books, payment, ReviewReason.REFUNDED_TWICE, detail)
+        return
+    left_minor = payment.amount_minor - payment.refunded_minor
+    refund_add(books, payment, RefundKind.CHARGEBACK, left_minor, "")

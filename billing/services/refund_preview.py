@@ -1,0 +1,66 @@
+"""What a refund would do, for staff to see before they confirm it."""
+
+from dataclasses import dataclass
+
+from django.db.models import Sum
+
+from billing.models import EntryKind, LedgerEntry, Payment, Subscription
+from billing.money import Money
+from billing.services.refund_effects import (
+    counted_refunds,
+    refundable_minor,
+    token_share,
+    total_minor,
+)
+from billing.services.subscriptions import standing_get
+
+
+@dataclass(frozen=True)
+class RefundPreview:
+    refundable: Money
+    amount: Money
+    suggested: Money  # The price of the tokens still unused.
+    tokens_granted: int
+    tokens_spent: int
+    tokens_remaining: int
+    tokens_to_take: int
+    tokens_shortfall: int  # Part of the share, but spent, held or expired.
+
+
+def refund_preview(payment: Payment, amount_minor: int | None = None) -> RefundPreview:
+    standing_get(payment.user_id)  # Lets a plan that has run out expire first.
+    refunds = counted_refunds(payment)
+    left_minor = refundable_minor(payment, refunds)
+    amount_minor = left_minor if amount_minor is None else min(amount_minor, left_minor)
+    purchases = list(payment.subscriptions.select_related("item"))
+    to_take = shortfall = 0
+    for purchase in purchases if amount_minor else ():
+        share = token_share(purchase.tokens_included, total_minor(refunds) + amount_minor, payment)
+        owed = share - purchase.tokens_to_revoke
+        to_take += min(owed, purchase.tokens_remaining)
+        shortfall += max(owed - purchase.tokens_remaining, 0)
+    spends = LedgerEntry.objects.filter(subscription__in=purchases, kind=EntryKind.SPEND)
+    return RefundPreview(
+        refundable=Money(left_minor, payment.currency),
+        amount=Money(amount_minor, payment.currency),
+        suggested=Money(min(_unused_minor(payment, purchases), left_minor), payment.currency),
+        tokens_granted=sum(purchase.tokens_included for purchase in purchases),
+        tokens_spent=-spends.aggregate(tokens=Sum("amount", default=0))["tokens"],
+        tokens_remaining=sum(purchase.tokens_remaining for purchase in purchases),
+        tokens_to_take=to_take,
+        tokens_shortfall=shortfall,
+    )
+
+
+def _unused_minor(payment: Payment, purchases: list[Subscription]) -> int:
+    if not purchases:
+        return payment.amount_minor
+    subtotal_minor = payment.intent.subtotal.amount_minor
+    return sum(
+        payment.amount_minor
+        * purchase.item.price_minor
+        * purchase.tokens_remaining
+        // (subtotal_minor * purchase.tokens_included)
+        for purchase in purchases
+        if purchase.item
+    )

@@ -1,0 +1,76 @@
+"""Reading a customer's queue, and starting a queued plan early."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from django.db.models import Min, Sum
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from billing.errors import Conflict, NotFound
+from billing.models import Hold, HoldStatus, Subscription, SubscriptionStatus
+from billing.models.subscriptions import LIVE_STATUSES
+from billing.services import queue
+from billing.services.actors import SYSTEM, Actor
+from billing.services.books import locked_books
+from billing.services.idempotency import Once
+
+
+@dataclass(frozen=True)
+class Standing:
+    """A customer's live subscriptions at one moment."""
+
+    live: list[Subscription]
+    tokens_held: int
+
+    @property
+    def active(self) -> Subscription | None:
+        return queue.active_of(self.live)
+
+    @property
+    def queued(self) -> list[Subscription]:
+        return queue.queue_of(self.live)
+
+    @property
+    def tokens_available(self) -> int:
+        return queue.tokens_available(self.live)
+
+
+def standing_get(user_id: Any) -> Standing:
+    """Takes no lock unless a plan or a hold has run out and has to be closed first."""
+    live = list(Subscription.objects.filter(user_id=user_id, status__in=LIVE_STATUSES))
+    holds = Hold.objects.filter(user_id=user_id, status=HoldStatus.OPEN).aggregate(
+        tokens=Sum("amount", default=0), first_expiry=Min("expires_at")
+    )
+    now = timezone.now()
+    hold_is_over = holds["first_expiry"] is not None and holds["first_expiry"] <= now
+    if hold_is_over or queue.is_over(queue.active_of(live), now):
+        return standing_update(user_id)
+    return Standing(live, holds["tokens"])
+
+
+def standing_update(user_id: Any) -> Standing:
+    """Close the plans and holds that have run out."""
+    with locked_books(user_id, SYSTEM) as books:
+        holdings = books.holdings()
+        return Standing(holdings.live, holdings.held)
+
+
+def subscription_start_now(
+    user_id: Any, subscription_id: int, *, actor: Actor, idempotency_key: object = None
+) -> None:
+    """Start a queued full plan. Asking again once it is active changes nothing."""
+    once = Once.of(user_id, actor, idempotency_key, "start_now", subscription_id)
+    with locked_books(user_id, actor) as books:
+        holdings = books.holdings()
+        if once.first_result():
+            return
+        try:
+            subscription = holdings.get(subscription_id)
+        except Subscription.DoesNotExist:
+            raise NotFound(_("There is no such subscription.")) from None
+        if subscription.is_pack or not subscription.is_live:
+            raise Conflict(_("Only a queued full plan can be started now."), code="not_startable")
+        if subscription.status == SubscriptionStatus.QUEUED:
+            holdings.start_now(subscription)
+        once.remember({"subscription": subscription_id})
