@@ -1,4 +1,4 @@
-"""Running the background work: on threads of the server, or through Celery when there is a broker."""
+"""Running the background work: on threads of the server, or through Celery given a broker."""
 
 import logging
 import threading

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from decimal import Decimal
 
+from babel import localedata
 from babel.numbers import format_currency
 from django.utils.translation import gettext as _
 
@@ -80,9 +81,11 @@ class Money:
         """For JSON fields that must be numbers. Up to 15 digits print back exactly."""
         return float(self.amount) if CURRENCY_DECIMALS[self.currency] else self.amount_minor
 
-    def format(self, language: str) -> str:
+    def format(self, language: str | None) -> str:
         """For people, by the conventions of a language such as "fa" or "es-pe"."""
-        locale = language.split("-")[0] or "en"
+        locale = (language or "en").split("-")[0]
+        if not localedata.exists(locale):
+            locale = "en"
         if self.currency == "IRT":
             # The toman is not an ISO currency, so Babel has no name for it.
             digits = format_currency(self.amount, "IRR", format="#,##0", locale=locale)

@@ -73,7 +73,7 @@ def tokens_grant(
 def tokens_adjust(
     user_id: Any, change: int, *, reason: object, actor: Actor, idempotency_key: object = None
 ) -> int:
-    """Correct a balance up (as a new pack) or down (in spending order); return what is available."""
+    """Correct a balance up (a new pack) or down (in spending order); return what is available."""
     tokens = whole_number(abs(change), "amount")
     text = short_text(reason, "reason", required=True)
     once = Once.of(user_id, actor, idempotency_key, "adjust", change, text)

@@ -14,7 +14,13 @@ from billing.gateways.types import GatewayError, GatewayUnknown, State
 from billing.models import IntentStatus, Payment, PaymentStatus
 from billing.services.actors import CUSTOMER, Actor
 from billing.services.books import locked_books
-from billing.services.gateway_access import calling, gateway_of, gateway_trouble, longest_call
+from billing.services.gateway_access import (
+    attempt_of,
+    calling,
+    gateway_of,
+    gateway_trouble,
+    longest_call,
+)
 from billing.services.payment_status import payment_save
 from billing.services.settlement import payment_settle, payment_unanswered, report_problem
 
@@ -49,6 +55,11 @@ def payment_refresh(payment: Payment, *, actor: Actor, capture: bool = True) -> 
     except GatewayError as error:
         logger.warning("No answer about payment %s: %s", payment.pk, error)
         return payment_unanswered(payment, gateway_of(payment), error, actor=actor)
+
+
+def return_is_genuine(payment: Payment, query: Mapping[str, str]) -> bool:
+    gateway = gateway_of(payment)
+    return gateway is not None and gateway.return_is_genuine(attempt_of(payment), query)
 
 
 def payment_return(payment: Payment, query: Mapping[str, str]) -> Payment:

@@ -42,7 +42,7 @@ def refundable_minor(payment: Payment, refunds: list[Refund]) -> int:
 
 
 def token_share(tokens: int, returned_minor: int, payment: Payment) -> int:
-    """Rounded down, in the customer's favour; parts still add up since totals are what is rounded."""
+    """Rounded down, in the customer's favour. Totals are rounded, so parts still add up."""
     return tokens * min(returned_minor, payment.amount_minor) // payment.amount_minor
 
 

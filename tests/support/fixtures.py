@@ -1,1 +1,48 @@
-"""Fixtures for billing's own objects."""
+"""Fixtures that every test can ask for."""
+
+import pytest
+from django.core.management.commands import flush
+from django.db import connection
+
+from tests.support import shop
+
+__all__ = ["buyer", "monthly", "pack"]
+
+
+_flush = flush.Command.handle
+
+
+def _flush_past_triggers(self, **options):
+    """SQLite empties tables with DELETE between tests, which the ledger's trigger refuses."""
+    if connection.vendor != "sqlite":
+        return _flush(self, **options)
+    with connection.cursor() as cursor:
+        cursor.execute("SELECT name, sql FROM sqlite_master WHERE type = 'trigger'")
+        triggers = cursor.fetchall()
+        for name, _sql in triggers:
+            cursor.execute(f"DROP TRIGGER {name}")
+        try:
+            return _flush(self, **options)
+        finally:
+            for _name, sql in triggers:
+                cursor.execute(sql)
+
+
+flush.Command.handle = _flush_past_triggers
+
+
+@pytest.fixture
+def pack(db):
+    """1,000 tokens for 50,000 IRT, 19.90 PEN, 3,000 XOF or 5.00 USD."""
+    return shop.make_pack()
+
+
+@pytest.fixture
+def monthly(db):
+    """5,000 tokens for 30 days, at the same prices as `pack`."""
+    return shop.make_full_plan()
+
+
+@pytest.fixture
+def buyer(db, sim):
+    return shop.Buyer(sim)

@@ -1,0 +1,93 @@
+"""Who is calling: a customer, one of the seller's servers, or staff."""
+
+from typing import Any
+
+from django.utils.translation import gettext as _
+from drf_spectacular.extensions import OpenApiAuthenticationExtension
+from rest_framework.authentication import BaseAuthentication
+from rest_framework.exceptions import AuthenticationFailed, PermissionDenied
+from rest_framework.permissions import BasePermission
+from rest_framework.request import Request
+
+from billing.conf import setting
+from billing.services.service_keys import service_key_is_valid
+
+
+class ServiceCaller:
+    """Stands in for `request.user` when a service key was sent."""
+
+    pk = None
+    is_authenticated = True
+    is_staff = False
+
+
+SERVICE_CALLER = ServiceCaller()
+
+
+class ServiceKeyAuthentication(BaseAuthentication):
+    def authenticate(self, request: Request) -> tuple[Any, None] | None:
+        scheme, _space, key = request.META.get("HTTP_AUTHORIZATION", "").strip().partition(" ")
+        if scheme.lower() != "api-key":
+            return None
+        if not service_key_is_valid(key.strip()):
+            raise AuthenticationFailed(_("This service key is unknown or revoked."), "invalid_key")
+        return SERVICE_CALLER, None
+
+    def authenticate_header(self, request: Request) -> str:
+        return 'Bearer realm="api", Api-Key realm="api"'
+
+
+class ServiceKeyScheme(OpenApiAuthenticationExtension):
+    target_class = ServiceKeyAuthentication
+    name = "serviceKey"
+
+    def get_security_definition(self, auto_schema: Any) -> dict[str, str]:
+        description = "`Api-Key <key>`, for the seller's own servers."
+        return {
+            "type": "apiKey",
+            "in": "header",
+            "name": "Authorization",
+            "description": description,
+        }
+
+
+def is_service(request: Request) -> bool:
+    caller: object = request.user
+    return caller is SERVICE_CALLER
+
+
+class IsCustomerOrService(BasePermission):
+    def has_permission(self, request: Request, view: Any) -> bool:
+        return bool(request.user and request.user.is_authenticated)
+
+
+class IsCustomer(IsCustomerOrService):
+    def has_permission(self, request: Request, view: Any) -> bool:
+        return super().has_permission(request, view) and not is_service(request)
+
+
+class IsService(BasePermission):
+    def has_permission(self, request: Request, view: Any) -> bool:
+        return is_service(request)
+
+
+class IsPermittedStaff(BasePermission):
+    """Staff who hold the view's `staff_permission`, and prove a second factor where required."""
+
+    def has_permission(self, request: Request, view: Any) -> bool:
+        user = request.user
+        if not (user and user.is_staff and user.has_perm(view.staff_permission)):
+            return False
+        if setting("BILLING_STAFF_REQUIRE_TOTP"):
+            _require_one_time_code(request)
+        return True
+
+
+def _require_one_time_code(request: Request) -> None:
+    """A bearer token proves only a password, so each request brings a fresh code."""
+    from django_otp import match_token  # Only projects that require TOTP need its app.
+
+    code = request.headers.get("X-OTP-Code", "").strip()
+    if not (code.isascii() and code.isdigit() and match_token(request.user, code)):
+        message = _("Send an unused code from your authenticator in the X-OTP-Code header.")
+        raise PermissionDenied(message, "otp_required")

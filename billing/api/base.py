@@ -1,0 +1,88 @@
+"""What all of billing's views share, whichever project they are installed in."""
+
+from typing import Any
+
+from django.db import transaction
+from django.utils.translation import gettext as _
+from drf_spectacular.utils import OpenApiParameter
+from rest_framework.renderers import JSONRenderer
+from rest_framework.request import Request
+from rest_framework.serializers import Serializer
+from rest_framework.settings import api_settings
+from rest_framework.views import APIView
+
+from billing.api.auth import IsCustomer, ServiceKeyAuthentication, is_service
+from billing.api.errors import exception_handler
+from billing.api.parsers import BoundedJSONParser
+from billing.errors import Forbidden, InvalidRequest
+from billing.services.customers import customer_id_parse, customer_require_active
+from billing.services.idempotency import key_clean
+
+CUSTOMER_AUTHENTICATION: list[Any] = list(api_settings.DEFAULT_AUTHENTICATION_CLASSES)
+
+IDEMPOTENCY_KEY = OpenApiParameter(
+    "Idempotency-Key",
+    location=OpenApiParameter.HEADER,
+    description="Makes a retry safe: the same key and request gives the first result.",
+)
+OTP_CODE = OpenApiParameter(
+    "X-OTP-Code",
+    location=OpenApiParameter.HEADER,
+    description="Staff's one-time code, where BILLING_STAFF_REQUIRE_TOTP is on.",
+)
+USER_ID = OpenApiParameter("user_id", description="The customer, when a service key is used.")
+
+
+class BillingView(APIView):
+    authentication_classes = [ServiceKeyAuthentication, *CUSTOMER_AUTHENTICATION]
+    permission_classes: Any = [IsCustomer]
+    parser_classes = [BoundedJSONParser]
+    renderer_classes = [JSONRenderer]
+
+    @classmethod
+    def as_view(cls, **initkwargs: Any) -> Any:
+        # Under ATOMIC_REQUESTS an attempt would not be committed before its gateway is called.
+        return transaction.non_atomic_requests(super().as_view(**initkwargs))
+
+    def get_exception_handler(self) -> Any:
+        return exception_handler
+
+
+class PublicView(BillingView):
+    authentication_classes = []
+    permission_classes = []
+
+
+def validated(serializer: type[Serializer], data: Any) -> dict[str, Any]:
+    checked = serializer(data=data)
+    checked.is_valid(raise_exception=True)
+    return dict(checked.validated_data)
+
+
+def idempotency_key(request: Request) -> str:
+    sent = (
+        request.META.get("HTTP_IDEMPOTENCY_KEY"),
+        request.META.get("HTTP_X_IDEMPOTENCY_KEY"),
+        request.data.get("idempotency_key"),
+    )
+    keys = {key_clean(key) for key in sent} - {""}
+    if len(keys) > 1:
+        message = _("The request carries two different idempotency keys.")
+        raise InvalidRequest(message, attr="idempotency_key")
+    return keys.pop() if keys else ""
+
+
+def customer_named(request: Request, user_id: object) -> Any:
+    """The customer a request is about: whoever a service names, or else the caller."""
+    if is_service(request):
+        return customer_id_parse(user_id)
+    if user_id is not None and customer_id_parse(user_id) != request.user.pk:
+        raise Forbidden(_("You can only act on your own account."), attr="user_id")
+    return request.user.pk
+
+
+def customer_to_read(request: Request) -> Any:
+    user_id = customer_named(request, request.query_params.get("user_id"))
+    if is_service(request):
+        customer_require_active(user_id)
+    return user_id

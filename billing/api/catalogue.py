@@ -1,0 +1,91 @@
+"""What is for sale, and how it can be paid."""
+
+from typing import Any
+
+from django.utils.translation import get_language
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from billing.api.base import PublicView
+from billing.api.fields import MoneyText, Output
+from billing.gateways import configured_gateways
+from billing.gateways.base import Gateway
+from billing.models import Plan, PlanType
+from billing.services.catalogue import plans_on_sale
+
+
+class TokenPlanSerializer(Output):
+    id = serializers.IntegerField()
+    name = serializers.CharField()
+    description = serializers.CharField()
+    price = MoneyText(source="money")
+    currency = serializers.CharField()
+    prices = serializers.SerializerMethodField()
+    prices_display = serializers.SerializerMethodField(
+        help_text="The same prices, written for people in the request's language."
+    )
+    tokens_included = serializers.IntegerField()
+
+    def get_prices(self, plan: Plan) -> dict[str, str]:
+        return {currency: str(price.amount) for currency, price in plan.prices().items()}
+
+    def get_prices_display(self, plan: Plan) -> dict[str, str]:
+        return {currency: price.format(get_language()) for currency, price in plan.prices().items()}
+
+
+class FullPlanSerializer(TokenPlanSerializer):
+    duration_days = serializers.IntegerField()
+
+
+class PlansSerializer(Output):
+    token_plans = TokenPlanSerializer(many=True)
+    full_plans = FullPlanSerializer(many=True)
+
+
+class PlansView(PublicView):
+    @extend_schema(summary="Plans on sale", tags=["plans"], responses=PlansSerializer)
+    def get(self, request: Request) -> Response:
+        plans = {f"{plan_type}s": plans_on_sale(plan_type) for plan_type in PlanType}
+        return Response(PlansSerializer(plans).data)
+
+
+class LimitsSerializer(Output):
+    minimum = MoneyText()
+    maximum = MoneyText(allow_null=True)
+
+
+class GatewaySerializer(Output):
+    name = serializers.CharField()
+    label = serializers.CharField()  # type: ignore[assignment]
+    flow = serializers.CharField(help_text="redirect, card or confirm_in_app.")
+    currencies = serializers.ListField(child=serializers.CharField())
+    limits = serializers.DictField(child=LimitsSerializer())
+    partial_refunds = serializers.BooleanField()
+    public_key = serializers.CharField(allow_null=True)
+    simulator_url = serializers.CharField(allow_null=True, help_text="Set in test mode only.")
+
+
+class GatewaysSerializer(Output):
+    results = GatewaySerializer(many=True)
+    next = serializers.CharField(allow_null=True)
+
+
+def _describe(gateway: Gateway) -> dict[str, Any]:
+    return {
+        "name": gateway.name,
+        "label": gateway.label,
+        "flow": gateway.flow,
+        "currencies": list(gateway.limits()),
+        "limits": gateway.limits(),
+        "partial_refunds": gateway.partial_refunds,
+        **gateway.public_config(),
+    }
+
+
+class GatewaysView(PublicView):
+    @extend_schema(summary="Configured gateways", tags=["plans"], responses=GatewaysSerializer)
+    def get(self, request: Request) -> Response:
+        results = [_describe(gateway) for gateway in configured_gateways().values()]
+        return Response(GatewaysSerializer({"results": results, "next": None}).data)

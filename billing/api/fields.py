@@ -1,0 +1,82 @@
+"""Serializer fields for money, ids and typed choices."""
+
+from datetime import UTC
+from decimal import Decimal
+from typing import Any
+
+from django.utils.translation import gettext as _
+from drf_spectacular.utils import extend_schema_field
+from rest_framework import serializers
+
+from billing.money import CURRENCY_DECIMALS, InvalidAmount, Money, decimal_parse
+
+
+@extend_schema_field({"type": "string", "format": "decimal", "example": "19.90"})
+class MoneyText(serializers.ReadOnlyField):
+    def to_representation(self, value: Money) -> str:
+        return str(value.amount)
+
+
+@extend_schema_field({"type": "number", "example": 19.9})
+class MoneyNumber(serializers.ReadOnlyField):
+    def to_representation(self, value: Money) -> int | float:
+        return value.as_number()
+
+
+@extend_schema_field({"oneOf": [{"type": "string"}, {"type": "number"}], "example": "19.90"})
+class AmountInput(serializers.Field):
+    def to_internal_value(self, data: Any) -> Decimal:
+        try:
+            number = decimal_parse(data)
+        except InvalidAmount as error:
+            raise serializers.ValidationError(str(error)) from None
+        # One spelling for each value, so that 19.9 and "19.90" are the same request.
+        text = f"{number:f}"
+        return Decimal(text.rstrip("0").rstrip(".") if "." in text else text)
+
+
+class IdInput(serializers.IntegerField):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(min_value=1, max_value=2**53, **options)
+
+
+class CurrencyInput(serializers.CharField):
+    def to_internal_value(self, data: Any) -> str:
+        currency = super().to_internal_value(data).upper()
+        if currency not in CURRENCY_DECIMALS:
+            known = {"known": ", ".join(CURRENCY_DECIMALS)}
+            raise serializers.ValidationError(_("The known currencies are %(known)s.") % known)
+        return currency
+
+
+class UtcTime(serializers.DateTimeField):
+    """UTC whatever the project's TIME_ZONE and REST_FRAMEWORK say."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(format="iso-8601", default_timezone=UTC, **options)
+
+
+@extend_schema_field({"oneOf": [{"type": "integer"}, {"type": "string"}], "example": 1})
+class UserId(serializers.ReadOnlyField):
+    """An integer with the bundled user model; another project's may be a UUID."""
+
+
+class BlankAsNull(serializers.CharField):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_null=True, **options)
+
+    def to_representation(self, value: str) -> Any:
+        return value or None
+
+
+class Input(serializers.Serializer):
+    """Front ends send null or "" for a field they do not use, so those count as left out."""
+
+    def to_internal_value(self, data: Any) -> Any:
+        return super().to_internal_value(
+            {name: value for name, value in data.items() if value is not None and value != ""}
+        )
+
+
+class Output(serializers.Serializer):
+    pass

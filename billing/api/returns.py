@@ -1,0 +1,59 @@
+"""Buyers coming back from a gateway. They need no login, and are sent on to a result page."""
+
+from typing import Any
+from urllib.parse import urlencode, urlsplit
+
+from django.http import HttpResponseRedirect
+from django.urls import reverse
+from drf_spectacular.utils import OpenApiResponse, extend_schema
+from rest_framework.negotiation import BaseContentNegotiation
+from rest_framework.request import Request
+
+from billing.api.base import PublicView
+from billing.api.ratelimits import enforce
+from billing.conf import public_url, setting
+from billing.models import Payment, PaymentStatus
+from billing.services.payment_checks import payment_return
+
+REDIRECT = {302: OpenApiResponse(description="To the success or failure page.")}
+RETURNS_PER_PAYMENT = "60/m"
+
+
+def result_url(payment: Payment | None) -> str:
+    """With no payment: the failure page, saying nothing about any."""
+    is_good = payment and payment.status in (PaymentStatus.COMPLETED, PaymentStatus.PENDING)
+    page = "success" if is_good else "failure"
+    url = setting(f"BILLING_{page.upper()}_URL")
+    facts = {"payment_id": payment.pk, "status": payment.status} if payment else {}
+    if not url:
+        url = public_url(reverse(f"payment-{page}"))
+        if payment and payment.language:
+            facts["lang"] = payment.language
+    parts = urlsplit(url)
+    return parts._replace(query="&".join(filter(None, [parts.query, urlencode(facts)]))).geturl()
+
+
+class AnyAccept(BaseContentNegotiation):
+    """A browser or a gateway may ask for any type; a 406 here would lose its news."""
+
+    def select_parser(self, request: Request, parsers: Any) -> Any:
+        return parsers[0]
+
+    def select_renderer(self, request: Request, renderers: Any, format_suffix: Any = None) -> Any:
+        return renderers[0], renderers[0].media_type
+
+
+class BuyerReturnView(PublicView):
+    content_negotiation_class = AnyAccept  # type: ignore[assignment]
+
+    def send_on(self, request: Request, payment: Payment | None) -> HttpResponseRedirect:
+        if payment:
+            enforce(request, "payment-return", RETURNS_PER_PAYMENT, key=payment.pk)
+            payment = payment_return(payment, request.query_params.dict())
+        return HttpResponseRedirect(result_url(payment), headers={"Cache-Control": "no-store"})
+
+
+class ReturnView(BuyerReturnView):
+    @extend_schema(summary="A buyer returns from a gateway", tags=["payments"], responses=REDIRECT)
+    def get(self, request: Request, reference: str) -> HttpResponseRedirect:
+        return self.send_on(request, Payment.objects.filter(reference=reference).first())

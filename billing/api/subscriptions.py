@@ -1,0 +1,125 @@
+"""A customer's active subscription, queue and history."""
+
+from typing import Any
+
+import django_filters
+from drf_spectacular.utils import extend_schema, extend_schema_view
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from billing.api.auth import IsCustomerOrService
+from billing.api.base import (
+    IDEMPOTENCY_KEY,
+    USER_ID,
+    BillingView,
+    customer_to_read,
+    idempotency_key,
+)
+from billing.api.fields import Output, UserId, UtcTime
+from billing.api.lists import CustomerListView
+from billing.models import PlanType, Subscription, SubscriptionStatus
+from billing.services import queue
+from billing.services.actors import CUSTOMER
+from billing.services.subscriptions import standing_get, subscription_start_now
+
+
+class SubscriptionSerializer(Output):
+    id = serializers.IntegerField()
+    user = UserId(source="user_id")
+    name = serializers.CharField()
+    plan_type = serializers.CharField(help_text="token_plan or full_plan.")
+    token_plan = serializers.IntegerField(source="token_plan_id", allow_null=True)
+    full_plan = serializers.IntegerField(source="full_plan_id", allow_null=True)
+    payment = serializers.IntegerField(source="payment_id", allow_null=True)
+    status = serializers.CharField(help_text="active, queued, used_up, expired or refunded.")
+    tokens_included = serializers.IntegerField()
+    tokens_remaining = serializers.IntegerField()
+    duration_days = serializers.IntegerField(allow_null=True)
+    start_date = UtcTime(allow_null=True)
+    end_date = UtcTime(allow_null=True)
+    created_at = UtcTime()
+
+
+class QueuedSerializer(SubscriptionSerializer):
+    expected_start_date = UtcTime(allow_null=True, help_text="Null if it waits behind a pack.")
+
+
+class StandingSerializer(Output):
+    id = serializers.IntegerField(allow_null=True)
+    user = UserId()
+    name = serializers.CharField(allow_null=True)
+    token_plan = serializers.IntegerField(source="token_plan_id", allow_null=True)
+    full_plan = serializers.IntegerField(source="full_plan_id", allow_null=True)
+    status = serializers.CharField(help_text="active, or none.")
+    tokens_included = serializers.IntegerField()
+    tokens_remaining = serializers.IntegerField()
+    start_date = UtcTime(allow_null=True)
+    end_date = UtcTime(allow_null=True)
+    queued_token_plan = serializers.IntegerField(allow_null=True)
+    queued_full_plan = serializers.IntegerField(allow_null=True)
+    queued_tokens_amount = serializers.IntegerField()
+    queue = QueuedSerializer(many=True)
+    tokens_available = serializers.IntegerField(help_text="What a spend could take now.")
+    tokens_held = serializers.IntegerField()
+
+
+def _standing(user_id: Any) -> Response:
+    standing = standing_get(user_id)
+    queued, starts = standing.queued, queue.expected_starts(standing.live)
+    nothing = {"status": "none", "tokens_included": 0, "tokens_remaining": 0}
+    fields = {
+        **(vars(standing.active) if standing.active else nothing),
+        "user": user_id,
+        "queued_token_plan": next((s.token_plan_id for s in queued if s.token_plan_id), None),
+        "queued_full_plan": next((s.full_plan_id for s in queued if s.full_plan_id), None),
+        "queued_tokens_amount": sum(s.tokens_remaining for s in queued),
+        "queue": [{**vars(s), "expected_start_date": starts.get(s.pk)} for s in queued],
+        "tokens_available": standing.tokens_available,
+        "tokens_held": standing.tokens_held,
+    }
+    return Response(StandingSerializer(fields).data)
+
+
+@extend_schema(tags=["subscriptions"])
+class SubscriptionView(BillingView):
+    permission_classes = [IsCustomerOrService]
+
+    @extend_schema(
+        summary="The active subscription and its queue",
+        parameters=[USER_ID],
+        responses=StandingSerializer,
+    )
+    def get(self, request: Request) -> Response:
+        return _standing(customer_to_read(request))
+
+
+class SubscriptionFilter(django_filters.FilterSet):
+    status = django_filters.ChoiceFilter(choices=SubscriptionStatus.choices)
+    plan_type = django_filters.ChoiceFilter(choices=PlanType.choices)
+
+
+@extend_schema_view(
+    get=extend_schema(summary="Every subscription", tags=["subscriptions"], parameters=[USER_ID])
+)
+class SubscriptionListView(CustomerListView):
+    queryset = Subscription.objects.all()
+    serializer_class = SubscriptionSerializer
+    filterset_class = SubscriptionFilter
+
+    def prepare(self, user_id: Any) -> None:
+        standing_get(user_id)
+
+
+class ActivateView(BillingView):
+    @extend_schema(
+        summary="Start a queued full plan now",
+        tags=["subscriptions"],
+        parameters=[IDEMPOTENCY_KEY],
+        request=None,
+        responses=StandingSerializer,
+    )
+    def post(self, request: Request, id: int) -> Response:
+        key = idempotency_key(request)
+        subscription_start_now(request.user.pk, id, actor=CUSTOMER, idempotency_key=key)
+        return _standing(request.user.pk)

@@ -1,0 +1,1 @@
+"""Receipts, e-mails and outgoing webhooks."""

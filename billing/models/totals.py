@@ -1,0 +1,1 @@
+"""Running totals for the dashboard."""

@@ -1,0 +1,26 @@
+"""The plain result pages. They show only what their address says, so they reveal nothing."""
+
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.utils import translation
+from django.views.decorators.http import require_safe
+
+
+@require_safe
+def result_page(request: HttpRequest, outcome: str) -> HttpResponse:
+    status = request.GET.get("status", "")
+    payment_id = request.GET.get("payment_id", "")
+    context = {
+        "outcome": "pending" if (outcome, status) == ("success", "pending") else outcome,
+        "status": status,
+        "payment_id": payment_id if payment_id.isdecimal() and len(payment_id) < 20 else "",
+    }
+    with translation.override(_language(request)):
+        return render(request, "billing/result.html", context)
+
+
+def _language(request: HttpRequest) -> str | None:
+    try:
+        return translation.get_supported_language_variant(request.GET.get("lang", "")[:10])
+    except LookupError:
+        return translation.get_language()

@@ -1,0 +1,145 @@
+"""Plans, people and purchases for tests, through the real API and the simulator."""
+
+import io
+import threading
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+from decimal import Decimal
+from urllib.parse import urlsplit
+
+from django.contrib.auth import get_user_model
+from django.contrib.auth.models import Permission
+from django.core.management import call_command
+from django.db import connections
+from rest_framework.test import APIClient
+from rest_framework_simplejwt.tokens import AccessToken
+
+from billing.models import FullPlan, Payment, TokenPlan
+from billing.services.actors import SYSTEM
+from billing.services.payment_checks import payment_refresh
+from billing.services.service_keys import service_key_create
+
+GATEWAYS = ("zarinpal", "mercadopago", "wave", "athmovil")
+PASSWORD = "correct-horse-battery"
+PRICES = {"IRT": "50000", "PEN": "19.90", "XOF": "3000", "USD": "5.00"}
+
+
+def _make_plan(model, prices, **fields):
+    (currency, price), *others = (prices or PRICES).items()
+    plan = model.objects.create(price=Decimal(price), currency=currency, **fields)
+    for currency, price in others:
+        plan.other_prices.create(currency=currency, price=Decimal(price))
+    return plan
+
+
+def make_pack(tokens=1000, name="Pack", prices=None):
+    return _make_plan(TokenPlan, prices, name=name, tokens_included=tokens)
+
+
+def make_full_plan(tokens=5000, days=30, name="Monthly", prices=None):
+    return _make_plan(FullPlan, prices, name=name, tokens_included=tokens, duration_days=days)
+
+
+def make_user(**fields):
+    fields.setdefault("email", f"{uuid.uuid4().hex[:10]}@example.com")
+    return get_user_model().objects.create_user(password=PASSWORD, **fields)
+
+
+def make_staff(*permissions):
+    """Permissions by codename, such as "refund_payment"."""
+    user = make_user(is_staff=True)
+    user.user_permissions.set(Permission.objects.filter(codename__in=permissions))
+    return user
+
+
+def api_client(user):
+    """Signed in with a real access token, made now: ask again after moving the clock."""
+    return APIClient(HTTP_AUTHORIZATION=f"Bearer {AccessToken.for_user(user)}")
+
+
+def service_client():
+    return APIClient(HTTP_AUTHORIZATION=f"Api-Key {service_key_create('tests')[1]}")
+
+
+def error_code(response):
+    return response.json()["errors"][0]["code"]
+
+
+def reconcile(now=True):
+    call_command("reconcile", now=now, stdout=io.StringIO())
+
+
+def post_webhook(webhook):
+    """Hand a webhook that the simulator captured to the app in this process."""
+    headers = {k: v for k, v in webhook.headers.items() if k.lower() != "content-type"}
+    return APIClient().post(
+        webhook.target, webhook.body, content_type="application/json", headers=headers
+    )
+
+
+def race(*actions):
+    """Run each on its own thread and connection, all released at once. Needs real commits."""
+    barrier = threading.Barrier(len(actions))
+
+    def run(action):
+        try:
+            barrier.wait()
+            return action()
+        finally:
+            connections.close_all()
+
+    with ThreadPoolExecutor(len(actions)) as threads:
+        return list(threads.map(run, actions))
+
+
+class Buyer:
+    def __init__(self, sim, user=None):
+        self.sim = sim
+        self.user = user or make_user()
+
+    @property
+    def api(self):
+        return api_client(self.user)
+
+    def checkout(self, plan=None, gateway="zarinpal", card="APRO", **fields):
+        """The response to POST /billing/checkout/."""
+        body = {"gateway": gateway}
+        if plan:
+            body[f"{plan.plan_type}_id"] = plan.pk
+        if gateway == "mercadopago":
+            token = self.sim.mercadopago.card_token(card)
+            body |= {"token": token, "payment_method_id": "visa", "installments": 1}
+        elif gateway == "athmovil":
+            body["phone"] = "787-555-0142"
+        return self.api.post("/billing/checkout/", body | fields)
+
+    def start(self, plan=None, gateway="zarinpal", card="CONT", **fields):
+        """A pending payment."""
+        response = self.checkout(plan, gateway, card, **fields)
+        assert response.status_code == 201, response.json()
+        return Payment.objects.get(pk=response.json()["payment"]["id"])
+
+    def pay(self, payment):
+        """Pay at the gateway, without the app hearing of it."""
+        self.sim.gateways[payment.gateway].pay(payment.gateway_id)
+
+    def come_back(self, payment):
+        """Follow the gateway's redirect to the app."""
+        url = urlsplit(self.sim.gateways[payment.gateway].return_url(payment.gateway_id))
+        return APIClient().get(f"{url.path}?{url.query}")
+
+    def buy(self, plan, gateway="zarinpal", **fields):
+        """A completed payment."""
+        payment = self.start(plan, gateway, "APRO", **fields)
+        if payment.is_pending:
+            self.pay(payment)
+            payment = payment_refresh(payment, actor=SYSTEM)
+        assert payment.status == "completed"
+        return payment
+
+    def standing(self):
+        return self.api.get("/billing/subscription/").json()
+
+    @property
+    def tokens(self):
+        return self.standing()["tokens_available"]
