@@ -88,14 +88,3 @@ def data_dir() -> Path:
     if IN_CHECKOUT:
         return ROOT / ".data"
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local/share") / "tokentill"
-
-
-def require_secret_key() -> None:
-    """Called by whatever serves: anyone who can guess the key can sign in as anyone."""
-    key = text("SECRET_KEY")
-    placeholder = key.lower().startswith(("django-insecure", "change", "replace", "your"))
-    if len(key) < 32 or len(set(key)) < 5 or placeholder:
-        raise ImproperlyConfigured(
-            "Set SECRET_KEY to at least 32 random characters. This prints a good one: "
-            'python -c "import secrets; print(secrets.token_urlsafe(50))"'
-        )

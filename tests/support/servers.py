@@ -22,9 +22,13 @@ from billing import conf
 ROOT = Path(__file__).resolve().parents[2]
 
 
+def in_ci():
+    return os.environ.get("CI", "").lower() in ("1", "true")
+
+
 def unavailable(reason):
     """A missing tool is a skip on a developer's machine and a failure in CI."""
-    if os.environ.get("CI", "").lower() in ("1", "true"):
+    if in_ci():
         pytest.fail(reason)
     pytest.skip(reason)
 

@@ -1,0 +1,63 @@
+# Targets run in .venv, which they create. VENV=path uses another environment as it is.
+VENV ?= .venv
+PORT ?= 8000
+PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11 python; do \
+	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
+BIN := $(VENV)/bin
+BASE := $(if $(filter .venv,$(VENV)),.venv/base.installed)
+DEV := $(if $(filter .venv,$(VENV)),.venv/dev.installed)
+PIN := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
+
+.PHONY: help demo test lint openapi openapi-check wheel-check bench soak soak-short requirements
+
+help: ## List the targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-14s %s\n", $$1, $$2}'
+
+demo: $(BASE) ## Run the shop against simulated gateways (PORT=8000)
+	@exec $(BIN)/python manage.py demo --port $(PORT)
+
+test: $(DEV) ## Test on SQLite, then on PostgreSQL if there is one (ARGS go to pytest)
+	@$(BIN)/python -m tests.support.run $(ARGS)
+
+lint: $(DEV) ## Check style, types, import direction and migrations
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	ENV_FILE= $(BIN)/mypy
+	$(BIN)/lint-imports
+	ENV_FILE= $(BIN)/python manage.py makemigrations --check --dry-run
+
+# Integer bounds in the schema follow the database, so it is always made on SQLite.
+SCHEMA := ENV_FILE= DATABASE_URL= $(BIN)/python manage.py spectacular --validate --fail-on-warn
+
+openapi: $(BASE) ## Rewrite docs/openapi.yaml from the code
+	$(SCHEMA) --file docs/openapi.yaml
+
+openapi-check: $(BASE) ## Fail if docs/openapi.yaml differs from the code
+	@mkdir -p build
+	$(SCHEMA) --file build/openapi.yaml
+	@diff -u docs/openapi.yaml build/openapi.yaml || { echo "Run: make openapi"; exit 1; }
+
+wheel-check: $(DEV) ## Install a built wheel outside the checkout and buy a plan through it
+	$(BIN)/python .ci/check_install.py
+
+bench: $(DEV) ## Measure speed against the targets
+	$(BIN)/python -m benchmarks $(ARGS)
+
+soak: $(DEV) ## Run the crash trial
+	$(BIN)/python -m soak $(ARGS)
+
+soak-short: $(DEV) ## Run a short, seeded crash trial
+	$(BIN)/python -m soak --short
+
+requirements: ## Pin requirements/ from pyproject.toml (needs uv; ARGS=--upgrade for newer ones)
+	$(PIN) $(ARGS) pyproject.toml --output-file requirements/base.txt
+	$(PIN) $(ARGS) pyproject.toml --group dev --constraint requirements/base.txt --output-file requirements/dev.txt
+
+.venv/bin/pip:
+	@test -n "$(PYTHON)" || { echo "Tokentill needs Python 3.11 or newer."; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/%.installed: requirements/%.txt | .venv/bin/pip
+	@echo "Installing $< into .venv ..."
+	@.venv/bin/pip install --quiet --disable-pip-version-check --requirement $<
+	@touch $@

@@ -1,0 +1,173 @@
+from typing import Any, cast
+
+from django.contrib.auth import authenticate, password_validation
+from django.core import exceptions as django_exceptions
+from django.db import IntegrityError, transaction
+from django.utils import timezone
+from django.utils.translation import get_language
+from django.utils.translation import gettext as _
+from drf_spectacular.utils import extend_schema
+from rest_framework.exceptions import AuthenticationFailed, ValidationError
+from rest_framework.fields import get_error_detail
+from rest_framework.permissions import AllowAny
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.serializers import Serializer
+from rest_framework.views import APIView
+
+from accounts import limits, logins, resets, serializers
+from accounts.models import User
+
+
+def _read(request: Request, serializer_class: type[Serializer]) -> dict[str, Any]:
+    serializer = serializer_class(data=request.data)
+    serializer.is_valid(raise_exception=True)
+    return serializer.validated_data
+
+
+def _set_password(user: User, password: str, field: str) -> None:
+    try:
+        password_validation.validate_password(password, user)
+    except django_exceptions.ValidationError as error:
+        raise ValidationError({field: get_error_detail(error)}) from None
+    user.set_password(password)
+
+
+class PublicView(APIView):
+    """Ignores the Authorization header: a stale token must not stop someone signing in again."""
+
+    authentication_classes = ()
+    permission_classes = (AllowAny,)
+
+    def get_authenticate_header(self, request: Request) -> str:
+        return 'Bearer realm="api"'  # Without one, DRF turns a 401 into a 403.
+
+
+class Register(PublicView):
+    @extend_schema(
+        summary="Create an account",
+        request=serializers.RegistrationSerializer,
+        responses={201: serializers.AccountSerializer},
+    )
+    def post(self, request: Request) -> Response:
+        limits.limit_registration(request)
+        data = _read(request, serializers.RegistrationSerializer)
+        user = User(email=data["email"], language=data.get("language") or get_language())
+        _set_password(user, data["password"], "password")
+        try:
+            with transaction.atomic():
+                user.save()
+        except IntegrityError:
+            detail = _("An account with this e-mail address already exists.")
+            raise ValidationError({"email": [detail]}, "unique") from None
+        return Response(serializers.AccountSerializer(user).data, status=201)
+
+
+class SignIn(PublicView):
+    @extend_schema(
+        summary="Sign in",
+        request=serializers.SignInSerializer,
+        responses=serializers.TokenPairSerializer,
+    )
+    def post(self, request: Request) -> Response:
+        data = _read(request, serializers.SignInSerializer)
+        limits.limit_sign_in(request, data["email"])
+        user = authenticate(request._request, **data)
+        if user is None:
+            detail = _("The e-mail address or the password is wrong.")
+            raise AuthenticationFailed(detail, "no_active_account")
+        User.objects.filter(pk=user.pk).update(last_login=timezone.now())
+        return Response(logins.issue(user))
+
+
+class Refresh(PublicView):
+    @extend_schema(
+        summary="Trade a refresh token for a new pair",
+        request=serializers.RefreshSerializer,
+        responses=serializers.TokenPairSerializer,
+    )
+    def post(self, request: Request) -> Response:
+        return Response(logins.rotate(_read(request, serializers.RefreshSerializer)["refresh"]))
+
+
+class Logout(PublicView):
+    @extend_schema(
+        summary="Revoke a refresh token",
+        request=serializers.RefreshSerializer,
+        responses=serializers.DetailSerializer,
+    )
+    def post(self, request: Request) -> Response:
+        logins.revoke(_read(request, serializers.RefreshSerializer)["refresh"])
+        return Response({"detail": _("You are signed out.")})
+
+
+class Me(APIView):
+    serializer_class = serializers.AccountSerializer
+
+    @extend_schema(summary="Show the account")
+    def get(self, request: Request) -> Response:
+        return Response(self.serializer_class(request.user).data)
+
+    @extend_schema(summary="Change the language or the name")
+    def patch(self, request: Request) -> Response:
+        serializer = self.serializer_class(request.user, request.data, partial=True)
+        serializer.is_valid(raise_exception=True)
+        serializer.save()
+        return Response(serializer.data)
+
+
+class PasswordChange(APIView):
+    @extend_schema(
+        summary="Change the password",
+        description="Ends every login, this one too. The reply is a new pair of tokens.",
+        request=serializers.PasswordChangeSerializer,
+        responses=serializers.TokenPairSerializer,
+    )
+    def post(self, request: Request) -> Response:
+        limits.limit_password_change(request)
+        data = _read(request, serializers.PasswordChangeSerializer)
+        user = cast(User, request.user)
+        proven = user.check_password(data["old_password"])
+        old_hash = user.password
+        if proven:
+            _set_password(user, data["new_password"], "new_password")
+        # Compare and swap: whoever knew the old password must not undo a reset made meanwhile.
+        unchanged = User.objects.filter(pk=user.pk, password=old_hash)
+        if not proven or not unchanged.update(password=user.password):
+            detail = _("The current password is wrong.")
+            raise ValidationError({"old_password": [detail]}, "wrong_password")
+        return Response(logins.issue(user))
+
+
+class PasswordReset(PublicView):
+    @extend_schema(
+        summary="E-mail a link for resetting the password",
+        description="The reply is the same whether or not the address has an account.",
+        request=serializers.PasswordResetSerializer,
+        responses=serializers.DetailSerializer,
+    )
+    def post(self, request: Request) -> Response:
+        email = _read(request, serializers.PasswordResetSerializer)["email"]
+        limits.limit_reset(request, email)
+        resets.request_reset(email)
+        return Response({"detail": _("If this address has an account, a link is on its way.")})
+
+
+class PasswordResetConfirm(PublicView):
+    @extend_schema(
+        summary="Set a new password with the e-mailed link",
+        description="Ends every login. A link works once, within an hour.",
+        request=serializers.PasswordResetConfirmSerializer,
+        responses=serializers.DetailSerializer,
+    )
+    def post(self, request: Request) -> Response:
+        limits.limit_reset_confirmation(request)
+        data = _read(request, serializers.PasswordResetConfirmSerializer)
+        with transaction.atomic():
+            user = resets.lock_user_of_link(data["uid"], data["token"])
+            if user is None:
+                detail = _("This link is used up or has expired. Ask for a new one.")
+                raise ValidationError({"token": [detail]}, "invalid_token")
+            _set_password(user, data["new_password"], "new_password")
+            user.save(update_fields=["password"])
+        return Response({"detail": _("The password is changed. Sign in with the new one.")})

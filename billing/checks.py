@@ -1,0 +1,66 @@
+"""System checks for mistakes in the settings that would lose money or give tokens away."""
+
+import ipaddress
+import socket
+from collections.abc import Iterator
+from typing import Any
+
+from django.conf import settings
+from django.core import checks
+from django.core.exceptions import ImproperlyConfigured
+
+from billing.conf import DEFAULTS, setting
+from billing.gateways import all_gateways
+from billing.gateways.base import Gateway
+from billing.gateways.http import hostname, is_loopback
+
+
+@checks.register("billing")
+def check_settings(**kwargs: Any) -> list[checks.CheckMessage]:
+    try:
+        for name in DEFAULTS:
+            setting(name)
+        return [found for gateway in all_gateways().values() for found in _check_gateway(gateway)]
+    except (ImproperlyConfigured, ImportError, ValueError) as error:
+        return [checks.Error(f"A billing setting is unusable: {error}", id="billing.E001")]
+
+
+@checks.register("billing", deploy=True)
+def check_rate_limit_cache(**kwargs: Any) -> list[checks.CheckMessage]:
+    backend = settings.CACHES[getattr(settings, "RATELIMIT_USE_CACHE", "default")]["BACKEND"]
+    per_process = str(backend).endswith(("LocMemCache", "DummyCache"))
+    if not per_process or not getattr(settings, "RATELIMIT_ENABLE", True):
+        return []
+    message = "Rate limits are counted in each process alone, and start again when it does."
+    return [checks.Warning(message, hint="Set REDIS_URL.", id="billing.W002")]
+
+
+def _check_gateway(gateway: Gateway) -> Iterator[checks.CheckMessage]:
+    if missing := gateway.missing_settings():
+        yield checks.Warning(
+            f"{gateway.label} is only half configured.",
+            hint=f"Set {', '.join(missing)}, or clear its other settings.",
+            id="billing.W001",
+        )
+    if not gateway.is_configured() or _is_this_machine(setting("PUBLIC_URL")):
+        return
+    if any(_is_this_machine(url) for url in gateway.urls()):
+        yield checks.Error(
+            f"{gateway.label} points at this machine while PUBLIC_URL does not: "
+            "a simulator there would let anyone pay with nothing.",
+            hint="Clear the gateway's URL settings.",
+            id="billing.E002",
+        )
+
+
+def _is_this_machine(url: str) -> bool:
+    host = hostname(url)
+    if is_loopback(url):
+        return True
+    try:
+        # Other spellings that reach it all the same: 127.1, 0.0.0.0, ::ffff:127.0.0.1.
+        address = ipaddress.ip_address(host if ":" in host else socket.inet_aton(host))
+    except (OSError, ValueError):
+        return False
+    address = getattr(address, "ipv4_mapped", None) or address
+    return address.is_loopback or address.is_unspecified

@@ -1,0 +1,62 @@
+"""`celery -A config worker` and `celery -A config beat`, when CELERY_BROKER_URL is set."""
+
+import os
+from typing import Any
+
+from celery import Celery, signals
+from django.core.exceptions import ImproperlyConfigured
+
+from billing.conf import setting
+from config import startup
+
+os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
+
+app = Celery("tokentill")
+app.autodiscover_tasks(["billing"])
+
+
+@app.add_defaults
+def _configuration() -> dict[str, Any]:
+    return {
+        "broker_url": setting("CELERY_BROKER_URL") or "memory://",
+        # A request must not wait for a dead broker: the sweeps pick up whatever was not sent.
+        "task_publish_retry": False,
+        "broker_connection_timeout": 1,
+        "broker_transport_options": {
+            "max_retries": 0,
+            "socket_connect_timeout": 1,
+            "socket_timeout": 3,
+        },
+        # Workers, though, wait for it as long as it takes.
+        "broker_connection_retry_on_startup": True,
+        "broker_connection_max_retries": None,
+        "task_ignore_result": True,
+        "worker_prefetch_multiplier": 1,
+        # The schedule is all intervals, so beat has nothing to remember and needs no file.
+        "beat_scheduler": "celery.beat:Scheduler",
+    }
+
+
+@signals.setup_logging.connect
+def _keep_our_logging(**_: Any) -> None:
+    """Celery leaves logging alone when this signal has a receiver."""
+
+
+@signals.beat_init.connect
+def _schedule_sweeps(sender: Any, **_: Any) -> None:
+    from billing.tasks import BEAT_SCHEDULE  # It imports models, so Django must be set up first.
+
+    app.conf.beat_schedule = BEAT_SCHEDULE
+    sender.scheduler.update_from_dict(BEAT_SCHEDULE)
+
+
+@signals.worker_init.connect
+@signals.beat_init.connect
+def _refuse_bad_settings(**_: Any) -> None:
+    try:
+        startup.require_safe_settings()
+        if not setting("CELERY_BROKER_URL"):
+            raise ImproperlyConfigured("Set CELERY_BROKER_URL, or let `serve` do this work.")
+    except ImproperlyConfigured as error:
+        # Celery logs a receiver's exception and carries on; only an exit stops it.
+        raise SystemExit(f"Configuration error: {error}") from None

@@ -1,0 +1,90 @@
+"""/healthz, /readyz and /metrics."""
+
+import os
+from collections.abc import Iterator
+
+from billing.models import Payment, ReviewItem, WebhookEvent, WebhookStatus
+from django.conf import settings
+from django.db import Error as DatabaseError
+from django.db import connection
+from django.db.models import Count, Min
+from django.http import HttpRequest, HttpResponse, JsonResponse
+from django.utils import timezone
+from django.utils.crypto import constant_time_compare
+from django.views.decorators.cache import never_cache
+from django.views.decorators.csrf import csrf_exempt
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, REGISTRY, generate_latest
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.multiprocess import MultiProcessCollector
+from prometheus_client.registry import Collector
+
+from billing.api.errors import error_body
+from config import startup
+
+_seen_migrated = False
+
+
+@csrf_exempt
+@never_cache
+def healthz(request: HttpRequest) -> HttpResponse:
+    """The process is alive. Restarting it would not mend a database, so none is asked."""
+    return JsonResponse({"status": "ok"})
+
+
+@csrf_exempt
+@never_cache
+def readyz(request: HttpRequest) -> HttpResponse:
+    """The database answers and is migrated. Redis is left out: we sell and spend without it."""
+    global _seen_migrated
+    try:
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT 1")
+        _seen_migrated = _seen_migrated or startup.is_migrated()
+    except DatabaseError:
+        return JsonResponse({"status": "database_unavailable"}, status=503)
+    if not _seen_migrated:
+        return JsonResponse({"status": "migrations_pending"}, status=503)
+    return JsonResponse({"status": "ok"})
+
+
+@csrf_exempt
+@never_cache
+def metrics(request: HttpRequest) -> HttpResponse:
+    offered = request.headers.get("Authorization", "")
+    token = settings.METRICS_TOKEN
+    if not token or not constant_time_compare(offered, f"Bearer {token}"):
+        body = error_body(401, "not_authenticated", "Send METRICS_TOKEN as a Bearer token.")
+        return JsonResponse(body, status=401, headers={"WWW-Authenticate": "Bearer"})
+    several_workers = "PROMETHEUS_MULTIPROC_DIR" in os.environ
+    processes = MultiProcessCollector(None) if several_workers else REGISTRY
+    text = generate_latest(processes) + generate_latest(_Books())
+    return HttpResponse(text, content_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+
+class _Books(Collector):
+    """Read from the database at each scrape, so every worker and machine gives the same figures."""
+
+    def collect(self) -> Iterator[Metric]:
+        payments = GaugeMetricFamily(
+            "tokentill_payments", "Payments by gateway and status", labels=["gateway", "status"]
+        )
+        counts = Payment.objects.order_by().values_list("gateway", "status").annotate(Count("pk"))
+        for gateway, status, count in counts:
+            payments.add_metric([gateway, status], count)
+        yield payments
+
+        # The first condition lets the partial index skip the processed history.
+        waiting = WebhookEvent.objects.filter(
+            next_attempt_at__isnull=False, status=WebhookStatus.PENDING
+        )
+        oldest = waiting.aggregate(oldest=Min("received_at"))["oldest"]
+        yield GaugeMetricFamily(
+            "tokentill_oldest_unprocessed_webhook_age_seconds",
+            "How long the oldest unprocessed webhook has waited; 0 when there is none",
+            (timezone.now() - oldest).total_seconds() if oldest else 0,
+        )
+        yield GaugeMetricFamily(
+            "tokentill_review_queue_size",
+            "Items that wait for a decision by staff",
+            ReviewItem.objects.filter(resolved_at__isnull=True).count(),
+        )
