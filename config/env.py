@@ -42,7 +42,11 @@ def load() -> None:
         path = usual if usual.is_file() else None
     if path:
         for name, value in read_env_file(path).items():
-            os.environ.setdefault(name, value)
+            try:
+                os.environ.setdefault(name, value)
+            except UnicodeEncodeError:
+                detail = f"{path}: this system's locale cannot hold {name}; set PYTHONUTF8=1."
+                raise ImproperlyConfigured(detail) from None
 
 
 def text(name: str) -> str:

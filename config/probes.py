@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator
 
-from billing.models import Payment, ReviewItem, WebhookEvent, WebhookStatus
+from billing.models import Payment, ReviewItem, WebhookEvent
 from django.conf import settings
 from django.db import Error as DatabaseError
 from django.db import connection
@@ -73,10 +73,7 @@ class _Books(Collector):
             payments.add_metric([gateway, status], count)
         yield payments
 
-        # The first condition lets the partial index skip the processed history.
-        waiting = WebhookEvent.objects.filter(
-            next_attempt_at__isnull=False, status=WebhookStatus.PENDING
-        )
+        waiting = WebhookEvent.objects.filter(next_attempt_at__isnull=False)
         oldest = waiting.aggregate(oldest=Min("received_at"))["oldest"]
         yield GaugeMetricFamily(
             "tokentill_oldest_unprocessed_webhook_age_seconds",

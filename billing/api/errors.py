@@ -19,6 +19,7 @@ logger = logging.getLogger(__name__)
 
 _STATUSES: dict[type[errors.BillingError], int] = {
     errors.InsufficientTokens: 402,
+    errors.Forbidden: 403,
     errors.NotFound: 404,
     errors.Conflict: 409,
     errors.GatewayTrouble: 502,

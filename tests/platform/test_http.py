@@ -17,6 +17,7 @@ from config.logs import JSONFormatter
     [
         (errors.InvalidRequest, 400, "validation_error"),
         (errors.InsufficientTokens, 402, "client_error"),
+        (errors.Forbidden, 403, "client_error"),
         (errors.NotFound, 404, "client_error"),
         (errors.Conflict, 409, "client_error"),
         (errors.GatewayTrouble, 502, "server_error"),

@@ -56,6 +56,7 @@ class Command(BaseCommand):
         server.require_free_port(HOST, port)
         simulator = _start_simulator(port + 1)
         try:
+            simulator.webhooks.configure(retries=30)
             os.environ.update(simulator.settings())
             demo.save_environment(demo.folder / demo.ENV_FILE_NAME)
             self.stdout.write("Preparing the demo's database...")
