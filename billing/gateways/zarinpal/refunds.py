@@ -139,8 +139,10 @@ def _recorded_refund(attempt: Attempt, order: RefundOrder) -> RefundReport | Non
     timeline = session.child("timeline")
     amount, before = wire.rials(order.amount), wire.rials(order.refunded_before)
     # The figure may be the total or the latest refund. Read as the latest, it could be an earlier
-    # one of the same size, unless we know that this order was accepted.
-    expected = (before + amount, amount) if order.gateway_id else (before + amount,)
+    # one of the same size, unless none was that large or we know that this order was accepted.
+    expected = (
+        [before + amount, amount] if order.gateway_id or amount > before else [before + amount]
+    )
     status = timeline.text("refund_status").upper()
     state = _STATES.get(status, RefundState.UNDECIDABLE)
     if timeline.number("refund_amount") not in expected:

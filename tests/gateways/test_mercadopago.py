@@ -1,0 +1,265 @@
+import hmac
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+from django.utils import timezone
+
+from billing.errors import InvalidRequest
+from billing.gateways.mercadopago import MercadoPago
+from billing.gateways.types import BadSignature, Dispute, GatewayUnknown, RefundState, State
+from billing.money import Money
+from tests.gateways.shop import Shop, webhook
+
+V1 = "c3f277b30cf84293e221bd90098019e38acdf06e87bbc31c67df46ad47dc3c16"
+CARD = {"token": "abc123", "payment_method_id": "visa", "installments": 1}
+
+
+@pytest.fixture
+def shop(sim):
+    return Shop("mercadopago", sim, cardholder="APRO")
+
+
+@pytest.fixture(autouse=True)
+def _secret(request, settings):
+    if not {"sim", "shop"} & set(request.fixturenames):
+        settings.MERCADOPAGO_WEBHOOK_SECRET = "demo-secret"
+
+
+def lose_start(shop, kind):
+    shop.fault("create", kind)
+    with pytest.raises(GatewayUnknown):
+        shop.start()
+
+
+def test_an_approved_card_is_paid_at_once_and_its_token_erased(shop):
+    report = shop.start()
+    assert (report.state, report.private["token"]) == (State.PAID, None)
+    assert report.fee.amount_minor > 0
+    assert report.fee.amount_minor + report.net.amount_minor == 50_50
+    [body] = shop.sent("create")
+    assert body["payer"] == {"email": "buyer@example.com"}
+
+
+def test_issuer_and_identification_are_forwarded(sim):
+    payer = {"email": "ana@example.com", "identification": {"type": "DNI", "number": "12345678"}}
+    shop = Shop("mercadopago", sim, issuer_id=310, payer={**payer, "extra": 1}, installments="3")
+    shop.start()
+    [body] = shop.sent("create")
+    assert (body["payer"], body["issuer_id"], body["installments"]) == (payer, "310", 3)
+
+
+@pytest.mark.parametrize("currency", ["CLP", "COP"])
+def test_currencies_without_decimals_are_sent_whole(sim, settings, currency):
+    settings.MERCADOPAGO_CURRENCY = currency.lower()
+    sim.mercadopago.set_currency(currency)
+    shop = Shop("mercadopago", sim, Money(19_990, currency), cardholder="APRO")
+    assert list(shop.gateway.limits()) == [currency]
+    assert shop.start().total == Money(19_990, currency)
+    assert repr(shop.sent("create")[0]["transaction_amount"]) == "19990"
+
+
+@pytest.mark.parametrize(
+    ("details", "attr"),
+    [
+        ({"token": None}, "token"),
+        ({"token": "a\x00"}, "token"),
+        ({"token": ["a"]}, "token"),
+        ({"payment_method_id": "\ud800"}, "payment_method_id"),
+        ({"installments": 0}, "installments"),
+        ({"installments": True}, "installments"),
+        ({"installments": 10**30}, "installments"),
+        ({"issuer_id": {}}, "issuer_id"),
+        ({"payer": "ana"}, "payer"),
+        ({"payer": {"email": "ana@"}}, "payer.email"),
+        ({"payer": {"identification": {"number": "1"}}}, "payer.identification.type"),
+    ],
+)
+def test_bad_card_fields_are_named(details, attr):
+    with pytest.raises(InvalidRequest) as caught:
+        MercadoPago().prepare({**CARD, **details})
+    assert caught.value.attr == attr
+
+
+@pytest.mark.parametrize(
+    ("cardholder", "words"),
+    [("FUND", "funds"), ("SECU", "security code"), ("CALL", "bank"), ("BLAC", "declined")],
+)
+def test_a_decline_has_a_readable_reason(sim, cardholder, words):
+    shop = Shop("mercadopago", sim, cardholder=cardholder)
+    report = shop.start()
+    assert (report.state, report.payable_until) == (State.FAILED, None)
+    assert words in shop.gateway.explain(report.detail)
+
+
+def test_a_spent_token_is_the_buyers_to_fix(sim):
+    report = Shop("mercadopago", sim, token="0" * 32).start()
+    assert (report.state, report.detail) == (State.FAILED, "invalid_card_token")
+
+
+@pytest.mark.parametrize(("code", "status"), [(2001, 400), (1, 409), (1, 423), (1, 424), (1, 500)])
+def test_errors_that_may_hide_a_charge_are_unknown(shop, code, status):
+    shop.fault("create", "error", code=code, status=status)
+    with pytest.raises(GatewayUnknown):
+        shop.start()
+
+
+@pytest.mark.parametrize("status", ["in_process", "authorized", "pending", "brand_new"])
+def test_undecided_and_unheard_of_statuses_wait(shop, status):
+    shop.start()
+    shop.vendor.set_status(shop.id, status)
+    report = shop.check()
+    assert report.state is State.PROCESSING
+    assert report.payable_until > timezone.now()
+
+
+def test_a_currency_we_cannot_hold_is_a_mismatch(shop):
+    shop.start()
+    shop.vendor.tamper(shop.id, currency="VES")
+    assert shop.check().state is State.MISMATCH
+
+
+def test_a_charge_that_never_arrived_is_resent_with_the_same_key_and_body(shop):
+    lose_start(shop, "5xx")
+    assert shop.check().state is State.PROCESSING
+    shop.age(minutes=1)
+    assert shop.check().state is State.PAID
+    first, second = shop.sim.calls("mercadopago", "create")
+    assert first.body == second.body
+    assert first.headers["x-idempotency-key"] == second.headers["x-idempotency-key"]
+
+
+def test_a_refused_resend_does_not_fail_the_first_charge(shop):
+    lose_start(shop, "5xx")
+    shop.age(minutes=1)
+    shop.fault("create", "error", code=3003, status=400)
+    assert shop.check().state is State.PROCESSING
+    assert len(shop.sent("search")) == 2
+
+
+def test_a_charge_of_unknown_fate_is_not_cancelled_and_not_resent_after_expiry(shop):
+    lose_start(shop, "5xx")
+    shop.age(minutes=1)
+    assert shop.cancel().state is State.PROCESSING
+    shop.age(minutes=30)
+    report = shop.check()
+    assert report.state is State.EXPIRED
+    assert report.payable_until > timezone.now()
+    assert len(shop.sent("create")) == 1
+
+
+def test_an_unreadable_search_is_not_taken_for_an_empty_one(shop, scripted, settings):
+    shop.age(minutes=31)
+    scripted.take_over(settings, "MERCADOPAGO_API_URL")
+    scripted.reply({"paging": {}})
+    with pytest.raises(GatewayUnknown):
+        shop.check()
+
+
+@pytest.mark.parametrize(
+    ("outcome", "dispute"),
+    [("open", Dispute.CHARGED_BACK), ("lost", Dispute.CHARGED_BACK), ("won", Dispute.WON)],
+)
+def test_a_chargeback_is_reported_apart_from_refunds(shop, outcome, dispute):
+    shop.start()
+    shop.vendor.refund(shop.id, amount="10.50")
+    assert shop.check().refunded == Money(10_50, "PEN")
+    shop.vendor.chargeback(shop.id, outcome)
+    report = shop.check()
+    assert (report.state, report.dispute) == (State.PAID, dispute)
+    assert report.refunded == Money(10_50, "PEN")
+
+
+@pytest.mark.parametrize(("approve", "state"), [(True, "completed"), (False, "failed")])
+def test_a_pending_refund_is_followed_to_its_end(shop, approve, state):
+    shop.start()
+    shop.vendor.next_refund("pending")
+    order = shop.order(10_00)
+    order = replace(order, gateway_id=shop.refund(order).gateway_id)
+    assert shop.check_refund(order).state is RefundState.PENDING
+    shop.vendor.resolve_refund(shop.id, approve=approve)
+    assert shop.check_refund(order).state == state
+
+
+def test_an_earlier_refund_of_the_same_size_is_not_taken_for_this_one(shop):
+    shop.start()
+    first = shop.refund(shop.order(10_00))
+    order = shop.order(10_00, 10_00)
+    second = shop.check_refund(order)
+    assert second.gateway_id != first.gateway_id
+    assert shop.check_refund(order) == second
+    assert len(shop.refunds_made()) == 2
+
+
+def test_a_refund_is_not_resent_under_a_key_that_may_have_lapsed(shop):
+    shop.start()
+    order = replace(shop.order(), created_at=timezone.now() - timedelta(days=1))
+    assert shop.check_refund(order).state is RefundState.UNDECIDABLE
+    assert shop.sent("refund") == []
+
+
+def read(signature, body=b"{}", data_id="9001", request_id="req-1", kind="payment"):
+    headers = {"x-signature": signature, "x-request-id": request_id}
+    return MercadoPago().read_webhook(webhook(body, headers, {"data.id": data_id, "type": kind}))
+
+
+def digest(manifest, secret=b"demo-secret"):
+    return hmac.new(secret, manifest.encode(), "sha256").hexdigest()
+
+
+def test_only_the_signed_id_is_believed():
+    notice = read(f"ts=1800000000,v1={V1}", {"data": {"id": "666"}, "external_reference": "x"})
+    assert (notice.actionable, notice.gateway_id, notice.reference) == (True, "9001", "")
+
+
+@pytest.mark.parametrize(
+    ("manifest", "request_id"),
+    [
+        ("id:Ab1;request-id:r;ts:1700000000000;", "r"),
+        ("id:ab1;request-id:r;ts:1700000000000;", "r"),
+        ("id:Ab1;ts:1700000000000;", ""),
+    ],
+)
+def test_either_case_milliseconds_and_absent_pairs_verify(manifest, request_id):
+    signature = f"ts=1700000000000, v1={digest(manifest)}"
+    assert read(signature, data_id="Ab1", request_id=request_id).gateway_id == "Ab1"
+
+
+@pytest.mark.parametrize(
+    "signature",
+    ["", "junk", f"v1={V1}", "ts=1800000000,v1=", "ts=1800000000,v1=é", f"ts=1800000001,v1={V1}"],
+)
+def test_bad_signatures_are_refused(signature):
+    with pytest.raises(BadSignature):
+        read(signature)
+
+
+def test_a_signature_does_not_carry_over_to_another_payment():
+    with pytest.raises(BadSignature):
+        read(f"ts=1800000000,v1={V1}", data_id="9002")
+
+
+def test_an_empty_secret_rejects_everything(settings):
+    settings.MERCADOPAGO_WEBHOOK_SECRET = ""
+    with pytest.raises(BadSignature):
+        read(f"ts=1,v1={digest('id:9001;request-id:req-1;ts:1;', b'')}")
+
+
+def test_later_changes_get_new_keys_and_a_resigned_retry_does_not():
+    first, retry = (f"ts={ts},v1={digest(f'id:9001;request-id:req-1;ts:{ts};')}" for ts in (1, 2))
+    assert read(first, {"id": 555}).key == read(retry, {"id": 555}).key
+    assert read(first, {"id": 555}).key != read(first, {"id": 556}).key
+    assert read(first).key != read(retry).key
+
+
+def test_other_topics_are_stored_and_ignored():
+    assert not read(f"ts=1800000000,v1={V1}", kind="subscription_preapproval").actionable
+
+
+def test_payment_and_chargeback_notices_lead_to_our_reference(shop):
+    shop.start()
+    shop.vendor.chargeback(shop.id)
+    notices = [shop.gateway.identify(notice) for notice in shop.notices()]
+    assert {notice.event_type for notice in notices} == {"payment", "topic_chargebacks_wh"}
+    assert {(n.gateway_id, n.reference) for n in notices} == {(shop.id, shop.attempt.reference)}
+    assert not shop.gateway.identify(replace(notices[0], gateway_id="404")).actionable
