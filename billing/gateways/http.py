@@ -6,6 +6,7 @@ body or another exception, since any of those may hold a secret.
 
 import ipaddress
 import json
+import math
 import os
 import socket
 import threading
@@ -102,7 +103,8 @@ class _Line(HTTPAdapter):
         class Connection(pool.ConnectionCls):
             def connect(self) -> None:
                 super().connect()
-                line.sock = self.sock
+                # Through an HTTPS proxy, the socket is wrapped once more.
+                line.sock = getattr(self.sock, "socket", self.sock)
                 if line.is_cut:
                     line.sock = None
                     raise TimeoutError
@@ -128,6 +130,7 @@ def call(
     headers: Mapping[str, str] | None = None,
     query: Mapping[str, str] | None = None,
     max_bytes: int = MAX_REPLY_BYTES,
+    max_seconds: float = math.inf,
 ) -> Reply:
     """Send once. Any HTTP status is a reply; no whole reply in time is GatewayUnknown."""
     label = f"{gateway} {name}"
@@ -135,18 +138,18 @@ def call(
     if body is not None:
         all_headers["Content-Type"] = "application/json"
     request = requests.Request(method, url, headers=all_headers, data=body, params=query)
+    timeout_seconds = min(setting("GATEWAY_TIMEOUT_SECONDS"), max_seconds)
     slots = _slots.setdefault(gateway, _Slots())
     with slots.take(label), CALL_SECONDS.labels(gateway, name).time():
-        response, content = _exchange(label, request, max_bytes)
+        response, content = _exchange(label, request, max_bytes, timeout_seconds)
     if response.status_code == 429:
         slots.pause(label, response.headers.get("Retry-After", ""))
     return Reply(label, response.status_code, content)
 
 
 def _exchange(
-    label: str, request: requests.Request, max_bytes: int
+    label: str, request: requests.Request, max_bytes: int, timeout_seconds: float
 ) -> tuple[requests.Response, bytes]:
-    timeout_seconds = setting("GATEWAY_TIMEOUT_SECONDS")
     line = _Line()
     timer = threading.Timer(timeout_seconds, line.cut)
     timer.daemon = True

@@ -5,7 +5,7 @@ import time_machine
 from django.utils import timezone
 
 from billing.errors import InvalidRequest
-from billing.gateways.athmovil import AthMovil
+from billing.gateways.athmovil import AthMovil, transactions
 from billing.gateways.types import GatewayRefused, GatewayUnknown, Payer, RefundState, State
 from billing.money import Money
 from tests.gateways.shop import Shop, webhook
@@ -101,8 +101,10 @@ def test_a_paid_report_has_fee_net_and_payer(shop):
     assert len(shop.sent("search")) == 1
 
 
-def test_a_failed_payer_search_does_not_fail_the_payment(shop):
-    shop.fault("search", "5xx")
+@pytest.mark.parametrize("kind", ["5xx", "slow"])
+def test_a_failed_or_slow_payer_search_does_not_hold_up_the_payment(shop, monkeypatch, kind):
+    monkeypatch.setattr(transactions, "PAYER_SEARCH_SECONDS", 0.2)
+    shop.fault("search", kind, seconds=5)
     report = shop.buy()
     assert (report.state, report.payer) == (State.PAID, None)
 

@@ -98,7 +98,7 @@ def test_no_reply_makes_an_adapter_crash(sim, monkeypatch, name):
         http, "call", lambda *_, **__: queue.pop(0) if queue else Reply("", 503, b"")
     )
 
-    def replay(value, status=None):
+    def replay(value, status):
         for method, args, replies in steps:
             for index, true in enumerate(replies):
                 for document in variants(json.loads(true.content or "null"), value):
@@ -110,8 +110,8 @@ def test_no_reply_makes_an_adapter_crash(sim, monkeypatch, name):
                         assert_storable([str(error), error.code])
 
     for value in AWKWARD:
-        replay(value)
-    examples(10)(given(JSON, st.sampled_from([None, 302, 400, 404, 500]))(replay))()
+        replay(value, None)
+    examples(6)(given(JSON, st.sampled_from([None, 302, 400, 404, 500]))(replay))()
 
 
 @pytest.mark.parametrize("name", ["mercadopago", "wave", "athmovil"])

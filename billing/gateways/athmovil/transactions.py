@@ -1,5 +1,6 @@
 """ATH Móvil's report and search, which live on another host and have no envelope."""
 
+import math
 from collections.abc import Mapping
 from datetime import datetime
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -13,6 +14,9 @@ from billing.gateways.athmovil import wire
 from billing.gateways.replies import Fields, round_money
 from billing.gateways.types import GatewayError, Payer, StatementRow
 from billing.text import phone_e164
+
+# This host is known to time out, and a buyer is waiting for their tokens meanwhile.
+PAYER_SEARCH_SECONDS = 2
 
 _NOTHING_FOUND = wire.codes(22, 46)
 
@@ -35,12 +39,12 @@ def statement(start: datetime, end: datetime) -> list[StatementRow]:
 
 
 def find_payer(reference_number: str) -> Payer | None:
-    """Who paid, if search can say. A payment never waits on this."""
+    """Who paid, if search can say. Its failure never fails the payment."""
     if not reference_number or not setting("DJANGO_ATHM_PRIVATE_TOKEN"):
         return None
     criteria = {"referenceNumber": reference_number}
     try:
-        rows = _fetch("search", "POST", "api/v4/searchTransaction", criteria)
+        rows = _fetch("search", "POST", "api/v4/searchTransaction", criteria, PAYER_SEARCH_SECONDS)
     except GatewayError:
         return None
     matches = (row for row in rows if row.text("referenceNumber") == reference_number)
@@ -55,7 +59,9 @@ def _zone() -> ZoneInfo:
         raise ImproperlyConfigured(f"ATHM_TIME_ZONE is not a time zone: {name!r}.") from None
 
 
-def _fetch(call: str, method: str, path: str, criteria: Mapping[str, str]) -> list[Fields]:
+def _fetch(
+    call: str, method: str, path: str, criteria: Mapping[str, str], max_seconds: float = math.inf
+) -> list[Fields]:
     reply = http.call(
         wire.NAME,
         call,
@@ -63,6 +69,7 @@ def _fetch(call: str, method: str, path: str, criteria: Mapping[str, str]) -> li
         f"{base_url()}/{path}",
         body=http.encode({**wire.both_tokens(), **criteria}),
         max_bytes=http.MAX_STATEMENT_BYTES,
+        max_seconds=max_seconds,
     )
     if wire.error_code(reply) in _NOTHING_FOUND:
         return []

@@ -16,7 +16,7 @@ from billing.text import ascii_digits
 MAX_INSTALLMENTS = 48
 
 # A 400 that the buyer can put right: our detail, its cause codes, and words that name it.
-_BUYER_FAULTS = (
+_BUYER_FAULTS: tuple[tuple[str, set[str], str], ...] = (
     ("invalid_card_token", {"2006", "2062", "3003"}, r"card.?token"),
     ("invalid_payer_email", {"4050"}, r"e-?mail"),
     ("invalid_installments", set(), r"installments"),

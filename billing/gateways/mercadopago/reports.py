@@ -90,4 +90,6 @@ def _refunded(payment: Fields, status: str, total: Money) -> Money | None:
 
 
 def _sum(rows: list[Fields], currency: str) -> Money:
-    return round_money(sum((abs(row.number("amount") or 0) for row in rows), Decimal()), currency)
+    return round_money(
+        sum((abs(row.number("amount") or Decimal()) for row in rows), Decimal()), currency
+    )

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal
 
 from django.utils import timezone
 
@@ -56,7 +57,7 @@ def _row(item: Fields) -> StatementRow | None:
         return None  # Money coming back in from an undone refund or payout is no sale.
     return StatementRow(
         is_refund=False,
-        total=round_money(net + abs(item.number("fee") or 0), wire.CURRENCY),
+        total=round_money(net + abs(item.number("fee") or Decimal()), wire.CURRENCY),
         occurred_at=item.time("timestamp"),
         gateway_id=session_id,
         reference=item.text("client_reference"),
