@@ -53,14 +53,14 @@ def start_checkout(url, login):
         ({"SECRET_KEY": ""}, "Set SECRET_KEY"),
         ({"SECRET_KEY": "change-me-before-going-to-production"}, "Set SECRET_KEY"),
         ({"DATABASE_URL": "mysql://user:hush@localhost/db"}, "DATABASE_URL must start with"),
-        ({"DATABASE_URL": "sqlite://:memory:"}, "`migrate`"),
+        ({"DATABASE_URL": "sqlite:///:memory:"}, "`migrate`"),
         (
             {
                 "PUBLIC_URL": "https://billing.example.com",
                 "WAVE_API_KEY": "hush",
                 "WAVE_API_URL": "http://127.0.0.1:8001/v1",
             },
-            "billing.E002",
+            "Wave points at this machine",
         ),
     ],
 )

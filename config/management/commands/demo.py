@@ -19,6 +19,7 @@ from django.core.management import (
 from django.db import connections
 
 from accounts.models import User
+from billing.services.service_keys import service_key_create, service_key_is_valid
 from config import demo, env, server
 from simulator import Simulator
 
@@ -37,6 +38,7 @@ Tokentill demo: simulated gateways, no real money. Ctrl-C stops it.
 
   Customer   {customer}  {password}
   Staff      {staff}     {password}
+  Server     Authorization: Api-Key {service_key}
 
 E-mails are printed here. The data is in {folder}; delete it to start again.
 To run another command on it: ENV_FILE={env_file} {program} audit
@@ -62,6 +64,7 @@ class Command(BaseCommand):
             self.stdout.write("Preparing the demo's database...")
             _prepare_database()
             banner = _banner(demo.folder, simulator.url)
+            connections.close_all()
             threading.Thread(target=self._announce, args=(port, banner), daemon=True).start()
             server.run(HOST, port, workers=1)
         except KeyboardInterrupt:
@@ -97,7 +100,14 @@ def _prepare_database() -> None:
             call_command("seed_history", stdout=quiet)
         # Last, so that an interrupted first run is finished by the next.
         User.objects.create_superuser(STAFF, PASSWORD)
-    connections.close_all()
+
+
+def _service_key(path: Path) -> str:
+    """The same key on every run, so that commands copied from the last one still work."""
+    path.touch(mode=0o600)
+    if not service_key_is_valid(path.read_text()):
+        path.write_text(service_key_create("Demo")[1])
+    return path.read_text()
 
 
 def _banner(folder: Path, simulator_url: str) -> str:
@@ -108,6 +118,7 @@ def _banner(folder: Path, simulator_url: str) -> str:
         customer=CUSTOMER,
         staff=STAFF,
         password=PASSWORD,
+        service_key=_service_key(folder / "service.key"),
         folder=folder,
         env_file=shlex.quote(str(folder / demo.ENV_FILE_NAME)),
         program=f"{python} manage.py" if env.IN_CHECKOUT else "tokentill",

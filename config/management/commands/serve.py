@@ -15,6 +15,7 @@ logger = logging.getLogger("tokentill")
 
 class Command(BaseCommand):
     help = "Run the production server. With no broker it also does the background work."
+    requires_system_checks = ()  # They run below, after the quicker refusals.
 
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("--host", default="127.0.0.1", help="default: %(default)s")
@@ -34,6 +35,7 @@ class Command(BaseCommand):
             raise CommandError("--workers must be at least 1.")
         server.require_free_port(host, port)
         _require_migrations()
+        self.check()
         if not os.environ.get("PUBLIC_URL", "").strip():
             os.environ["PUBLIC_URL"] = f"http://127.0.0.1:{port}"
         if settings.SECURE_SSL_REDIRECT and not setting("TRUSTED_PROXY_COUNT"):
