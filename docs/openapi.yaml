@@ -1,0 +1,2169 @@
+openapi: 3.0.3
+info:
+  title: Tokentill
+  version: '1'
+  description: |-
+    Billing for products sold by tokens.
+
+    Customers and staff send `Authorization: Bearer <access>`, with a token from `/accounts/token/`. The seller's servers send `Authorization: Api-Key <key>`.
+
+    Amounts are decimal strings in major units, and times are ISO 8601 in UTC. Routes answer with or without the trailing slash. Every reply carries `X-Request-ID`.
+  license:
+    name: MIT
+paths:
+  /accounts/logout/:
+    post:
+      operationId: accounts_logout_create
+      description: 'Ignores the Authorization header: a stale token must not stop
+        someone signing in again.'
+      summary: Revoke a refresh token
+      tags:
+      - accounts
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/RefreshRequest'
+        required: true
+      security:
+      - {}
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Detail'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /accounts/me/:
+    get:
+      operationId: accounts_me_retrieve
+      summary: Show the account
+      tags:
+      - accounts
+      security:
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Account'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+    patch:
+      operationId: accounts_me_partial_update
+      summary: Change the language or the name
+      tags:
+      - accounts
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/PatchedAccountRequest'
+      security:
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Account'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /accounts/password/change/:
+    post:
+      operationId: accounts_password_change_create
+      description: Ends every login, this one too. The reply is a new pair of tokens.
+      summary: Change the password
+      tags:
+      - accounts
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/PasswordChangeRequest'
+        required: true
+      security:
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/TokenPair'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /accounts/password/reset/:
+    post:
+      operationId: accounts_password_reset_create
+      description: The reply is the same whether or not the address has an account.
+      summary: E-mail a link for resetting the password
+      tags:
+      - accounts
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/PasswordResetRequest'
+        required: true
+      security:
+      - {}
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Detail'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /accounts/password/reset/confirm/:
+    post:
+      operationId: accounts_password_reset_confirm_create
+      description: Ends every login. A link works once, within an hour.
+      summary: Set a new password with the e-mailed link
+      tags:
+      - accounts
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/PasswordResetConfirmRequest'
+        required: true
+      security:
+      - {}
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Detail'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /accounts/register/:
+    post:
+      operationId: accounts_register_create
+      description: 'Ignores the Authorization header: a stale token must not stop
+        someone signing in again.'
+      summary: Create an account
+      tags:
+      - accounts
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/RegistrationRequest'
+            examples:
+              NewCustomer:
+                value:
+                  email: ana@example.com
+                  password: a long pass phrase
+                summary: New customer
+        required: true
+      security:
+      - {}
+      responses:
+        '201':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Account'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /accounts/token/:
+    post:
+      operationId: accounts_token_create
+      description: 'Ignores the Authorization header: a stale token must not stop
+        someone signing in again.'
+      summary: Sign in
+      tags:
+      - accounts
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/SignInRequest'
+            examples:
+              Customer:
+                value:
+                  email: customer@example.com
+                  password: tokentill-demo
+        required: true
+      security:
+      - {}
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/TokenPair'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /accounts/token/refresh/:
+    post:
+      operationId: accounts_token_refresh_create
+      description: 'Ignores the Authorization header: a stale token must not stop
+        someone signing in again.'
+      summary: Trade a refresh token for a new pair
+      tags:
+      - accounts
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/RefreshRequest'
+        required: true
+      security:
+      - {}
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/TokenPair'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /api/payments/webhooks/wave/:
+    post:
+      operationId: api_payments_webhooks_wave_create
+      description: Stored, answered, then checked with the gateway. A bad signature
+        is a 401.
+      summary: For the gateway to call
+      tags:
+      - webhooks
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: {}
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/WebhookReceived'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /api/v1/payments/intent/:
+    post:
+      operationId: api_v1_payments_intent_create
+      description: The order can be paid through any gateway that takes its currency.
+      summary: Make an order from a cart of plans
+      parameters:
+      - in: header
+        name: Idempotency-Key
+        schema:
+          type: string
+        description: 'Makes a retry safe: the same key and request gives the first
+          result.'
+      tags:
+      - mercadopago
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/IntentInputRequest'
+            examples:
+              Cart:
+                value:
+                  token_plan_ids:
+                  - 1
+                  full_plan_ids:
+                  - 1
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '201':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/IntentReply'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /api/v1/payments/intent/{id}/:
+    get:
+      operationId: api_v1_payments_intent_retrieve
+      summary: One order
+      parameters:
+      - in: path
+        name: id
+        schema:
+          type: string
+        required: true
+      tags:
+      - mercadopago
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/IntentReply'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /api/v1/payments/process/:
+    post:
+      operationId: api_v1_payments_process_create
+      description: 'A decline is a 200 with `success: false`, and leaves the order
+        payable.'
+      summary: Pay an order with a card token
+      parameters:
+      - in: header
+        name: Idempotency-Key
+        schema:
+          type: string
+        description: 'Makes a retry safe: the same key and request gives the first
+          result.'
+      tags:
+      - mercadopago
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/ProcessInputRequest'
+            examples:
+              Card:
+                value:
+                  payment_intent_id: pi_0123456789abcdef01234567
+                  token: a card token from the Brick
+                  payment_method_id: visa
+                  installments: 1
+                  amount: 19.9
+        required: true
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ProcessReply'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /api/v1/payments/webhook/:
+    post:
+      operationId: api_v1_payments_webhook_create
+      description: Stored, answered, then checked with the gateway. A bad signature
+        is a 401.
+      summary: For the gateway to call
+      tags:
+      - webhooks
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: {}
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/WebhookReceived'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /athm/webhook/:
+    post:
+      operationId: athm_webhook_create
+      description: Stored, answered, then checked with the gateway. A bad signature
+        is a 401.
+      summary: For the gateway to call
+      tags:
+      - webhooks
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: {}
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/WebhookReceived'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/checkout/:
+    post:
+      operationId: billing_checkout_create
+      summary: Start a payment
+      parameters:
+      - in: header
+        name: Idempotency-Key
+        schema:
+          type: string
+        description: 'Makes a retry safe: the same key and request gives the first
+          result.'
+      tags:
+      - payments
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/CheckoutInputRequest'
+            examples:
+              Zarinpal:
+                value:
+                  gateway: zarinpal
+                  token_plan_id: 1
+              Wave:
+                value:
+                  gateway: wave
+                  full_plan_id: 1
+              ATHMóvil:
+                value:
+                  gateway: athmovil
+                  token_plan_id: 1
+                  phone: 787-555-0142
+                summary: ATH Móvil
+              MercadoPago:
+                value:
+                  gateway: mercadopago
+                  token_plan_id: 1
+                  token: a card token from the Brick
+                  payment_method_id: visa
+                  installments: 1
+                summary: Mercado Pago
+        required: true
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '201':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Checkout'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/gateways/:
+    get:
+      operationId: billing_gateways_retrieve
+      summary: Configured gateways
+      tags:
+      - plans
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Gateways'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/payments/:
+    get:
+      operationId: billing_payments_list
+      summary: Payments
+      parameters:
+      - in: query
+        name: created_after
+        schema:
+          type: string
+          format: date-time
+      - in: query
+        name: created_before
+        schema:
+          type: string
+          format: date-time
+      - in: query
+        name: currency
+        schema:
+          type: string
+      - in: query
+        name: gateway
+        schema:
+          type: string
+      - name: page
+        required: false
+        in: query
+        description: A page number within the paginated result set.
+        schema:
+          type: integer
+      - name: page_size
+        required: false
+        in: query
+        description: Number of results to return per page.
+        schema:
+          type: integer
+      - in: query
+        name: payment_intent
+        schema:
+          type: string
+      - in: query
+        name: status
+        schema:
+          type: string
+          x-spec-enum-id: 05642fcc8e34e49f
+          enum:
+          - cancelled
+          - charged_back
+          - completed
+          - expired
+          - failed
+          - pending
+          - refunded
+        description: |-
+          * `pending` - Pending
+          * `completed` - Completed
+          * `failed` - Failed
+          * `cancelled` - Cancelled
+          * `expired` - Expired
+          * `refunded` - Refunded
+          * `charged_back` - Charged Back
+      - in: query
+        name: user_id
+        schema:
+          type: string
+        description: The customer, when a service key is used.
+      tags:
+      - payments
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/PaginatedPaymentList'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/payments/{id}/:
+    get:
+      operationId: billing_payments_retrieve
+      summary: One payment
+      parameters:
+      - in: path
+        name: id
+        schema:
+          type: integer
+        required: true
+      - in: query
+        name: user_id
+        schema:
+          type: string
+        description: The customer, when a service key is used.
+      tags:
+      - payments
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Payment'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/payments/{id}/cancel/:
+    post:
+      operationId: billing_payments_cancel_create
+      summary: Cancel a pending payment
+      parameters:
+      - in: header
+        name: Idempotency-Key
+        schema:
+          type: string
+        description: 'Makes a retry safe: the same key and request gives the first
+          result.'
+      - in: path
+        name: id
+        schema:
+          type: integer
+        required: true
+      tags:
+      - payments
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Payment'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/payments/{id}/refunds/:
+    post:
+      operationId: billing_payments_refunds_create
+      description: 'For staff. Read `status`: a refund that the gateway refused is
+        a 201 too.'
+      summary: Refund a payment
+      parameters:
+      - in: header
+        name: Idempotency-Key
+        schema:
+          type: string
+        description: 'Makes a retry safe: the same key and request gives the first
+          result.'
+      - in: header
+        name: X-OTP-Code
+        schema:
+          type: string
+        description: Staff's one-time code, where BILLING_STAFF_REQUIRE_TOTP is on.
+      - in: path
+        name: id
+        schema:
+          type: integer
+        required: true
+      tags:
+      - payments
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/RefundInputRequest'
+            examples:
+              Part:
+                value:
+                  amount: '5.00'
+                  reason: Unused
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '201':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Refund'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/plans/:
+    get:
+      operationId: billing_plans_retrieve
+      summary: Plans on sale
+      tags:
+      - plans
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Plans'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/return/{reference}/:
+    get:
+      operationId: billing_return_retrieve
+      summary: A buyer returns from a gateway
+      parameters:
+      - in: path
+        name: reference
+        schema:
+          type: string
+        required: true
+      tags:
+      - payments
+      responses:
+        '302':
+          description: To the success or failure page.
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/subscription/:
+    get:
+      operationId: billing_subscription_retrieve
+      summary: The active subscription and its queue
+      parameters:
+      - in: query
+        name: user_id
+        schema:
+          type: string
+        description: The customer, when a service key is used.
+      tags:
+      - subscriptions
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Standing'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/subscriptions/:
+    get:
+      operationId: billing_subscriptions_list
+      summary: Every subscription
+      parameters:
+      - name: page
+        required: false
+        in: query
+        description: A page number within the paginated result set.
+        schema:
+          type: integer
+      - name: page_size
+        required: false
+        in: query
+        description: Number of results to return per page.
+        schema:
+          type: integer
+      - in: query
+        name: plan_type
+        schema:
+          type: string
+          x-spec-enum-id: 006633ee4c3e8a14
+          enum:
+          - full_plan
+          - token_plan
+        description: |-
+          * `token_plan` - Pack
+          * `full_plan` - Full plan
+      - in: query
+        name: status
+        schema:
+          type: string
+          x-spec-enum-id: b5510d5da83b6ab7
+          enum:
+          - active
+          - expired
+          - queued
+          - refunded
+          - used_up
+        description: |-
+          * `active` - Active
+          * `queued` - Queued
+          * `used_up` - Used Up
+          * `expired` - Expired
+          * `refunded` - Refunded
+      - in: query
+        name: user_id
+        schema:
+          type: string
+        description: The customer, when a service key is used.
+      tags:
+      - subscriptions
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/PaginatedSubscriptionList'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/subscriptions/{id}/activate/:
+    post:
+      operationId: billing_subscriptions_activate_create
+      summary: Start a queued full plan now
+      parameters:
+      - in: header
+        name: Idempotency-Key
+        schema:
+          type: string
+        description: 'Makes a retry safe: the same key and request gives the first
+          result.'
+      - in: path
+        name: id
+        schema:
+          type: integer
+        required: true
+      tags:
+      - subscriptions
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Standing'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/webhooks/{gateway}/:
+    post:
+      operationId: billing_webhooks_create
+      description: Stored, answered, then checked with the gateway. A bad signature
+        is a 401.
+      summary: For the gateway to call
+      parameters:
+      - in: path
+        name: gateway
+        schema:
+          type: string
+        required: true
+      tags:
+      - webhooks
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              additionalProperties: {}
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/WebhookReceived'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/zp-pay:
+    post:
+      operationId: billing_zp_pay_create
+      description: 'A 502 also has `data: {status: false}`.'
+      summary: Start a Zarinpal payment
+      parameters:
+      - in: header
+        name: Idempotency-Key
+        schema:
+          type: string
+        description: 'Makes a retry safe: the same key and request gives the first
+          result.'
+      tags:
+      - zarinpal
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/OrderInputRequest'
+            examples:
+              APack:
+                value:
+                  token_plan_id: 1
+                summary: A pack
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ZarinpalPayment'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/zp-verify/{payment_id}/:
+    get:
+      operationId: billing_zp_verify_retrieve
+      summary: A buyer returns from Zarinpal
+      parameters:
+      - in: query
+        name: Authority
+        schema:
+          type: string
+      - in: query
+        name: Status
+        schema:
+          type: string
+      - in: path
+        name: payment_id
+        schema:
+          type: integer
+        required: true
+      tags:
+      - zarinpal
+      responses:
+        '302':
+          description: To the success or failure page.
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+components:
+  schemas:
+    Account:
+      type: object
+      properties:
+        id:
+          type: integer
+          readOnly: true
+        email:
+          type: string
+          format: email
+          readOnly: true
+          title: Email address
+        language:
+          enum:
+          - en
+          - fa
+          - es
+          - fr
+          type: string
+          description: |-
+            * `en` - English
+            * `fa` - فارسی
+            * `es` - Español
+            * `fr` - Français
+          x-spec-enum-id: 157aa23769805ccd
+        first_name:
+          type: string
+          maxLength: 150
+        last_name:
+          type: string
+          maxLength: 150
+        is_staff:
+          type: boolean
+          readOnly: true
+          title: Staff status
+          description: Designates whether the user can log into this admin site.
+        date_joined:
+          type: string
+          format: date-time
+          readOnly: true
+      required:
+      - date_joined
+      - email
+      - id
+      - is_staff
+    Checkout:
+      type: object
+      properties:
+        payment:
+          $ref: '#/components/schemas/Payment'
+        next_action:
+          $ref: '#/components/schemas/NextAction'
+      required:
+      - next_action
+      - payment
+    CheckoutInputRequest:
+      type: object
+      description: Give exactly one of token_plan_id, full_plan_id and payment_intent_id.
+      properties:
+        token_plan_id:
+          type: integer
+          maximum: 9007199254740992
+          minimum: 1
+          format: int64
+        full_plan_id:
+          type: integer
+          maximum: 9007199254740992
+          minimum: 1
+          format: int64
+        payment_intent_id:
+          type: string
+          minLength: 1
+          maxLength: 64
+        currency:
+          type: string
+          minLength: 1
+        coupon:
+          type: string
+          maxLength: 100
+        language:
+          type: string
+          maxLength: 35
+        phone:
+          type: string
+          maxLength: 40
+        metadata_1:
+          type: string
+          maxLength: 40
+        metadata_2:
+          type: string
+          maxLength: 40
+        idempotency_key:
+          type: string
+          maxLength: 255
+        gateway:
+          type: string
+          minLength: 1
+          maxLength: 32
+        amount:
+          oneOf:
+          - type: string
+          - type: number
+          example: '19.90'
+          description: Refused unless it is the order's total.
+        token:
+          type: string
+          minLength: 1
+          maxLength: 200
+        payment_method_id:
+          type: string
+          minLength: 1
+          maxLength: 64
+        installments:
+          type: integer
+          maximum: 99
+          minimum: 1
+        issuer_id:
+          type: string
+          minLength: 1
+          maxLength: 64
+        payer:
+          type: object
+          additionalProperties: {}
+      required:
+      - gateway
+    Detail:
+      type: object
+      properties:
+        detail:
+          type: string
+      required:
+      - detail
+    FullPlan:
+      type: object
+      properties:
+        id:
+          type: integer
+        name:
+          type: string
+        description:
+          type: string
+        price:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
+        currency:
+          type: string
+        prices:
+          type: object
+          additionalProperties:
+            type: string
+          readOnly: true
+        prices_display:
+          type: object
+          additionalProperties:
+            type: string
+          readOnly: true
+          description: The same prices, written for people in the request's language.
+        tokens_included:
+          type: integer
+        duration_days:
+          type: integer
+      required:
+      - currency
+      - description
+      - duration_days
+      - id
+      - name
+      - price
+      - prices
+      - prices_display
+      - tokens_included
+    Gateway:
+      type: object
+      properties:
+        name:
+          type: string
+        label:
+          type: string
+        flow:
+          type: string
+          description: redirect, card or confirm_in_app.
+        currencies:
+          type: array
+          items:
+            type: string
+        limits:
+          type: object
+          additionalProperties:
+            $ref: '#/components/schemas/Limits'
+        partial_refunds:
+          type: boolean
+        public_key:
+          type: string
+          nullable: true
+        simulator_url:
+          type: string
+          nullable: true
+          description: Set in test mode only.
+      required:
+      - currencies
+      - flow
+      - label
+      - limits
+      - name
+      - partial_refunds
+      - public_key
+      - simulator_url
+    Gateways:
+      type: object
+      properties:
+        results:
+          type: array
+          items:
+            $ref: '#/components/schemas/Gateway'
+        next:
+          type: string
+          nullable: true
+      required:
+      - next
+      - results
+    Intent:
+      type: object
+      properties:
+        id:
+          type: string
+        total:
+          type: number
+          example: 19.9
+          readOnly: true
+        subtotal:
+          type: number
+          example: 19.9
+          readOnly: true
+        discount:
+          type: number
+          example: 19.9
+          readOnly: true
+        display:
+          type: object
+          additionalProperties:
+            type: string
+          readOnly: true
+          description: The three amounts, for people.
+        currency:
+          type: string
+        items:
+          type: array
+          items:
+            $ref: '#/components/schemas/IntentItem'
+        expires_at:
+          type: string
+          format: date-time
+        status:
+          type: string
+          description: pending, processing, succeeded, failed, cancelled
+      required:
+      - currency
+      - discount
+      - display
+      - expires_at
+      - id
+      - items
+      - status
+      - subtotal
+      - total
+    IntentInputRequest:
+      type: object
+      description: Front ends send null or "" for a field they do not use, so those
+        count as left out.
+      properties:
+        token_plan_ids:
+          type: array
+          items:
+            type: integer
+            maximum: 9007199254740992
+            minimum: 1
+            format: int64
+          maxItems: 20
+        full_plan_ids:
+          type: array
+          items:
+            type: integer
+            maximum: 9007199254740992
+            minimum: 1
+            format: int64
+          maxItems: 20
+        currency:
+          type: string
+          minLength: 1
+          description: Mercado Pago's own, unless given.
+        coupon:
+          type: string
+          maxLength: 100
+    IntentItem:
+      type: object
+      properties:
+        plan_type:
+          type: string
+          description: token_plan or full_plan.
+        plan_id:
+          type: integer
+        name:
+          type: string
+        price:
+          type: number
+          example: 19.9
+          readOnly: true
+      required:
+      - name
+      - plan_id
+      - plan_type
+      - price
+    IntentReply:
+      type: object
+      properties:
+        success:
+          type: boolean
+        data:
+          $ref: '#/components/schemas/Intent'
+      required:
+      - data
+      - success
+    Limits:
+      type: object
+      properties:
+        minimum:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
+        maximum:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
+          nullable: true
+      required:
+      - maximum
+      - minimum
+    NextAction:
+      type: object
+      properties:
+        type:
+          type: string
+          description: redirect, confirm_in_app, three_ds or none.
+        url:
+          type: string
+        creq:
+          type: string
+          description: 'For three_ds: POST it to `url`.'
+      required:
+      - type
+    OrderInputRequest:
+      type: object
+      description: Give exactly one of token_plan_id, full_plan_id and payment_intent_id.
+      properties:
+        token_plan_id:
+          type: integer
+          maximum: 9007199254740992
+          minimum: 1
+          format: int64
+        full_plan_id:
+          type: integer
+          maximum: 9007199254740992
+          minimum: 1
+          format: int64
+        payment_intent_id:
+          type: string
+          minLength: 1
+          maxLength: 64
+        currency:
+          type: string
+          minLength: 1
+        coupon:
+          type: string
+          maxLength: 100
+        language:
+          type: string
+          maxLength: 35
+        phone:
+          type: string
+          maxLength: 40
+        metadata_1:
+          type: string
+          maxLength: 40
+        metadata_2:
+          type: string
+          maxLength: 40
+        idempotency_key:
+          type: string
+          maxLength: 255
+    PaginatedPaymentList:
+      type: object
+      required:
+      - count
+      - results
+      properties:
+        count:
+          type: integer
+          example: 123
+        next:
+          type: string
+          nullable: true
+          format: uri
+          example: http://api.example.org/accounts/?page=4
+        previous:
+          type: string
+          nullable: true
+          format: uri
+          example: http://api.example.org/accounts/?page=2
+        results:
+          type: array
+          items:
+            $ref: '#/components/schemas/Payment'
+    PaginatedSubscriptionList:
+      type: object
+      required:
+      - count
+      - results
+      properties:
+        count:
+          type: integer
+          example: 123
+        next:
+          type: string
+          nullable: true
+          format: uri
+          example: http://api.example.org/accounts/?page=4
+        previous:
+          type: string
+          nullable: true
+          format: uri
+          example: http://api.example.org/accounts/?page=2
+        results:
+          type: array
+          items:
+            $ref: '#/components/schemas/Subscription'
+    PasswordChangeRequest:
+      type: object
+      properties:
+        old_password:
+          type: string
+          writeOnly: true
+          minLength: 1
+          maxLength: 256
+        new_password:
+          type: string
+          writeOnly: true
+          minLength: 1
+          maxLength: 256
+      required:
+      - new_password
+      - old_password
+    PasswordResetConfirmRequest:
+      type: object
+      properties:
+        uid:
+          type: string
+          minLength: 1
+          description: From the e-mailed link.
+          maxLength: 40
+        token:
+          type: string
+          minLength: 1
+          description: From the e-mailed link.
+          maxLength: 100
+        new_password:
+          type: string
+          writeOnly: true
+          minLength: 1
+          maxLength: 256
+      required:
+      - new_password
+      - token
+      - uid
+    PasswordResetRequest:
+      type: object
+      properties:
+        email:
+          type: string
+          format: email
+          minLength: 1
+          maxLength: 254
+      required:
+      - email
+    PatchedAccountRequest:
+      type: object
+      properties:
+        language:
+          enum:
+          - en
+          - fa
+          - es
+          - fr
+          type: string
+          description: |-
+            * `en` - English
+            * `fa` - فارسی
+            * `es` - Español
+            * `fr` - Français
+          x-spec-enum-id: 157aa23769805ccd
+        first_name:
+          type: string
+          maxLength: 150
+        last_name:
+          type: string
+          maxLength: 150
+    Payment:
+      type: object
+      properties:
+        id:
+          type: integer
+        user:
+          oneOf:
+          - type: integer
+          - type: string
+          example: 1
+          readOnly: true
+        payment_intent:
+          type: string
+        description:
+          type: string
+          readOnly: true
+        token_plan:
+          type: integer
+          nullable: true
+        full_plan:
+          type: integer
+          nullable: true
+        subscription:
+          type: integer
+          nullable: true
+          readOnly: true
+        subscription_ids:
+          type: array
+          items:
+            type: integer
+          readOnly: true
+        gateway:
+          type: string
+        amount:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
+        amount_display:
+          type: string
+          readOnly: true
+        refunded_amount:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
+        fee:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
+          nullable: true
+        net_amount:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
+          nullable: true
+        currency:
+          type: string
+        status:
+          type: string
+          description: pending, completed, failed, cancelled, expired, refunded, charged_back
+        status_detail:
+          type: string
+        status_message:
+          type: string
+          readOnly: true
+          description: For the buyer; may be empty.
+        next_action:
+          allOf:
+          - $ref: '#/components/schemas/NextAction'
+          readOnly: true
+        authority:
+          type: string
+          nullable: true
+          description: The gateway's id for the payment.
+        ref_id:
+          type: string
+          nullable: true
+          description: The gateway's receipt number.
+        metadata_1:
+          type: string
+        metadata_2:
+          type: string
+        created_at:
+          type: string
+          format: date-time
+        updated_at:
+          type: string
+          format: date-time
+        expires_at:
+          type: string
+          format: date-time
+        paid_at:
+          type: string
+          format: date-time
+          nullable: true
+      required:
+      - amount
+      - amount_display
+      - authority
+      - created_at
+      - currency
+      - description
+      - expires_at
+      - fee
+      - full_plan
+      - gateway
+      - id
+      - metadata_1
+      - metadata_2
+      - net_amount
+      - next_action
+      - paid_at
+      - payment_intent
+      - ref_id
+      - refunded_amount
+      - status
+      - status_detail
+      - status_message
+      - subscription
+      - subscription_ids
+      - token_plan
+      - updated_at
+      - user
+    Plans:
+      type: object
+      properties:
+        token_plans:
+          type: array
+          items:
+            $ref: '#/components/schemas/TokenPlan'
+        full_plans:
+          type: array
+          items:
+            $ref: '#/components/schemas/FullPlan'
+      required:
+      - full_plans
+      - token_plans
+    Process:
+      type: object
+      properties:
+        payment_id:
+          type: integer
+        status:
+          type: string
+          description: approved, pending or rejected.
+        status_detail:
+          type: string
+        message:
+          type: string
+          description: Why a card was declined, for the buyer.
+        subscription_ids:
+          type: array
+          items:
+            type: integer
+        amount:
+          type: number
+          example: 19.9
+          readOnly: true
+        currency:
+          type: string
+        next_action:
+          $ref: '#/components/schemas/NextAction'
+      required:
+      - amount
+      - currency
+      - message
+      - next_action
+      - payment_id
+      - status
+      - status_detail
+      - subscription_ids
+    ProcessInputRequest:
+      type: object
+      description: What the Card Payment Brick gives, with the intent to pay and the
+        amount that was shown.
+      properties:
+        payment_intent_id:
+          type: string
+          minLength: 1
+          maxLength: 64
+        currency:
+          type: string
+          minLength: 1
+        coupon:
+          type: string
+          maxLength: 100
+        language:
+          type: string
+          maxLength: 35
+        metadata_1:
+          type: string
+          maxLength: 40
+        metadata_2:
+          type: string
+          maxLength: 40
+        idempotency_key:
+          type: string
+          maxLength: 255
+        amount:
+          oneOf:
+          - type: string
+          - type: number
+          example: '19.90'
+          description: Refused unless it is the order's total.
+        token:
+          type: string
+          minLength: 1
+          maxLength: 200
+        payment_method_id:
+          type: string
+          minLength: 1
+          maxLength: 64
+        installments:
+          type: integer
+          maximum: 99
+          minimum: 1
+        issuer_id:
+          type: string
+          minLength: 1
+          maxLength: 64
+        payer:
+          type: object
+          additionalProperties: {}
+      required:
+      - amount
+      - installments
+      - payment_intent_id
+      - payment_method_id
+      - token
+    ProcessReply:
+      type: object
+      properties:
+        success:
+          type: boolean
+        data:
+          $ref: '#/components/schemas/Process'
+      required:
+      - data
+      - success
+    Queued:
+      type: object
+      properties:
+        id:
+          type: integer
+        user:
+          oneOf:
+          - type: integer
+          - type: string
+          example: 1
+          readOnly: true
+        name:
+          type: string
+        plan_type:
+          type: string
+          description: token_plan or full_plan.
+        token_plan:
+          type: integer
+          nullable: true
+        full_plan:
+          type: integer
+          nullable: true
+        payment:
+          type: integer
+          nullable: true
+        status:
+          type: string
+          description: active, queued, used_up, expired or refunded.
+        tokens_included:
+          type: integer
+        tokens_remaining:
+          type: integer
+        duration_days:
+          type: integer
+          nullable: true
+        start_date:
+          type: string
+          format: date-time
+          nullable: true
+        end_date:
+          type: string
+          format: date-time
+          nullable: true
+        created_at:
+          type: string
+          format: date-time
+        expected_start_date:
+          type: string
+          format: date-time
+          nullable: true
+          description: Null if it waits behind a pack.
+      required:
+      - created_at
+      - duration_days
+      - end_date
+      - expected_start_date
+      - full_plan
+      - id
+      - name
+      - payment
+      - plan_type
+      - start_date
+      - status
+      - token_plan
+      - tokens_included
+      - tokens_remaining
+      - user
+    RefreshRequest:
+      type: object
+      properties:
+        refresh:
+          type: string
+          minLength: 1
+          maxLength: 2000
+      required:
+      - refresh
+    Refund:
+      type: object
+      properties:
+        id:
+          type: integer
+        payment:
+          type: integer
+        kind:
+          type: string
+          description: gateway, dashboard, manual, chargeback
+        status:
+          type: string
+          description: unknown, pending, completed, failed, reversed
+        status_detail:
+          type: string
+        amount:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
+        currency:
+          type: string
+        reason:
+          type: string
+        tokens_revoked:
+          type: integer
+        tokens_shortfall:
+          type: integer
+        created_at:
+          type: string
+          format: date-time
+      required:
+      - amount
+      - created_at
+      - currency
+      - id
+      - kind
+      - payment
+      - reason
+      - status
+      - status_detail
+      - tokens_revoked
+      - tokens_shortfall
+    RefundInputRequest:
+      type: object
+      properties:
+        amount:
+          oneOf:
+          - type: string
+          - type: number
+          example: '19.90'
+          nullable: true
+          description: All that is left, if omitted.
+        reason:
+          type: string
+          maxLength: 200
+        by_other_means:
+          type: boolean
+          default: false
+          description: Record money that was paid back outside the gateway.
+    RegistrationRequest:
+      type: object
+      properties:
+        email:
+          type: string
+          format: email
+          minLength: 1
+          maxLength: 254
+        password:
+          type: string
+          writeOnly: true
+          minLength: 1
+          maxLength: 256
+        language:
+          enum:
+          - en
+          - fa
+          - es
+          - fr
+          type: string
+          description: |-
+            * `en` - English
+            * `fa` - فارسی
+            * `es` - Español
+            * `fr` - Français
+          x-spec-enum-id: 157aa23769805ccd
+      required:
+      - email
+      - password
+    SignInRequest:
+      type: object
+      properties:
+        email:
+          type: string
+          format: email
+          minLength: 1
+          maxLength: 254
+        password:
+          type: string
+          writeOnly: true
+          minLength: 1
+          maxLength: 256
+      required:
+      - email
+      - password
+    Standing:
+      type: object
+      properties:
+        id:
+          type: integer
+          nullable: true
+        user:
+          oneOf:
+          - type: integer
+          - type: string
+          example: 1
+          readOnly: true
+        name:
+          type: string
+          nullable: true
+        token_plan:
+          type: integer
+          nullable: true
+        full_plan:
+          type: integer
+          nullable: true
+        status:
+          type: string
+          description: active, or none.
+        tokens_included:
+          type: integer
+        tokens_remaining:
+          type: integer
+        start_date:
+          type: string
+          format: date-time
+          nullable: true
+        end_date:
+          type: string
+          format: date-time
+          nullable: true
+        queued_token_plan:
+          type: integer
+          nullable: true
+        queued_full_plan:
+          type: integer
+          nullable: true
+        queued_tokens_amount:
+          type: integer
+        queue:
+          type: array
+          items:
+            $ref: '#/components/schemas/Queued'
+        tokens_available:
+          type: integer
+          description: What a spend could take now.
+        tokens_held:
+          type: integer
+      required:
+      - end_date
+      - full_plan
+      - id
+      - name
+      - queue
+      - queued_full_plan
+      - queued_token_plan
+      - queued_tokens_amount
+      - start_date
+      - status
+      - token_plan
+      - tokens_available
+      - tokens_held
+      - tokens_included
+      - tokens_remaining
+      - user
+    Subscription:
+      type: object
+      properties:
+        id:
+          type: integer
+        user:
+          oneOf:
+          - type: integer
+          - type: string
+          example: 1
+          readOnly: true
+        name:
+          type: string
+        plan_type:
+          type: string
+          description: token_plan or full_plan.
+        token_plan:
+          type: integer
+          nullable: true
+        full_plan:
+          type: integer
+          nullable: true
+        payment:
+          type: integer
+          nullable: true
+        status:
+          type: string
+          description: active, queued, used_up, expired or refunded.
+        tokens_included:
+          type: integer
+        tokens_remaining:
+          type: integer
+        duration_days:
+          type: integer
+          nullable: true
+        start_date:
+          type: string
+          format: date-time
+          nullable: true
+        end_date:
+          type: string
+          format: date-time
+          nullable: true
+        created_at:
+          type: string
+          format: date-time
+      required:
+      - created_at
+      - duration_days
+      - end_date
+      - full_plan
+      - id
+      - name
+      - payment
+      - plan_type
+      - start_date
+      - status
+      - token_plan
+      - tokens_included
+      - tokens_remaining
+      - user
+    TokenPair:
+      type: object
+      properties:
+        access:
+          type: string
+          description: 'Send as `Authorization: Bearer`. Lasts 15 minutes.'
+        refresh:
+          type: string
+          description: Works once, within 14 days.
+      required:
+      - access
+      - refresh
+    TokenPlan:
+      type: object
+      properties:
+        id:
+          type: integer
+        name:
+          type: string
+        description:
+          type: string
+        price:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
+        currency:
+          type: string
+        prices:
+          type: object
+          additionalProperties:
+            type: string
+          readOnly: true
+        prices_display:
+          type: object
+          additionalProperties:
+            type: string
+          readOnly: true
+          description: The same prices, written for people in the request's language.
+        tokens_included:
+          type: integer
+      required:
+      - currency
+      - description
+      - id
+      - name
+      - price
+      - prices
+      - prices_display
+      - tokens_included
+    WebhookReceived:
+      type: object
+      properties:
+        received:
+          type: boolean
+      required:
+      - received
+    ZarinpalPayment:
+      type: object
+      properties:
+        payment:
+          $ref: '#/components/schemas/Payment'
+        data:
+          $ref: '#/components/schemas/ZarinpalStart'
+      required:
+      - data
+      - payment
+    ZarinpalStart:
+      type: object
+      properties:
+        status:
+          type: boolean
+        url:
+          type: string
+          description: Send the browser here.
+        payment_id:
+          type: integer
+        authority:
+          type: string
+          nullable: true
+      required:
+      - authority
+      - payment_id
+      - status
+      - url
+    Error:
+      type: object
+      required:
+      - type
+      - errors
+      properties:
+        type:
+          type: string
+          enum:
+          - validation_error
+          - client_error
+          - server_error
+        errors:
+          type: array
+          items:
+            type: object
+            required:
+            - code
+            - detail
+            - attr
+            properties:
+              code:
+                type: string
+                description: Stable; meant for programs.
+              detail:
+                type: string
+                description: In the request's language.
+              attr:
+                type: string
+                nullable: true
+                description: The faulty field.
+      example:
+        type: validation_error
+        errors:
+        - code: required
+          detail: This field is required.
+          attr: amount
+  securitySchemes:
+    jwtAuth:
+      type: http
+      scheme: bearer
+      bearerFormat: JWT
+    serviceKey:
+      type: apiKey
+      in: header
+      name: Authorization
+      description: '`Api-Key <key>`, for the seller''s own servers.'
+  responses:
+    Refused:
+      description: 400 invalid, 401 not signed in, 402 too few tokens, 403 not allowed,
+        404 not found, 409 conflict, 413 too large, or 429 too many requests (with
+        `Retry-After`).
+      content:
+        application/json:
+          schema:
+            $ref: '#/components/schemas/Error'
+    Unavailable:
+      description: 502 gateway trouble, or 503 database down (with `Retry-After`).
+      content:
+        application/json:
+          schema:
+            $ref: '#/components/schemas/Error'
