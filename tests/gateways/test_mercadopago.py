@@ -187,8 +187,16 @@ def test_an_earlier_refund_of_the_same_size_is_not_taken_for_this_one(shop):
     order = shop.order(10_00, 10_00)
     second = shop.check_refund(order)
     assert second.gateway_id != first.gateway_id
-    assert shop.check_refund(order) == second
-    assert len(shop.refunds_made()) == 2
+    assert shop.check_refund(order).state is RefundState.COMPLETED
+    assert len(shop.sent("refund")) == len(shop.refunds_made()) == 2
+
+
+def test_a_lost_refund_among_dashboard_refunds_goes_to_staff(shop):
+    shop.start()
+    shop.refund(shop.order(10_00))
+    shop.vendor.refund(shop.id, amount="15.00")
+    assert shop.check_refund(shop.order(10_00, 10_00)).state is RefundState.UNDECIDABLE
+    assert len(shop.sent("refund")) == 1
 
 
 def test_a_refund_is_not_resent_under_a_key_that_may_have_lapsed(shop):

@@ -1,7 +1,6 @@
 """Refunds, full and partial, under an idempotency key."""
 
 from datetime import timedelta
-from decimal import Decimal
 
 from django.utils import timezone
 
@@ -29,8 +28,8 @@ def send(attempt: Attempt, order: RefundOrder) -> RefundReport:
 
 
 def look(attempt: Attempt, order: RefundOrder) -> RefundReport:
-    if refund := _find(attempt, order):
-        return _report(refund)
+    if report := _find(attempt, order):
+        return report
     if order.gateway_id or timezone.now() - order.created_at > KEY_TRUSTED_FOR:
         return RefundReport(RefundState.UNDECIDABLE, order.gateway_id, "no_record")
     reply = _post(attempt, order)
@@ -40,8 +39,8 @@ def look(attempt: Attempt, order: RefundOrder) -> RefundReport:
     if not wire.is_refusal(reply) or reply.status in (401, 403, 429):
         raise reply.unknown(code)
     # The refusal may be because the first call has just gone through.
-    if refund := _find(attempt, order):
-        return _report(refund)
+    if report := _find(attempt, order):
+        return report
     return RefundReport(RefundState.FAILED, detail=code)
 
 
@@ -52,22 +51,26 @@ def _post(attempt: Attempt, order: RefundOrder) -> Reply:
     return wire.send("refund", "POST", path, body, idempotency_key=order.idempotency_key)
 
 
-def _find(attempt: Attempt, order: RefundOrder) -> Fields | None:
-    """This order's refund: by its id, or else one of its amount that is new to us."""
+def _find(attempt: Attempt, order: RefundOrder) -> RefundReport | None:
+    """This order in the payment's list of refunds, which has no documented order and no keys."""
     reply = wire.send("list_refunds", "GET", f"payments/{attempt.gateway_id}/refunds")
     wire.read(reply)
     refunds = Fields({"refunds": reply.json}, reply.label).required_children("refunds")
+    listed = [(_report(refund), refund.required_number("amount")) for refund in refunds]
     if order.gateway_id:
-        return next((row for row in refunds if row.identifier("id") == order.gateway_id), None)
-    earlier = Decimal()
-    for refund in sorted(refunds, key=lambda row: row.identifier("id").zfill(64)):
-        if _report(refund).state is RefundState.FAILED:
-            continue
-        amount = refund.required_number("amount")
-        if earlier >= order.refunded_before.amount and amount == order.amount.amount:
-            return refund
-        earlier += amount
-    return None
+        return next((report for report, _ in listed if report.gateway_id == order.gateway_id), None)
+    standing = [row for row in listed if row[0].state is not RefundState.FAILED]
+    new_amount = sum(amount for _, amount in standing) - order.refunded_before.amount
+    alike = [report for report, amount in standing if amount == order.amount.amount]
+    if not alike or new_amount < order.amount.amount:
+        return None
+    if new_amount > order.amount.amount:
+        return RefundReport(RefundState.UNDECIDABLE, detail="other_refunds")
+    if len(alike) == 1:
+        return alike[0]
+    # One of these is ours, but we cannot tell which.
+    all_paid = all(report.state is RefundState.COMPLETED for report in alike)
+    return RefundReport(RefundState.COMPLETED if all_paid else RefundState.PENDING)
 
 
 def _report(refund: Fields) -> RefundReport:
