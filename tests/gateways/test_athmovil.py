@@ -76,14 +76,20 @@ def test_an_error_that_means_already_done_is_not_a_failure(confirmed, code):
     assert confirmed.capture().state is State.PAID
 
 
-@pytest.mark.parametrize(
-    ("code", "error"),
-    [("BTRA_0035", GatewayUnknown), ("BTRA_9999", GatewayUnknown), ("BTRA_0045", GatewayRefused)],
-)
-def test_only_a_decline_is_a_certain_failure_to_authorize(confirmed, code, error):
+@pytest.mark.parametrize("code", ["BTRA_0035", "BTRA_9999"])
+def test_an_unclear_authorization_error_closes_nothing(confirmed, code):
     confirmed.fault("authorize", "error", code=code)
-    with pytest.raises(error):
+    with pytest.raises(GatewayUnknown):
         confirmed.capture()
+    assert confirmed.check().state is State.CONFIRMED
+
+
+def test_a_declined_authorization_ends_the_payment_and_says_why(confirmed):
+    confirmed.fault("authorize", "error", code="BTRA_0045")
+    report = confirmed.capture()
+    assert report.state is State.FAILED
+    assert "limit" in confirmed.gateway.explain(report.detail)
+    assert confirmed.check().state is State.CANCELLED
 
 
 def test_an_expired_token_does_not_hide_the_payment(confirmed):

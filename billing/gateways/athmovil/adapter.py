@@ -118,12 +118,16 @@ class AthMovil(Gateway):
             raise reply.unknown(code)
         # What a second authorization answers is undocumented: any error might mean "already done".
         report = self.check(attempt)
-        if report.state in (State.PAID, State.MISMATCH):
+        if report.state in _UNDECIDED:
+            if code not in wire.DECLINES:
+                raise reply.unknown(code)
+            # Left confirmed, a declined payment would be authorized again until it expired.
+            report = self.cancel(attempt)
+        if report.state is State.PAID:
             return report
-        if report.state not in _UNDECIDED:
-            state = State.FAILED if code in wire.DECLINES else report.state
-            return replace(report, state=state, detail=code)
-        raise reply.refused(code) if code in wire.DECLINES else reply.unknown(code)
+        return replace(
+            report, state=State.FAILED if code in wire.DECLINES else report.state, detail=code
+        )
 
     def cancel(self, attempt: Attempt) -> Report:
         if not attempt.gateway_id:

@@ -122,7 +122,7 @@ class Wave(Gateway):
     def validate_refund(self, attempt: Attempt, order: RefundOrder) -> None:
         if order.amount != attempt.total:
             detail = _("Wave refunds only the whole payment.")
-            raise InvalidRequest(detail, code="partial_refund_unsupported", attr="amount")
+            raise InvalidRequest(detail, code="partial_refund_not_supported", attr="amount")
 
     def refund(self, attempt: Attempt, order: RefundOrder) -> RefundReport:
         with http.refuse_if_unsent():
@@ -152,7 +152,9 @@ class Wave(Gateway):
 def _send_refund(attempt: Attempt, order: RefundOrder) -> Reply:
     if order.amount != attempt.total:
         # The call takes no amount: it would give everything back.
-        raise GatewayRefused("wave refund: whole payments only", code="partial_refund_unsupported")
+        raise GatewayRefused(
+            "wave refund: whole payments only", code="partial_refund_not_supported"
+        )
     return wire.send("refund", "POST", f"{wire.SESSIONS}/{attempt.gateway_id}/refund")
 
 
