@@ -1,3 +1,144 @@
-from django.urls import URLPattern
+"""A payment's receipt: for its owner, or for whoever holds the signed link."""
 
-urlpatterns: list[URLPattern] = []
+from typing import Any
+from urllib.parse import urlsplit
+
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.templatetags.static import static
+from django.utils import translation
+from django.utils.cache import patch_vary_headers
+from django.views.decorators.http import require_safe
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from billing.api.base import BillingView
+from billing.api.fields import BlankAsNull, MoneyText, Output, UtcTime
+from billing.api.payments import payment_find
+from billing.api.routing import route
+from billing.errors import NotFound
+from billing.gateways import all_gateways
+from billing.models.notices import Receipt
+from billing.services.receipts import (
+    buyer_language,
+    receipt_figures,
+    receipt_from_link,
+    receipt_issue,
+    receipt_url,
+)
+
+
+class ReceiptBuyerSerializer(Output):
+    name = serializers.CharField()
+    email = serializers.CharField()
+
+
+class ReceiptSellerSerializer(ReceiptBuyerSerializer):
+    address = serializers.CharField()
+    tax_id = serializers.CharField()
+
+
+class ReceiptLineSerializer(Output):
+    name = serializers.CharField()
+    tokens_included = serializers.IntegerField(source="tokens")
+    duration_days = serializers.IntegerField(allow_null=True)
+    price = MoneyText()
+
+
+class ReceiptRefundSerializer(Output):
+    id = serializers.IntegerField()
+    kind = serializers.CharField()
+    amount = MoneyText()
+    refunded_at = UtcTime(source="closed_at")
+
+
+class ReceiptSerializer(Output):
+    number = serializers.IntegerField(source="receipt.number")
+    url = serializers.CharField(help_text="The printable page. It needs no login.")
+    payment = serializers.IntegerField(source="receipt.payment_id")
+    issued_at = UtcTime(source="receipt.issued_at")
+    paid_at = UtcTime(source="receipt.payment.paid_at")
+    seller = ReceiptSellerSerializer(source="receipt.seller")
+    buyer = ReceiptBuyerSerializer(source="receipt.buyer")
+    currency = serializers.CharField(source="receipt.payment.currency")
+    lines = ReceiptLineSerializer(source="figures.lines", many=True)
+    subtotal = MoneyText(source="figures.subtotal")
+    coupon = BlankAsNull(source="receipt.coupon_code")
+    discount = MoneyText(source="figures.discount")
+    total = MoneyText(source="figures.total")
+    refunds = ReceiptRefundSerializer(source="figures.refunds", many=True)
+    net_total = MoneyText(source="figures.net", help_text="After refunds and chargebacks.")
+
+
+class ReceiptView(BillingView):
+    def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
+        # Errors are JSON whatever was asked for.
+        return super().perform_content_negotiation(request, force=True)
+
+    @extend_schema(
+        summary="A paid payment's receipt",
+        description="A printable page, or JSON when `Accept` asks for `application/json`.",
+        tags=["payments"],
+        responses={
+            (200, "text/html"): OpenApiTypes.STR,
+            (200, "application/json"): ReceiptSerializer,
+        },
+    )
+    def get(self, request: Request, id: int) -> HttpResponse:
+        receipt = receipt_issue(payment_find(pk=id, user_id=request.user.pk))
+        if request.get_preferred_type(["text/html", "application/json"]) == "application/json":
+            facts = {
+                "receipt": receipt,
+                "figures": receipt_figures(receipt),
+                "url": receipt_url(receipt),
+            }
+            response = _keep_private(Response(ReceiptSerializer(facts).data))
+        else:
+            response = _page(receipt)
+        patch_vary_headers(response, ["Accept"])
+        return response
+
+
+@require_safe
+def receipt_page(request: HttpRequest, number: int) -> HttpResponse:
+    try:
+        return _page(receipt_from_link(number, request.GET.get("signature", "")))
+    except NotFound:
+        return _keep_private(render(None, "billing/receipt.html", status=404))
+
+
+def _page(receipt: Receipt) -> HttpResponse:
+    payment = receipt.payment
+    gateway = all_gateways().get(payment.gateway)
+    context = {
+        "receipt": receipt,
+        "payment": payment,
+        "figures": receipt_figures(receipt),
+        "method": gateway.label if gateway else "",
+    }
+    language = buyer_language(payment.user, payment)
+    with translation.override(language):
+        response = render(None, "billing/receipt.html", context)
+    response["Content-Language"] = language
+    return _keep_private(response)
+
+
+def _keep_private(response: HttpResponse) -> HttpResponse:
+    styles = urlsplit(static("billing/receipt.css")).netloc or "'self'"
+    response["Content-Security-Policy"] = (
+        f"default-src 'none'; style-src {styles}; img-src data:; base-uri 'none'; "
+        "form-action 'none'; frame-ancestors 'none'"
+    )
+    response["Referrer-Policy"] = "no-referrer"
+    response["X-Robots-Tag"] = "noindex, nofollow"
+    response["Cache-Control"] = "private, no-store"
+    return response
+
+
+urlpatterns = [
+    route("billing/payments/<int:id>/receipt/", ReceiptView.as_view(), name="payment-receipt"),
+    route("billing/receipts/<int:number>/", receipt_page, name="receipt-page"),
+]
