@@ -86,7 +86,7 @@ def hold_settle(
 
     Works for a deactivated customer too: the work has already been done.
     """
-    cost = whole_number(amount, "amount", minimum=0)
+    cost = whole_number(amount, "amount")
     return _close(hold_id, HoldStatus.SETTLED, cost, actor, idempotency_key)
 
 

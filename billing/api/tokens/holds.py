@@ -1,0 +1,100 @@
+"""Holds, for the seller's servers alone."""
+
+from drf_spectacular.utils import OpenApiExample, extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from billing.api.auth import IsService
+from billing.api.base import IDEMPOTENCY_KEY, BillingView, idempotency_key
+from billing.api.fields import Output, UserId, UtcTime
+from billing.api.tokens.shapes import Description, KeyedInput, TokenAmount, UserIdInput
+from billing.models import HoldStatus
+from billing.services import holds
+from billing.services.actors import SERVICE
+from billing.services.customers import customer_id_parse
+
+
+class HoldInput(KeyedInput):
+    user_id = UserIdInput()
+    amount = TokenAmount()
+    ttl_seconds = serializers.IntegerField(
+        min_value=1, max_value=holds.MAX_TTL_SECONDS, default=holds.DEFAULT_TTL_SECONDS
+    )
+    description = Description()
+
+
+class SettleInput(KeyedInput):
+    amount = TokenAmount(help_text="The real cost. For work that cost nothing, release the hold.")
+
+
+class HoldSerializer(Output):
+    id = serializers.IntegerField()
+    user_id = UserId()
+    status = serializers.CharField(help_text=", ".join(HoldStatus.values))
+    amount = serializers.IntegerField(help_text="What was set aside.")
+    tokens_spent = serializers.IntegerField()
+    shortfall = serializers.IntegerField(help_text="The part of the cost that could not be taken.")
+    expires_at = UtcTime()
+    tokens_available = serializers.IntegerField()
+
+
+class HoldView(BillingView):
+    permission_classes = [IsService]
+
+    @extend_schema(
+        summary="Set tokens aside for work of unknown cost",
+        tags=["tokens"],
+        parameters=[IDEMPOTENCY_KEY],
+        request=HoldInput,
+        responses={201: HoldSerializer},
+        examples=[
+            OpenApiExample(
+                "A minute", {"user_id": 1, "amount": 500, "ttl_seconds": 60}, request_only=True
+            )
+        ],
+    )
+    def post(self, request: Request) -> Response:
+        fields = request.data
+        hold = holds.hold_create(
+            customer_id_parse(fields.get("user_id")),
+            fields.get("amount"),
+            actor=SERVICE,
+            ttl_seconds=fields.get("ttl_seconds"),
+            description=fields.get("description"),
+            idempotency_key=idempotency_key(request),
+        )
+        return Response(HoldSerializer(hold).data, status=201)
+
+
+class SettleView(BillingView):
+    permission_classes = [IsService]
+
+    @extend_schema(
+        summary="Settle a hold at its real cost",
+        description="Above the hold it takes what is available and reports the `shortfall`.",
+        tags=["tokens"],
+        parameters=[IDEMPOTENCY_KEY],
+        request=SettleInput,
+        responses=HoldSerializer,
+        examples=[OpenApiExample("Below the hold", {"amount": 320}, request_only=True)],
+    )
+    def post(self, request: Request, id: int) -> Response:
+        amount, key = request.data.get("amount"), idempotency_key(request)
+        hold = holds.hold_settle(id, amount, actor=SERVICE, idempotency_key=key)
+        return Response(HoldSerializer(hold).data)
+
+
+class ReleaseView(BillingView):
+    permission_classes = [IsService]
+
+    @extend_schema(
+        summary="Release a hold, charging nothing",
+        tags=["tokens"],
+        parameters=[IDEMPOTENCY_KEY],
+        request=None,
+        responses=HoldSerializer,
+    )
+    def post(self, request: Request, id: int) -> Response:
+        hold = holds.hold_release(id, actor=SERVICE, idempotency_key=idempotency_key(request))
+        return Response(HoldSerializer(hold).data)

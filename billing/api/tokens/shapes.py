@@ -1,0 +1,31 @@
+"""Request fields for the schema. The services do the checking, for REST and Python alike."""
+
+from typing import Any
+
+from drf_spectacular.utils import extend_schema_field
+from rest_framework import serializers
+
+from billing.models.plans import MAX_TOKENS
+from billing.services.idempotency import MAX_KEY_LENGTH
+from billing.services.token_input import MAX_DESCRIPTION_LENGTH
+
+
+@extend_schema_field({"oneOf": [{"type": "integer"}, {"type": "string"}], "example": 1})
+class UserIdInput(serializers.Field):
+    pass
+
+
+class TokenAmount(serializers.IntegerField):
+    def __init__(self, min_value: int = 1, **options: Any) -> None:
+        super().__init__(min_value=min_value, max_value=MAX_TOKENS, **options)
+
+
+class Description(serializers.CharField):
+    def __init__(self) -> None:
+        super().__init__(required=False, allow_blank=True, max_length=MAX_DESCRIPTION_LENGTH)
+
+
+class KeyedInput(serializers.Serializer):
+    idempotency_key = serializers.CharField(
+        required=False, allow_blank=True, max_length=MAX_KEY_LENGTH
+    )

@@ -1,0 +1,120 @@
+"""Spends. These are the busiest routes, so their serializers serve the schema alone."""
+
+from typing import Any
+
+from drf_spectacular.utils import OpenApiExample, extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from billing.api.auth import IsCustomerOrService, IsService, is_service
+from billing.api.base import IDEMPOTENCY_KEY, BillingView, customer_named, idempotency_key
+from billing.api.fields import Output
+from billing.api.tokens.shapes import Description, KeyedInput, TokenAmount, UserIdInput
+from billing.errors import BillingError
+from billing.services.actors import CUSTOMER, SERVICE
+from billing.services.spend_requests import MAX_BATCH_ITEMS, SpendRequest, SpendResult
+from billing.services.spending import tokens_spend, tokens_spend_batch
+
+
+class SpendInput(KeyedInput):
+    user_id = UserIdInput(required=False, help_text="The customer, when a service key is used.")
+    amount = TokenAmount()
+    description = Description()
+
+
+class SpendSerializer(Output):
+    amount = serializers.IntegerField()
+    tokens_available = serializers.IntegerField(help_text="What is left after this spend.")
+
+
+class SpendItemInput(SpendInput):
+    user_id = UserIdInput()
+
+
+class SpendBatchInput(KeyedInput):
+    items = serializers.ListField(child=SpendItemInput(), min_length=1, max_length=MAX_BATCH_ITEMS)
+
+
+class SpendItemSerializer(Output):
+    ok = serializers.BooleanField()
+    amount = serializers.IntegerField(required=False)
+    tokens_available = serializers.IntegerField(required=False)
+    code = serializers.CharField(required=False, help_text="Why it failed, as in an error body.")
+    detail = serializers.CharField(required=False)
+    attr = serializers.CharField(required=False, allow_null=True)
+
+
+class SpendBatchSerializer(Output):
+    results = SpendItemSerializer(many=True)
+
+
+class SpendView(BillingView):
+    permission_classes = [IsCustomerOrService]
+
+    @extend_schema(
+        summary="Spend tokens",
+        description="All or nothing: with too few tokens it is a 402 and nothing is taken.",
+        tags=["tokens"],
+        parameters=[IDEMPOTENCY_KEY],
+        request=SpendInput,
+        responses=SpendSerializer,
+        examples=[
+            OpenApiExample("As a customer", {"amount": 25}, request_only=True),
+            OpenApiExample(
+                "As a service",
+                {"user_id": 1, "amount": 25, "description": "Summary"},
+                request_only=True,
+            ),
+            OpenApiExample("Spent", {"amount": 25, "tokens_available": 975}, response_only=True),
+        ],
+    )
+    def post(self, request: Request) -> Response:
+        fields = request.data
+        spend = SpendRequest.of(
+            customer_named(request, fields.get("user_id")),
+            fields.get("amount"),
+            fields.get("description"),
+            idempotency_key(request),
+        )
+        result = tokens_spend(spend, actor=SERVICE if is_service(request) else CUSTOMER)
+        return Response({"amount": result.amount, "tokens_available": result.tokens_available})
+
+
+class SpendBatchView(BillingView):
+    permission_classes = [IsService]
+
+    @extend_schema(
+        summary="Spend for many customers",
+        description=(
+            "Each item succeeds or fails alone, and `results` keeps their order. A key on the "
+            "batch covers every item that has none of its own."
+        ),
+        tags=["tokens"],
+        parameters=[IDEMPOTENCY_KEY],
+        request=SpendBatchInput,
+        responses=SpendBatchSerializer,
+        examples=[
+            OpenApiExample(
+                "One item",
+                {"items": [{"user_id": 1, "amount": 25, "idempotency_key": "job-81"}]},
+                request_only=True,
+            ),
+            OpenApiExample(
+                "Spent",
+                {"results": [{"ok": True, "amount": 25, "tokens_available": 975}]},
+                response_only=True,
+            ),
+        ],
+    )
+    def post(self, request: Request) -> Response:
+        results = tokens_spend_batch(
+            request.data.get("items"), actor=SERVICE, idempotency_key=idempotency_key(request)
+        )
+        return Response({"results": [_item_body(result) for result in results]})
+
+
+def _item_body(result: SpendResult | BillingError) -> dict[str, Any]:
+    if isinstance(result, BillingError):
+        return {"ok": False, "code": result.code, "detail": result.detail, "attr": result.attr}
+    return {"ok": True, "amount": result.amount, "tokens_available": result.tokens_available}
