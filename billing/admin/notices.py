@@ -1,0 +1,1 @@
+"""Screens for receipts, e-mails and outgoing webhooks."""

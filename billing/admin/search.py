@@ -1,0 +1,66 @@
+"""Finding rows from what a customer tells staff: an e-mail address, a phone or a reference."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from django.contrib.auth import get_user_model
+from django.db.models import CharField, Q, QuerySet
+
+from billing.models import Client, Payment
+from billing.text import ascii_digits, storable
+
+MAX_TERM_LENGTH = 254
+NOTHING = Q(pk__in=[])
+
+_PAYMENT_REFERENCES = ("=reference", "=gateway_id", "=ref_id", "=intent__id")
+_PHONE = re.compile(r"\+?[\d\s().\-/‐-―+]{7,30}")
+
+
+def term_clean(typed: str) -> str:
+    return storable(typed, MAX_TERM_LENGTH).strip()
+
+
+def text_matches(fields: Iterable[str], term: str) -> Q:
+    """As in `search_fields`, a name that starts with "=" must match whole."""
+    found = NOTHING
+    for text in {term, ascii_digits(term).strip()} - {""}:
+        for field in fields:
+            if field.startswith("="):
+                found |= Q(**{f"{field[1:]}__iexact": text})
+            elif text.isascii():
+                found |= Q(**{f"{field}__icontains": text})
+            else:
+                # SQLite's LIKE knows the case of English letters only.
+                found |= Q(**{f"{field}__iregex": re.escape(text)})
+    return found
+
+
+def number_matches(field: str, term: str) -> Q:
+    digits = ascii_digits(term).removeprefix("#").strip()
+    return Q(**{field: int(digits)}) if re.fullmatch(r"[0-9]{1,18}", digits) else NOTHING
+
+
+def phone_matches(term: str) -> Q:
+    """By its last digits, so the country code and a national 0 may be there or not."""
+    text = ascii_digits(term).strip()
+    digits = re.sub(r"\D", "", text.replace("(0)", "")).lstrip("0")
+    return Q(phone__endswith=digits) if _PHONE.fullmatch(text) and len(digits) >= 7 else NOTHING
+
+
+def payments_matching(term: str) -> QuerySet[Payment]:
+    """By any of their references, or by their payer."""
+    payers = Client.objects.filter(phone_matches(term) | text_matches(("name", "email"), term))
+    return Payment.objects.filter(text_matches(_PAYMENT_REFERENCES, term) | Q(client__in=payers))
+
+
+def customers_matching(term: str, *, by_payment: bool = False) -> QuerySet[Any]:
+    model: Any = get_user_model()
+    names = {model.USERNAME_FIELD, model.get_email_field_name(), "first_name", "last_name"}
+    fields = [f.name for f in model._meta.fields if f.name in names and isinstance(f, CharField)]
+    found = Q()
+    for word in term.split()[:5]:
+        found &= text_matches(fields, word)
+    if by_payment:
+        found |= Q(pk__in=payments_matching(term).values("user_id"))
+    return model._default_manager.filter(found)
