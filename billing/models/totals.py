@@ -1,1 +1,54 @@
-"""Running totals for the dashboard."""
+"""Running totals for the dashboard. They are derived, so they can always be rebuilt."""
+
+from django.db import models
+
+
+class Metric(models.TextChoices):
+    # In minor units, keyed by currency.
+    REVENUE = "revenue"
+    FEES = "fees"
+    REFUNDS = "refunds"
+    # Attempts by the day they began, keyed by gateway.
+    PAID = "paid"
+    FAILED = "failed"
+    ABANDONED = "abandoned"
+    # Keyed by "sold", "granted" or a kind of ledger entry.
+    TOKENS = "tokens"
+
+
+class DailyTotal(models.Model):
+    day = models.DateField()
+    metric = models.CharField(max_length=12, choices=Metric)
+    key = models.CharField(max_length=32)
+    value = models.BigIntegerField()
+
+    class Meta:
+        verbose_name = verbose_name_plural = "dashboard"
+        default_permissions = ("view",)
+        constraints = [
+            models.UniqueConstraint(fields=["day", "metric", "key"], name="daily_total_once")
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.day} {self.metric} {self.key}"
+
+
+class TotalsState(models.Model):
+    """One row: how far the totals have got, and the figures that belong to no day."""
+
+    version = models.BigIntegerField(default=0)
+    updated_at = models.DateTimeField(null=True)
+    # Every change to a payment before this moment has been counted.
+    payments_counted_until = models.DateTimeField(null=True)
+    last_entry_id = models.BigIntegerField(default=0)
+    # [first id, last id, Unix time when missed]: entries that may yet be committed.
+    entry_gaps = models.JSONField(default=list)
+    tokens_outstanding = models.BigIntegerField(default=0)
+    active_full_plans = models.BigIntegerField(default=0)
+    active_packs = models.BigIntegerField(default=0)
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"Totals at {self.updated_at}"
