@@ -3,6 +3,7 @@
 from datetime import datetime, timedelta
 
 from billing.gateways.base import Gateway
+from billing.gateways.types import State
 from billing.models import Payment
 
 FIRST_GAP = timedelta(seconds=5)
@@ -27,6 +28,9 @@ def payment_next_check(payment: Payment, gateway: Gateway | None, now: datetime)
         watches = (payment.paid_at + gap for gap in (gateway.watch_after_paid if gateway else ()))
         return next((moment for moment in watches if moment > now), None)
     if payment.is_pending:
+        # A look that does not capture must not put off the one that will.
+        if payment.gateway_state == State.CONFIRMED and payment.capture_sent_at is None:
+            return now
         return _next_while_open(payment, gateway, now)
     if payment.payable_until and now < payment.payable_until + PAYABLE_MARGIN:
         gap = max(2 * (now - payment.created_at), timedelta(minutes=1))

@@ -4,13 +4,16 @@ import io
 import threading
 import uuid
 from concurrent.futures import ThreadPoolExecutor
+from datetime import timedelta
 from decimal import Decimal
 from urllib.parse import urlsplit
 
+import time_machine
 from django.contrib.auth import get_user_model
 from django.contrib.auth.models import Permission
 from django.core.management import call_command
 from django.db import connections
+from django.utils import timezone
 from rest_framework.test import APIClient
 from rest_framework_simplejwt.tokens import AccessToken
 
@@ -67,6 +70,16 @@ def error_code(response):
 
 def reconcile(now=True):
     call_command("reconcile", now=now, stdout=io.StringIO())
+
+
+def later(**gap):
+    """Move the clock on, for this process and so for the simulator too."""
+    return time_machine.travel(timezone.now() + timedelta(**gap))
+
+
+def status_of(row):
+    row.refresh_from_db()
+    return row.status
 
 
 def post_webhook(webhook):

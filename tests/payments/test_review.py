@@ -1,0 +1,60 @@
+"""Payments that need a person, and what that person can decide."""
+
+import pytest
+
+from billing.errors import Conflict
+from billing.models import ReviewItem
+from billing.services.actors import Actor
+from billing.services.refunds import refund_create
+from billing.services.review_decisions import Decision, review_choices, review_decide
+from tests.support.shop import make_staff, reconcile, status_of
+
+
+@pytest.fixture
+def staff(db):
+    return Actor.staff(make_staff())
+
+
+@pytest.fixture
+def paid_twice(buyer, pack):
+    """The first attempt, cancelled but paid after a second one had succeeded."""
+    first = buyer.start(pack)
+    buyer.api.post(f"/billing/payments/{first.pk}/cancel/")
+    buyer.buy(None, payment_intent_id=first.intent_id)
+    buyer.pay(first)
+    reconcile()
+    return first
+
+
+@pytest.fixture
+def mismatched(buyer, sim, pack):
+    payment = buyer.start(pack, "wave")
+    buyer.pay(payment)
+    sim.wave.tamper(payment.gateway_id, amount="2999")
+    reconcile()
+    return payment
+
+
+def test_second_success_grants_nothing_and_its_refund_takes_nothing(buyer, paid_twice, staff):
+    assert (buyer.tokens, ReviewItem.objects.get().reason) == (1000, "duplicate")
+    refund = refund_create(paid_twice, actor=staff, reason="Paid twice")
+    assert (refund.status, status_of(paid_twice), buyer.tokens) == ("completed", "refunded", 1000)
+    assert review_choices(ReviewItem.objects.get()) == [Decision.DISMISS]
+
+
+@pytest.mark.parametrize(("case", "tokens"), [("paid_twice", 2000), ("mismatched", 1000)])
+def test_staff_can_grant_it_once(request, buyer, staff, case, tokens):
+    payment = request.getfixturevalue(case)
+    item = ReviewItem.objects.get()
+    review_decide(item, Decision.GRANT, note="The money is there", actor=staff)
+    with pytest.raises(Conflict):
+        review_decide(item, Decision.GRANT, note="Second click", actor=staff)
+    reconcile()
+    assert (status_of(payment), buyer.tokens) == ("completed", tokens)
+    assert not ReviewItem.objects.filter(resolved_at=None).exists()
+
+
+def test_staff_can_close_a_mismatch_as_unpaid(buyer, mismatched, staff):
+    review_decide(ReviewItem.objects.get(), Decision.MARK_UNPAID, note="Sent back", actor=staff)
+    buyer.come_back(mismatched)
+    assert (status_of(mismatched), buyer.tokens, ReviewItem.objects.count()) == ("failed", 0, 1)

@@ -1,0 +1,98 @@
+"""Refunds made at the gateway, and chargebacks."""
+
+from datetime import timedelta
+
+import pytest
+from django.utils import timezone
+
+from billing.gateways import configured_gateways
+from billing.models import Refund, ReviewItem
+from billing.services.actors import SYSTEM
+from billing.services.gateway_access import attempt_of
+from billing.services.refunds import refund_create
+from billing.services.settlement import payment_settle
+from tests.support.shop import GATEWAYS, later, post_webhook, reconcile, status_of
+
+
+def slow_look(payment):
+    """Ask now; the returned function applies that answer whenever it is called."""
+    gateway, asked_at = configured_gateways()[payment.gateway], timezone.now()
+    report = gateway.check(attempt_of(payment))
+    return lambda: payment_settle(payment, gateway, report, asked_at=asked_at, actor=SYSTEM)
+
+
+@pytest.mark.parametrize("gateway", GATEWAYS)
+def test_dashboard_refund_is_picked_up_without_any_webhook(buyer, sim, pack, gateway):
+    payment = buyer.buy(pack, gateway)
+    sim.gateways[gateway].refund(payment.gateway_id)
+    with later(days=1, minutes=1):
+        reconcile(now=False)
+        reconcile()
+        assert (status_of(payment), buyer.tokens) == ("refunded", 0)
+    assert Refund.objects.get().kind == "dashboard"
+
+
+def test_payment_refunded_before_we_heard_of_it_leaves_no_tokens(buyer, sim, pack):
+    payment = buyer.start(pack, "mercadopago")
+    buyer.pay(payment)
+    sim.mercadopago.refund(payment.gateway_id)
+    reconcile()
+    assert (status_of(payment), buyer.tokens) == ("refunded", 0)
+
+
+def test_replayed_success_never_revives_a_refunded_payment(buyer, pack):
+    payment = buyer.buy(pack, "mercadopago")
+    old_success = slow_look(payment)
+    refund_create(payment, actor=SYSTEM, reason="")
+    old_success()
+    assert (status_of(payment), buyer.tokens) == ("refunded", 0)
+
+
+def test_late_failure_never_lowers_a_success(buyer, sim, pack):
+    payment = buyer.start(pack, "wave")
+    sim.wave.expire(payment.gateway_id)
+    old_expiry = slow_look(payment)
+    sim.wave.pay(payment.gateway_id, force=True)
+    reconcile()
+    old_expiry()
+    assert (status_of(payment), buyer.tokens) == ("completed", 1000)
+
+
+def test_chargeback_after_a_refund_takes_nothing_twice(buyer, sim, pack):
+    payment = buyer.buy(pack, "mercadopago")
+    buyer.buy(pack)
+    refund_create(payment, actor=SYSTEM, reason="", amount="9.95")
+    sim.mercadopago.chargeback(payment.gateway_id, "lost")
+    for webhook in sim.webhooks.captured("mercadopago"):
+        post_webhook(webhook)
+    reconcile()
+    reconcile()
+    assert (status_of(payment), buyer.tokens) == ("charged_back", 1000)
+    assert [r.tokens_revoked for r in payment.refunds.order_by("pk")] == [500, 500]
+    sim.mercadopago.chargeback(payment.gateway_id, "won")
+    reconcile()
+    assert (status_of(payment), payment.refunded_minor, buyer.tokens) == ("completed", 995, 1500)
+
+
+def test_chargeback_won_restores_the_days_and_a_stale_report_cannot_undo_it(buyer, sim, monthly):
+    payment = buyer.buy(monthly, "mercadopago")
+    with later(days=10):
+        sim.mercadopago.chargeback(payment.gateway_id)
+        stale = slow_look(payment)
+        reconcile()
+        assert buyer.standing()["status"] == "none"
+    with later(days=50):
+        sim.mercadopago.chargeback(payment.gateway_id, "won")
+        reconcile()
+        stale()
+        assert (status_of(payment), buyer.tokens) == ("completed", 5000)
+    restored = payment.subscriptions.get()
+    assert round((restored.end_date - restored.start_date) / timedelta(days=1), 2) == 20
+
+
+def test_money_that_went_back_by_two_routes_is_counted_once_and_flagged(buyer, sim, pack):
+    payment = buyer.buy(pack, "mercadopago")
+    refund_create(payment, actor=SYSTEM, reason="Bank transfer", by_other_means=True)
+    sim.mercadopago.refund(payment.gateway_id)
+    reconcile()
+    assert (Refund.objects.count(), ReviewItem.objects.get().reason) == (1, "refunded_twice")

@@ -1,0 +1,100 @@
+from datetime import timedelta
+
+import pytest
+from django.utils.dateparse import parse_datetime
+
+from billing.models import LedgerEntry, Subscription
+from tests.support.shop import error_code, later, make_full_plan, make_pack, race, reconcile
+
+
+def activate(buyer, payment):
+    return buyer.api.post(f"/billing/subscriptions/{payment.subscriptions.get().pk}/activate/")
+
+
+def spend(buyer, amount):
+    assert buyer.api.post("/billing/tokens/spend/", {"amount": amount}).status_code == 200
+
+
+def test_customer_with_nothing_gets_a_200(buyer):
+    standing = buyer.standing()
+    assert (standing["status"], standing["id"], standing["queue"]) == ("none", None, [])
+    assert (standing["tokens_remaining"], standing["tokens_available"]) == (0, 0)
+
+
+@pytest.mark.django_db(transaction=True)
+def test_simultaneous_first_purchases_leave_one_active_and_the_rest_queued(buyer, monthly):
+    payments = [buyer.start(monthly) for _ in range(8)]
+    for payment in payments:
+        buyer.pay(payment)
+    replies = race(*[lambda p=p: buyer.come_back(p) for p in payments])
+    assert all("status=completed" in reply["Location"] for reply in replies)
+    statuses = sorted(Subscription.objects.values_list("status", flat=True))
+    assert statuses == ["active"] + ["queued"] * 7
+
+
+@pytest.mark.parametrize("noticed_by", ["read", "sweep"])
+def test_three_plans_run_in_order_even_if_nobody_looks_for_a_year(buyer, noticed_by):
+    for days in (30, 7, 90):
+        buyer.buy(make_full_plan(days=days))
+    standing = buyer.standing()
+    start = parse_datetime(standing["start_date"])
+    edges = [start + timedelta(days=days) for days in (0, 30, 37, 127)]
+    assert [parse_datetime(q["expected_start_date"]) for q in standing["queue"]] == edges[1:3]
+    with later(days=365):
+        if noticed_by == "read":
+            buyer.api.get("/billing/subscriptions/")
+        else:
+            reconcile(now=False)
+    ran = Subscription.objects.order_by("pk").values_list("status", "start_date", "end_date")
+    assert list(ran) == [("expired", edges[n], edges[n + 1]) for n in range(3)]
+    assert [e.amount for e in LedgerEntry.objects.filter(kind="expiry")] == [-5000] * 3
+
+
+def test_pack_bought_during_a_plan_tops_it_up_and_outlives_it(buyer, monthly, pack):
+    buyer.buy(monthly)
+    buyer.buy(pack)
+    standing = buyer.standing()
+    assert (standing["queued_token_plan"], standing["queued_full_plan"]) == (pack.pk, None)
+    assert (standing["queued_tokens_amount"], standing["tokens_available"]) == (1000, 6000)
+    with later(days=31):
+        after = buyer.standing()
+    assert (after["token_plan"], after["tokens_remaining"], after["end_date"]) == (
+        pack.pk,
+        1000,
+        None,
+    )
+
+
+def test_full_plan_starts_before_an_older_pack(buyer, monthly, pack):
+    for plan in (make_pack(10), pack, monthly):
+        buyer.buy(plan)
+    spend(buyer, 10)
+    standing = buyer.standing()
+    assert (standing["full_plan"], standing["queued_token_plan"]) == (monthly.pk, pack.pk)
+
+
+def test_start_now_keeps_the_displaced_plans_tokens_and_days(buyer, monthly):
+    first = buyer.buy(monthly)
+    buyer.buy(make_full_plan(name="Waiting"))
+    upgrade = buyer.buy(make_full_plan(9000, days=10, name="Upgrade"))
+    spend(buyer, 1200)
+    with later(days=12):
+        standing = activate(buyer, upgrade).json()
+        assert activate(buyer, upgrade).json() == standing
+    assert [standing["name"], *(q["name"] for q in standing["queue"])] == [
+        "Upgrade",
+        "Monthly",
+        "Waiting",
+    ]
+    with later(days=23):
+        assert buyer.standing()["tokens_remaining"] == 3800
+    resumed = first.subscriptions.get()
+    assert resumed.start_date == parse_datetime(standing["end_date"])
+    assert round((resumed.end_date - resumed.start_date) / timedelta(days=1), 2) == 18
+
+
+def test_only_a_queued_full_plan_can_be_started(buyer, monthly, pack):
+    ended, top_up = buyer.buy(monthly), buyer.buy(pack)
+    assert error_code(activate(buyer, top_up)) == "not_startable"
+    with later(days=31):
+        assert error_code(activate(buyer, ended)) == "not_startable"
