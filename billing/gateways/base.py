@@ -24,6 +24,8 @@ class Gateway(ABC):
     label: ClassVar[str]
     flow: ClassVar[str]  # "redirect", "card" or "confirm_in_app": what a front end must show.
     partial_refunds: ClassVar[bool] = False
+    # Whether a refund may be sent while another is pending: each must then be traceable by its id.
+    overlapping_refunds: ClassVar[bool] = False
     # Whether webhooks prove their sender. Unsigned ones are capped in storage and in calls.
     signed_webhooks: ClassVar[bool] = True
     # A fixed gap between looks at an open payment, where a late look would lose the sale.

@@ -64,7 +64,7 @@ def refund_create(
         if first := once.first_result():
             return Refund.objects.get(pk=first["refund"])
         payment = books.payment(payment.pk)
-        amount_minor = _amount_allowed(payment, asked, refundable_seen_minor)
+        amount_minor = _amount_allowed(payment, gateway, asked, refundable_seen_minor)
         kind = RefundKind.MANUAL if by_other_means else RefundKind.GATEWAY
         refund = refund_add(books, payment, kind, amount_minor, text)
         if not by_other_means:
@@ -116,11 +116,16 @@ def _amount_parse(amount: object, currency: str) -> int:
     return amount_minor
 
 
-def _amount_allowed(payment: Payment, asked_minor: int | None, seen_minor: int | None) -> int:
+def _amount_allowed(
+    payment: Payment, gateway: Gateway | None, asked_minor: int | None, seen_minor: int | None
+) -> int:
     refunds = counted_refunds(payment)
     left = Money(refundable_minor(payment, refunds), payment.currency)
-    if any(refund.status == RefundStatus.UNKNOWN for refund in refunds):
-        message = _("The gateway has not yet answered an earlier refund of this payment.")
+    must_wait_for = {RefundStatus.UNKNOWN}
+    if gateway and not gateway.overlapping_refunds:
+        must_wait_for.add(RefundStatus.PENDING)
+    if any(refund.status in must_wait_for for refund in refunds):
+        message = _("The gateway has not yet finished an earlier refund of this payment.")
         raise Conflict(message, code="refund_in_progress")
     if not left.amount_minor:
         raise Conflict(_("This payment has nothing left to refund."), code="not_refundable")

@@ -25,7 +25,7 @@ def payment_is_overdue(payment: Payment, now: datetime) -> bool:
 def payment_next_check(payment: Payment, gateway: Gateway | None, now: datetime) -> datetime | None:
     """The next look after the gateway has answered one that began at `now`."""
     if payment.paid_at:
-        watches = (payment.paid_at + gap for gap in (gateway.watch_after_paid if gateway else ()))
+        watches = (payment.paid_at + gap for gap in _watches(gateway))
         return next((moment for moment in watches if moment > now), None)
     if payment.is_pending:
         # A look that does not capture must not put off the one that will.
@@ -41,8 +41,17 @@ def payment_next_check(payment: Payment, gateway: Gateway | None, now: datetime)
 def payment_next_retry(payment: Payment, gateway: Gateway | None, now: datetime) -> datetime | None:
     """The next look after one that got no answer."""
     if payment.paid_at:
+        missed = [
+            payment.paid_at + gap for gap in _watches(gateway) if payment.paid_at + gap <= now
+        ]
+        if missed and now - missed[-1] < GIVE_UP_AFTER:
+            return retry_at(missed[-1], now)
         return payment_next_check(payment, gateway, now)
     return _next_while_open(payment, gateway, now)
+
+
+def _watches(gateway: Gateway | None) -> tuple[timedelta, ...]:
+    return gateway.watch_after_paid if gateway else ()
 
 
 def _next_while_open(payment: Payment, gateway: Gateway | None, now: datetime) -> datetime | None:

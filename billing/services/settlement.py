@@ -45,21 +45,26 @@ def payment_settle(
     """
     with locked_books(payment.user_id, actor) as books:
         payment = books.payment(payment.pk)
-        was_in_review = payment.next_check_at is None or payment.gateway_state == State.MISMATCH
+        # Spares the usual settlement a query for review items that it cannot have.
+        may_be_in_review = not payment.is_paid and (
+            schedule.payment_is_overdue(payment, books.now)
+            or payment.gateway_state == State.MISMATCH
+        )
         problem = report_problem(payment, report)
         if problem:
             review_open(books, payment, ReviewReason.MISMATCH, problem)
             if not payment.is_paid:
                 payment.gateway_state = State.MISMATCH
+                _take_private(payment, report)
         elif report.state == State.PAID:
             _take_paid(books, payment, report, asked_at)
         elif not payment.is_paid and _is_about(payment, report):
             _take_unpaid(books, payment, report)
-        if was_in_review and not problem and not payment.is_pending:
-            _close_answered_reviews(books, payment, report)
+        if may_be_in_review and not problem and not payment.is_pending:
+            _close_answered_reviews(books, payment)
         payment.checked_at = max(asked_at, payment.checked_at or asked_at)
         payment.next_check_at = schedule.payment_next_check(payment, gateway, asked_at)
-        _review_if_overdue(books, payment, "The gateway has not decided this payment in a week.")
+        _review_if_overdue(books, payment)
         payment_save(books, payment)
         return payment
 
@@ -158,6 +163,11 @@ def _take_identity(payment: Payment, report: Report) -> None:
     payment.gateway_state = report.state
 
 
+def _take_private(payment: Payment, report: Report) -> None:
+    private = {**payment.private, **report.private} if payment.is_pending else {}
+    payment.private = {key: value for key, value in private.items() if value is not None}
+
+
 def _take_paid(books: Books, payment: Payment, report: Report, asked_at: datetime) -> None:
     _take_identity(payment, report)
     payment.status_detail = storable(report.detail, 200)
@@ -179,8 +189,7 @@ def _take_unpaid(books: Books, payment: Payment, report: Report) -> None:
             payment_close(books, payment, report.state, report.detail)
     elif payment.is_pending:
         payment.status_detail = storable(report.detail, 200)
-        private = {**payment.private, **report.private}
-        payment.private = {key: value for key, value in private.items() if value is not None}
+        _take_private(payment, report)
         if report.next_action or report.state == State.PROCESSING:
             payment.next_action = dict(report.next_action or {})
     elif report.state == State.PROCESSING and not schedule.payment_is_overdue(payment, books.now):
@@ -188,16 +197,17 @@ def _take_unpaid(books: Books, payment: Payment, report: Report) -> None:
         payment.payable_until = max([*known, books.now + schedule.LONGEST_GAP])
 
 
-def _close_answered_reviews(books: Books, payment: Payment, report: Report) -> None:
+def _close_answered_reviews(books: Books, payment: Payment) -> None:
     reasons = [ReviewReason.UNANSWERED]
-    if report.state == State.PAID and payment.paid_at == books.now:
+    if payment.is_paid:
         reasons.append(ReviewReason.MISMATCH)
     resolution = f"The gateway answered: {payment.status}."
     reviews_close(books.actor.label, resolution, payment=payment, reason__in=reasons)
 
 
-def _review_if_overdue(books: Books, payment: Payment, detail: str) -> None:
+def _review_if_overdue(books: Books, payment: Payment) -> None:
     if payment.is_pending and payment.next_check_at is None:
         payment.private = {}
         if payment.gateway_state != State.MISMATCH:
+            detail = "The gateway has not decided this payment in a week."
             review_open(books, payment, ReviewReason.UNANSWERED, detail)

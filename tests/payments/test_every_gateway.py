@@ -1,7 +1,9 @@
 """What holds whichever gateway takes the money."""
 
 import pytest
+from django.db import connection
 
+from billing.gateways import http
 from billing.models import Payment, ReviewItem
 from billing.services.actors import SYSTEM
 from billing.services.payment_checks import payment_refresh
@@ -29,13 +31,13 @@ def test_buyer_who_never_pays_expires(buyer, pack, gateway):
     payment = buyer.start(pack, gateway, card="3DS")
     with later(minutes=31):
         reconcile(now=False)
-        assert status_of(payment) in ("expired", "failed" if gateway == "zarinpal" else "expired")
+        assert status_of(payment) == "expired"
     with later(days=3):
         reconcile(now=False)
         assert buyer.tokens == 0
     payment.refresh_from_db()
     assert (payment.next_check_at, payment.private) == (None, {})
-    assert payment.intent.status in ("cancelled", "failed")
+    assert payment.intent.status == "cancelled"
 
 
 @pytest.mark.django_db(transaction=True)
@@ -108,10 +110,6 @@ def test_editing_or_retiring_a_plan_changes_nothing_for_its_buyer(buyer, monthly
 def test_gateway_is_called_only_after_the_attempt_is_committed(
     transactional_db, buyer, pack, gateway, monkeypatch
 ):
-    from django.db import connection
-
-    from billing.gateways import http
-
     seen, call = [], http.call
 
     def watched(*args, **kwargs):

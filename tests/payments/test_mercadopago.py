@@ -40,7 +40,7 @@ def test_cart_is_totalled_from_the_database_and_delivered_whole(buyer, sim, proc
     data = reply["data"]
     assert (reply["success"], data["status"], data["amount"]) == (True, "approved", 59.7)
     assert (len(data["subscription_ids"]), buyer.tokens) == (3, 7000)
-    assert sim.calls("mercadopago", "create")[0]["body"]["payer"]["email"] == buyer.user.email
+    assert sim.calls("mercadopago", "create")[0].body["payer"]["email"] == buyer.user.email
     assert Payment.objects.get().fee_minor > 0
     assert error_code(process(intent)) == "intent_already_paid"
 
@@ -56,7 +56,10 @@ def test_currency_without_decimals(buyer, sim, process, settings):
     cart = {"token_plan_ids": [make_pack(prices={"CLP": "4990"}).pk]}
     intent = buyer.api.post("/api/v1/payments/intent/", cart).json()["data"]
     assert process(intent).json()["data"]["amount"] == 4990
-    assert (sim.books()[0]["amount"], buyer.tokens) == ("4990", 1000)
+    assert (
+        repr(sim.calls("mercadopago", "create")[0].body["transaction_amount"]),
+        buyer.tokens,
+    ) == ("4990", 1000)
 
 
 def test_decline_gives_a_reason_and_another_card_may_pay(buyer, process, intent):
@@ -156,7 +159,7 @@ def test_charge_that_never_arrived_is_resent_under_the_same_key(buyer, sim, proc
     with later(minutes=2):
         reconcile(now=False)
     keys = [
-        {name.lower(): value for name, value in call["headers"].items()}["x-idempotency-key"]
+        {name.lower(): value for name, value in call.headers.items()}["x-idempotency-key"]
         for call in sim.calls("mercadopago", "create")
     ]
     assert keys == [str(Payment.objects.get().idempotency_key)] * 2

@@ -38,10 +38,10 @@ def test_nothing_is_asked_before_it_is_due(buyer, sim, pack):
 def test_several_machines_share_the_work_and_repeat_none(buyer, sim, pack, monkeypatch):
     monkeypatch.setattr(sweeping, "BATCH_SIZE", 3)
     for _ in range(8):
-        buyer.pay(buyer.start(pack, "wave"))
+        buyer.pay(buyer.start(pack))
     with later(seconds=10):
         race(*[lambda: reconcile(now=False)] * 4)
-    assert (buyer.tokens, sim.count("wave", "status")) == (8000, 8)
+    assert (buyer.tokens, sim.count("zarinpal", "status")) == (8000, 8)
 
 
 def test_row_that_raises_holds_up_no_other(db, monkeypatch):

@@ -4,7 +4,7 @@ from tests.support.shop import error_code, later, reconcile, status_of
 
 def test_return_grants_only_once_wave_says_paid(buyer, sim, pack, client):
     payment = buyer.start(pack, "wave", phone="77 000-00-01")
-    sent = sim.wave.payment(payment.gateway_id)["request"]
+    sent = sim.wave.payment(payment.gateway_id).request
     assert (sent["amount"], sent["restrict_payer_mobile"]) == ("3000", "+221770000001")
     assert "status=pending" in client.get(sent["success_url"])["Location"]
     assert buyer.tokens == 0

@@ -47,8 +47,8 @@ def test_routes_keep_their_names():
 def test_50000_toman_is_500000_rials_at_request_and_at_verify(buyer, sim, pack):
     buyer.buy(pack)
     [request], [verify] = sim.calls("zarinpal", "create"), sim.calls("zarinpal", "verify")
-    assert (request["body"]["amount"], request["body"]["currency"]) == (500_000, "IRR")
-    assert verify["body"]["amount"] == 500_000
+    assert (request.body["amount"], request.body["currency"]) == (500_000, "IRR")
+    assert verify.body["amount"] == 500_000
 
 
 @pytest.mark.django_db(transaction=True)

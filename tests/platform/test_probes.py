@@ -2,9 +2,10 @@ from datetime import timedelta
 
 import pytest
 import time_machine
-from billing.models import ReviewItem, WebhookEvent
 from django.utils import timezone
 from prometheus_client.parser import text_string_to_metric_families
+
+from billing.models import ReviewItem, WebhookEvent
 
 
 def figures(text):

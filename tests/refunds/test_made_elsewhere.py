@@ -32,6 +32,16 @@ def test_dashboard_refund_is_picked_up_without_any_webhook(buyer, sim, pack, gat
     assert Refund.objects.get().kind == "dashboard"
 
 
+def test_look_for_refunds_that_gets_no_answer_is_made_again(buyer, sim, pack):
+    payment = buyer.buy(pack, "mercadopago")
+    sim.mercadopago.refund(payment.gateway_id)
+    sim.faults.add("mercadopago", "status", "5xx")
+    for minutes, status in ((1, "completed"), (5, "refunded")):
+        with later(days=1, minutes=minutes):
+            reconcile(now=False)
+        assert status_of(payment) == status
+
+
 def test_payment_refunded_before_we_heard_of_it_leaves_no_tokens(buyer, sim, pack):
     payment = buyer.start(pack, "mercadopago")
     buyer.pay(payment)

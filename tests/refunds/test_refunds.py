@@ -47,7 +47,7 @@ def sent_back(sim):
 @pytest.mark.parametrize("gateway", GATEWAYS)
 def test_full_refund_ends_the_plan_and_starts_the_next_now(buyer, sim, refund, monthly, gateway):
     payment = buyer.buy(monthly, gateway)
-    buyer.buy(make_full_plan(70, name="Next"))
+    buyer.buy(make_full_plan(70, name="Next"), gateway)
     reply = refund(payment)
     assert (reply.status_code, reply.json()["status"]) == (201, "completed")
     reconcile()
@@ -190,6 +190,15 @@ def test_pending_refund_holds_its_tokens_until_decided(
         "completed" if approve else "failed",
         tokens,
     )
+
+
+def test_second_refund_waits_where_the_gateway_cannot_tell_two_apart(buyer, sim, refund, pack):
+    for gateway, code in (("zarinpal", "refund_in_progress"), ("mercadopago", "amount_too_large")):
+        payment = buyer.buy(pack, gateway)
+        sim.gateways[gateway].next_refund("pending")
+        refund(payment, amount=HALF[gateway])
+        assert error_code(refund(payment, amount=str(payment.amount.amount))) == code
+    assert refund(payment).json()["amount"] == HALF["mercadopago"]
 
 
 @pytest.mark.parametrize(

@@ -43,6 +43,7 @@ class MercadoPago(Gateway):
     label = "Mercado Pago"
     flow = "card"
     partial_refunds = True
+    overlapping_refunds = True
     watch_after_paid = tuple(timedelta(days=days) for days in (1, 7, 30, 120))
 
     def is_configured(self) -> bool:

@@ -5,6 +5,8 @@ from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
+from django.utils import timezone
+
 from billing.conf import setting
 from billing.gateways import http
 from billing.gateways.base import Gateway
@@ -33,7 +35,7 @@ class Zarinpal(Gateway):
     label = "Zarinpal"
     flow = "redirect"
     partial_refunds = True
-    watch_after_paid = (timedelta(hours=1),)
+    watch_after_paid = (timedelta(hours=1), *(timedelta(days=days) for days in (1, 7, 30)))
 
     def is_configured(self) -> bool:
         return bool(wire.merchant_id())
@@ -116,13 +118,15 @@ def _follow(attempt: Attempt, status: str) -> Report:
     if status == "IN_BANK":
         return _open(attempt)
     if status == "FAILED":
-        return _unpaid(attempt, State.FAILED, "not_paid")
+        # An authority that nobody ever used reads FAILED too.
+        is_over = timezone.now() >= attempt.expires_at
+        return _unpaid(attempt, State.EXPIRED if is_over else State.FAILED, "not_paid")
     if status == "REVERSED":
         return replace(_paid(attempt, Fields({})), refunded=attempt.total, detail="reversed")
     report = _verify(attempt)
     if report.state is State.FAILED:
         raise GatewayUnknown("zarinpal verify: not paid, but inquiry says paid", code=wire.NOT_PAID)
-    return report
+    return replace(report, refunded=refunds.shown_in_panel(attempt)) if attempt.paid_at else report
 
 
 def _verify(attempt: Attempt) -> Report:
@@ -166,5 +170,5 @@ def _open(attempt: Attempt) -> Report:
 
 
 def _cancelled_if_unpaid(attempt: Attempt, report: Report) -> Report:
-    is_unpaid = report.state in (State.OPEN, State.FAILED)
+    is_unpaid = report.state in (State.OPEN, State.FAILED, State.EXPIRED)
     return _unpaid(attempt, State.CANCELLED) if is_unpaid else report

@@ -12,7 +12,7 @@ from django.utils.translation import gettext as _
 from billing.conf import setting
 from billing.errors import InvalidRequest
 from billing.gateways import http
-from billing.gateways.replies import Fields, Reply
+from billing.gateways.replies import Fields, Reply, round_money
 from billing.gateways.types import (
     Attempt,
     GatewayRefused,
@@ -23,6 +23,7 @@ from billing.gateways.types import (
 )
 from billing.gateways.zarinpal import wire
 from billing.gateways.zarinpal.addresses import graphql_url
+from billing.money import Money
 
 REVERSE_WINDOW = timedelta(minutes=30)
 MIN_REFUND_RIALS = 20_000
@@ -80,6 +81,22 @@ def look(attempt: Attempt, order: RefundOrder) -> RefundReport:
     return report or RefundReport(RefundState.UNDECIDABLE, order.gateway_id, "no_record")
 
 
+def shown_in_panel(attempt: Attempt) -> Money | None:
+    """At least this much has been refunded: the figure may be the total or the latest refund."""
+    if not (_has_graphql() and attempt.ref_id):
+        return None
+    timeline = _session(attempt, f"id {_TIMELINE}").child("timeline")
+    rials, currency = timeline.number("refund_amount"), attempt.total.currency
+    is_paid = _STATES.get(timeline.text("refund_status").upper()) is RefundState.COMPLETED
+    return (
+        round_money(rials / wire.RIALS_PER_UNIT[currency], currency) if rials and is_paid else None
+    )
+
+
+def _has_graphql() -> bool:
+    return bool(graphql_url() and setting("ZP_ACCESS_TOKEN") and setting("ZP_TERMINAL_ID"))
+
+
 def _is_reversible(attempt: Attempt, order: RefundOrder) -> bool:
     paid_at = attempt.paid_at or attempt.created_at
     return order.amount == attempt.total and order.created_at - paid_at < REVERSE_WINDOW
@@ -90,7 +107,7 @@ def _reversed(attempt: Attempt) -> bool:
 
 
 def _graphql_obstacle(attempt: Attempt, order: RefundOrder) -> InvalidRequest | None:
-    if not (graphql_url() and setting("ZP_ACCESS_TOKEN") and setting("ZP_TERMINAL_ID")):
+    if not _has_graphql():
         detail = _(
             "Zarinpal can reverse only a whole payment, within 30 minutes. Other refunds need "
             "ZP_ACCESS_TOKEN and ZP_TERMINAL_ID, and do not work in the sandbox."
