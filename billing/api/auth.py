@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from django.apps import apps
 from django.utils.translation import gettext as _
 from drf_spectacular.extensions import OpenApiAuthenticationExtension
 from rest_framework.authentication import BaseAuthentication
@@ -11,6 +12,7 @@ from rest_framework.request import Request
 
 from billing.conf import setting
 from billing.services.service_keys import service_key_is_valid
+from billing.text import ascii_digits
 
 
 class ServiceCaller:
@@ -78,16 +80,24 @@ class IsPermittedStaff(BasePermission):
         user = request.user
         if not (user and user.is_staff and user.has_perm(view.staff_permission)):
             return False
-        if setting("BILLING_STAFF_REQUIRE_TOTP"):
+        if setting("BILLING_STAFF_REQUIRE_TOTP") or _has_authenticator(user):
             _require_one_time_code(request)
         return True
 
 
+def _has_authenticator(user: Any) -> bool:
+    if not apps.is_installed("django_otp"):
+        return False
+    from django_otp import user_has_device  # Optional in another project.
+
+    return bool(user_has_device(user))
+
+
 def _require_one_time_code(request: Request) -> None:
     """A bearer token proves only a password, so each request brings a fresh code."""
-    from django_otp import match_token  # Only projects that require TOTP need its app.
+    from django_otp import match_token
 
-    code = request.headers.get("X-OTP-Code", "").strip()
+    code = "".join(ascii_digits(request.headers.get("X-OTP-Code", "")).split())
     if not (code.isascii() and code.isdigit() and match_token(request.user, code)):
         message = _("Send an unused code from your authenticator in the X-OTP-Code header.")
         raise PermissionDenied(message, "otp_required")

@@ -28,7 +28,7 @@ IDEMPOTENCY_KEY = OpenApiParameter(
 OTP_CODE = OpenApiParameter(
     "X-OTP-Code",
     location=OpenApiParameter.HEADER,
-    description="Staff's one-time code, where BILLING_STAFF_REQUIRE_TOTP is on.",
+    description="A one-time code, from staff who have an authenticator or must have one.",
 )
 USER_ID = OpenApiParameter("user_id", description="The customer, when a service key is used.")
 

@@ -85,7 +85,7 @@ class Payment(models.Model):
     private = models.JSONField(default=dict, blank=True, editable=False)
 
     created_at = models.DateTimeField(default=timezone.now, db_index=True)
-    updated_at = models.DateTimeField(default=timezone.now)
+    updated_at = models.DateTimeField(default=timezone.now, db_index=True)
     expires_at = models.DateTimeField()
     paid_at = models.DateTimeField(null=True, blank=True, db_index=True)
     payable_until = models.DateTimeField(null=True, blank=True)

@@ -47,8 +47,7 @@ def payment_settle(
         payment = books.payment(payment.pk)
         # Spares the usual settlement a query for review items that it cannot have.
         may_be_in_review = not payment.is_paid and (
-            schedule.payment_is_overdue(payment, books.now)
-            or payment.gateway_state == State.MISMATCH
+            payment.next_check_at is None or payment.gateway_state == State.MISMATCH
         )
         problem = report_problem(payment, report)
         if problem:
