@@ -1,3 +1,9 @@
-from django.urls import URLPattern
+from django.urls import path
 
-urlpatterns: list[URLPattern] = []
+from storefront import views
+
+app_name = "storefront"
+urlpatterns = [
+    path("", views.shop, name="shop"),
+    path("shop/card/", views.card_frame, name="card-frame"),
+]

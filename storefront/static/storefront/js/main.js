@@ -1,0 +1,129 @@
+// Starts the shop, and shows the page that the address names.
+
+import { call, signedInAs, signOut } from "./api.js";
+import { h, put } from "./dom.js";
+import { messageOf } from "./forms.js";
+import { accountPage } from "./pages/account.js";
+import * as auth from "./pages/auth.js";
+import { checkoutPage } from "./pages/checkout.js";
+import { paymentPage } from "./pages/payment.js";
+import { plansPage } from "./pages/plans.js";
+import { current, go, href, redraw } from "./routes.js";
+import { recall, remember } from "./storage.js";
+import { language, t, useLanguage } from "./text.js";
+
+// A page is an async function of {query, signal, shown} that gives its content. `signal` aborts
+// when the buyer leaves, and `shown` resolves once the content is in the document.
+const PAGES = new Map([
+  ["plans", { draw: plansPage }],
+  ["signin", { draw: auth.signInPage }],
+  ["signup", { draw: auth.signUpPage }],
+  ["forgot", { draw: auth.forgotPage }],
+  ["reset", { draw: auth.resetPage }],
+  ["password", { draw: auth.passwordPage, gate: "signin" }],
+  ["checkout", { draw: checkoutPage, gate: "signup" }],
+  ["payment", { draw: paymentPage, gate: "signin" }],
+  ["account", { draw: accountPage, gate: "signin" }],
+]);
+
+const [main, nav, select, skip, seller] = ["main", "nav", "language", "skip", "seller"].map((id) =>
+  document.getElementById(id));
+let visit = null;
+let drawnFor = null;
+
+function drawFrame(page) {
+  drawnFor = signedInAs();
+  const link = (to) => h("a", { href: href(to), "aria-current": to === page && "page" }, t(`nav.${to}`));
+  const leave = async () => {
+    await signOut();
+    go(href("plans"));
+  };
+  const signOutButton = h("button", { onclick: leave }, t("nav.signout"));
+  put(nav, link("plans"), drawnFor ? [link("account"), signOutButton] : link("signin"));
+  for (const element of document.querySelectorAll("[data-text]")) put(element, t(element.dataset.text));
+  select.setAttribute("aria-label", t("nav.language"));
+  select.hidden = skip.hidden = false;
+}
+
+const deadEnd = (title, message, action) =>
+  h("section.card.narrow.outcome", h("h1", title), h("p.muted", message), action);
+
+const notFound = () =>
+  deadEnd(t("error.not_found"), t("error.not_found.body"),
+    h("a.button.primary", { href: href("plans") }, t("plans.see")));
+
+function failure(error) {
+  if (error.status === 404) return notFound();
+  const retry = h("button.button.primary", { onclick: redraw }, t("action.retry"));
+  return deadEnd(t("error.title"), messageOf(error), retry);
+}
+
+async function drawPage({ moveFocus = true } = {}) {
+  if (location.pathname !== "/") return drawFrame(null); // A plain result page.
+  const { address, page, query } = current();
+  const { draw, gate } = PAGES.get(page) ?? { draw: notFound };
+  if (gate && !signedInAs()) return go(href(gate, { next: address }), { replace: true });
+
+  visit?.abort();
+  const { signal } = (visit = new AbortController());
+  let markShown;
+  const shown = new Promise((resolve) => (markShown = resolve));
+  drawFrame(page);
+  main.inert = true; // The old page stays in view while the new one loads, but takes no click.
+  let content;
+  try {
+    content = await draw({ query, signal, shown });
+  } catch (error) {
+    content = failure(error);
+  }
+  if (signal.aborted) return;
+  put(main, content).inert = false;
+  const heading = main.querySelector("h1");
+  document.title = `${heading.textContent} · ${seller.textContent}`;
+  if (moveFocus) {
+    heading.tabIndex = -1;
+    heading.focus({ preventScroll: true });
+    scrollTo(0, 0);
+  }
+  markShown();
+}
+
+async function changeLanguage() {
+  const code = select.value;
+  try {
+    await useLanguage(code);
+  } catch {
+    select.value = language();
+    return;
+  }
+  remember("language", code);
+  drawPage({ moveFocus: false });
+  // E-mails follow the account's language. If this fails, the next sign-in saves it.
+  if (signedInAs()) call("/accounts/me/", { method: "PATCH", body: { language: code } }).catch(() => {});
+}
+
+/** Back from a gateway: the payment's owner gets the live page, and others keep the plain one. */
+async function leavePlainResult() {
+  const id = document.getElementById("plain-outcome")?.dataset.payment;
+  const payment = id && signedInAs() && (await call(`/billing/payments/${id}/`).catch(() => null));
+  if (payment) history.replaceState(null, "", href("payment", { id }));
+}
+
+async function start() {
+  if (!(await useLanguage(recall("language")))) await useLanguage(language());
+  await leavePlainResult();
+  const followLogin = () => signedInAs() !== drawnFor && drawPage();
+  addEventListener("redraw", () => drawPage());
+  addEventListener("hashchange", () => drawPage());
+  addEventListener("pageshow", (event) => event.persisted && drawPage());
+  addEventListener("storage", followLogin);
+  addEventListener("loginchange", followLogin);
+  select.addEventListener("change", changeLanguage);
+  skip.addEventListener("click", () => main.focus());
+  await drawPage({ moveFocus: false });
+}
+
+start().catch((error) => {
+  document.getElementById("broken")?.removeAttribute("hidden");
+  throw error;
+});

@@ -1,0 +1,39 @@
+// Pricing an order and paying it, once.
+
+import { ApiError, call, newKey } from "./api.js";
+import { language, t } from "./text.js";
+
+/** The server's price for a plan. It is the intent, and not the plan, that is then paid. */
+export async function createIntent(plan, currency, coupon) {
+  const body = { [`${plan.type}_ids`]: [plan.id], currency, coupon };
+  return (await call("/api/v1/payments/intent/", { body, key: newKey() })).data;
+}
+
+let unanswered = null;
+
+/** Resolves to a payment that is open or paid. A decline is thrown, and the intent stays payable. */
+export async function payIntent(intent, gateway, details) {
+  const body = { gateway: gateway.name, payment_intent_id: intent.id, language: language(), ...details };
+  const request = JSON.stringify(body);
+  // A request that got no answer goes again under its own key, and so gets its first result.
+  const key = unanswered?.request === request ? unanswered.key : newKey();
+  unanswered = { request, key };
+  let payment;
+  try {
+    ({ payment } = await call("/billing/checkout/", { body, key }));
+  } catch (error) {
+    const mayHaveStarted = error.status === 0 || error.status === 409 || error.status >= 500;
+    payment = mayHaveStarted && (await startedPayment(intent));
+    if (!payment) throw error;
+  }
+  unanswered = null;
+  if (isLive(payment)) return payment;
+  throw new ApiError(402, [{ detail: payment.status_message || t("checkout.declined") }]);
+}
+
+const isLive = ({ status }) => status === "pending" || status === "completed";
+
+async function startedPayment(intent) {
+  const page = await call(`/billing/payments/?payment_intent=${intent.id}`).catch(() => null);
+  return page?.results.find(isLive);
+}

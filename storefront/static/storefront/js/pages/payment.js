@@ -1,0 +1,122 @@
+// One payment, followed until it ends. The server asks the gateway; this page asks the server.
+
+import { ApiError, call } from "../api.js";
+import { challenge } from "../cards.js";
+import { gatewayName, loadGateways } from "../catalogue.js";
+import { h, put, sleep } from "../dom.js";
+import { actionButton, alertBox } from "../forms.js";
+import { cancelPayment, receiptButton, TONES } from "../payments.js";
+import { href } from "../routes.js";
+import { money, number, t } from "../text.js";
+
+const FIRST_GAP_MS = 1000;
+const LONGEST_GAP_MS = 10_000;
+
+export async function paymentPage({ query, signal, shown }) {
+  if (!/^\d{1,15}$/.test(query.id)) throw new ApiError(404);
+  const load = () => call(`/billing/payments/${query.id}/`);
+  const [first, gateways] = await Promise.all([load(), loadGateways()]);
+  const gateway = gateways.find(({ name }) => name === first.gateway);
+  const card = h("section.card.narrow.outcome");
+  const alert = alertBox();
+  let drawn = null;
+  let isChallengeOver = false;
+
+  async function show(payment) {
+    // An answer that was slow on its way must not reopen a payment that has ended.
+    if (drawn && drawn.status !== "pending") return;
+    const standing = payment.status === "completed" && (await call("/billing/subscription/"));
+    const action = payment.next_action;
+    const step = action.type === "three_ds" && isChallengeOver ? "none" : action.type;
+    // Drawing the same step again would restart the bank's challenge.
+    if (drawn?.status === payment.status && drawn.step === step) return;
+    const bank = step === "three_ds" && challenge(action, signal, () => {
+      isChallengeOver = true;
+      show(payment);
+    });
+    const { title, body, extra, actions } = payment.status === "pending"
+      ? waiting(payment, step, gateway)
+      : ended(payment, standing, alert);
+    const cancel = payment.status === "pending" &&
+      actionButton("button.button", t("payment.cancel"), alert, async () => show(await cancelPayment(payment)));
+    const heading = h("h1", { tabindex: -1 }, title);
+    put(card, !bank && h(`span.seal.${TONES[payment.status]}`), heading, h("p.muted", body), extra,
+      bank?.element, facts(payment, gateway), put(alert), h("div.actions", actions, cancel));
+    if (drawn && !signal.aborted) {
+      document.title = document.title.replace(drawn.title, () => title);
+      heading.focus();
+    }
+    drawn = { status: payment.status, step, title };
+    if (bank) shown.then(bank.start);
+  }
+
+  async function follow() {
+    for (let gap = FIRST_GAP_MS; drawn.status === "pending"; gap = Math.min(gap * 1.05, LONGEST_GAP_MS)) {
+      await sleep(gap);
+      if (signal.aborted) return;
+      // No answer says nothing about the payment, so it only means asking again.
+      await load().then(show).catch((error) => error instanceof ApiError || console.error(error));
+    }
+  }
+
+  await show(first);
+  shown.then(follow);
+  return card;
+}
+
+function waiting(payment, step, gateway) {
+  const names = { gateway: gateway ? gatewayName(gateway) : payment.gateway };
+  if (step === "three_ds") return { title: t("payment.challenge.title"), body: t("payment.challenge.body") };
+  if (step === "confirm_in_app") {
+    const phone = { href: `${gateway?.simulator_url}/phone/`, target: "_blank", rel: "noopener" };
+    return {
+      title: t("payment.app.title"),
+      body: t("payment.app.body", names),
+      extra: gateway?.simulator_url && h("p.test-box", h("a", phone, t("test.phone"))),
+    };
+  }
+  const isInReview = payment.status_detail !== "pending_challenge" && payment.status_message;
+  return {
+    title: t("status.pending.title"),
+    body: t("status.pending.body"),
+    extra: isInReview && h("p.notice", payment.status_message),
+    actions: step === "redirect" &&
+      h("a.button.primary", { href: payment.next_action.url }, t("payment.continue", names)),
+  };
+}
+
+function ended(payment, standing, alert) {
+  const toAccount = (selector) => h(selector, { href: href("account") }, t("payment.to_account"));
+  if (payment.paid_at) {
+    const actions = [toAccount("a.button.primary"), receiptButton("button.button", payment, alert)];
+    if (!standing) return { title: t("status.refunded.title"), body: t("status.refunded.body"), actions };
+    const isQueued = standing.queue.some((queued) => queued.payment === payment.id && queued.duration_days);
+    return {
+      title: t("status.completed.title"),
+      body: t(isQueued ? "payment.queued" : "result.completed"),
+      extra: h("p.total-tokens", h("strong", number(standing.tokens_available)),
+        h("span", t("account.available"))),
+      actions,
+    };
+  }
+  const { token_plan, full_plan, currency } = payment;
+  const again = href("checkout", { token_plan, full_plan, currency });
+  return {
+    title: t(`status.${payment.status}.title`),
+    body: t("status.failed.body"),
+    extra: payment.status_message && h("p.alert", payment.status_message),
+    actions: [h("a.button.primary", { href: again }, t("action.retry")), toAccount("a.button")],
+  };
+}
+
+function facts(payment, gateway) {
+  const rows = {
+    "payment.item": payment.description,
+    "payment.amount": money(payment.amount_display),
+    "checkout.method": gateway && gatewayName(gateway),
+    "payment.number": String(payment.id),
+    "payment.reference": payment.ref_id,
+  };
+  return h("dl.facts", Object.entries(rows).map(([key, value]) =>
+    value && h("div", h("dt", t(key)), h("dd", h("bdi", value)))));
+}

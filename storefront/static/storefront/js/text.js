@@ -1,0 +1,48 @@
+// The chosen language: its strings, numbers and dates.
+
+const root = document.documentElement;
+let strings = {};
+
+export const language = () => root.lang;
+
+/** Resolves to false for a language that the shop does not offer. */
+export async function useLanguage(code) {
+  const select = document.getElementById("language");
+  const option = [...select.options].find(({ value }) => value === code);
+  if (!option) return false;
+  const response = await fetch(new URL(`../text/${code}.json`, import.meta.url));
+  strings = await response.json();
+  root.lang = select.value = code;
+  root.dir = option.dataset.dir;
+  return true;
+}
+
+export const has = (key) => key in strings;
+
+/** A string with its {placeholders} filled in. `count` also picks the plural form. */
+export function t(key, values = {}) {
+  let text = strings[key];
+  if (typeof text === "object") {
+    text = text[new Intl.PluralRules(language()).select(values.count)] ?? text.other;
+  }
+  return text.replace(/\{(\w+)\}/g, (_, name) => {
+    const value = values[name];
+    if (typeof value === "number") return number(value);
+    // Isolated, so that a Latin name cannot reorder the Persian around it.
+    return root.dir === "rtl" ? `\u2068${value}\u2069` : value;
+  });
+}
+
+export const number = (value, options) => new Intl.NumberFormat(language(), options).format(value);
+
+export const date = (moment, options = { dateStyle: "medium" }) =>
+  new Intl.DateTimeFormat(language(), options).format(new Date(moment));
+
+/** The server writes amounts, always in Latin digits. In Persian they must match our numbers. */
+export function money(display) {
+  if (language() !== "fa") return display;
+  return display
+    .replace(/(\d),(?=\d)/g, "$1٬")
+    .replace(/(\d)\.(?=\d)/g, "$1٫")
+    .replace(/\d/g, (digit) => number(Number(digit)));
+}

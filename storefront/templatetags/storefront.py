@@ -1,0 +1,48 @@
+"""What the server writes into the shop's pages, from the same strings that the scripts use."""
+
+import json
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from django import template
+from django.conf import settings
+from django.utils.translation import get_language, get_language_info
+
+from billing.conf import setting
+from billing.gateways import configured_gateways
+from storefront import policy
+
+TEXT_FOLDER = Path(__file__).parents[1] / "static" / "storefront" / "text"
+
+register = template.Library()
+
+
+@cache
+def _strings() -> dict[str, dict[str, Any]]:
+    return {path.stem: json.loads(path.read_bytes()) for path in TEXT_FOLDER.glob("*.json")}
+
+
+def _language() -> str:
+    code = (get_language() or "").split("-")[0]
+    return code if code in _strings() else "en"
+
+
+@register.simple_tag
+def shop_text(key: str) -> str:
+    return _strings()[_language()][key]
+
+
+@register.simple_tag
+def shop_facts() -> dict[str, Any]:
+    gateways = configured_gateways().values()
+    return {
+        "seller": setting("BILLING_SELLER_NAME"),
+        "seller_email": setting("BILLING_SELLER_EMAIL"),
+        "language": get_language_info(_language()),
+        "languages": [
+            get_language_info(code) for code, _name in settings.LANGUAGES if code in _strings()
+        ],
+        "is_test": any(gateway.public_config().get("simulator_url") for gateway in gateways),
+        "policy": policy.for_shop(),
+    }
