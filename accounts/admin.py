@@ -31,6 +31,9 @@ class UserAdmin(auth_admin.UserAdmin, ModelAdmin):
     list_filter = ("is_active", "is_staff", "language")
     search_fields = ("email", "first_name", "last_name")
     readonly_fields = ("last_login", "date_joined")
+    autocomplete_fields = ("groups",)
+    filter_horizontal = ()  # Two lists of permissions side by side overflow the page.
+    filter_vertical = ("user_permissions",)
     fieldsets = (
         (None, {"fields": ("email", "password", "language", "first_name", "last_name")}),
         (_("Permissions"), {"fields": ("is_active", *POWERS)}),

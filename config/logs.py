@@ -38,7 +38,8 @@ def configuration(level: str) -> dict[str, Any]:
         "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
         "root": {"handlers": ["stderr"], "level": level},
         "loggers": {
-            "django": {"handlers": [], "level": "INFO"},
+            # Below INFO it would print SQL, with its values.
+            "django": {"handlers": [], "level": "INFO" if level == "DEBUG" else level},
             # Refusals are in the request log already.
             "django.request": {"level": "ERROR"},
             # These two print whole URLs, query string included.

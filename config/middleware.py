@@ -7,11 +7,15 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from django.conf import settings
 from django.contrib.auth.middleware import AuthenticationMiddleware
 from django.contrib.messages.middleware import MessageMiddleware
 from django.contrib.sessions.middleware import SessionMiddleware
 from django.http import HttpRequest, HttpResponse
 from django.middleware.common import CommonMiddleware
+from django.middleware.locale import LocaleMiddleware
+from django.utils.cache import patch_vary_headers
+from django.utils.translation import activate, get_language, get_language_from_request
 from django_otp.middleware import OTPMiddleware
 from whitenoise.middleware import WhiteNoiseMiddleware
 
@@ -47,10 +51,28 @@ class RequestLog:
                     "status": response.status_code,
                     "duration_ms": round((time.perf_counter() - started) * 1000, 1),
                 }
-                logger.info("request", extra=facts)
+                # Not logger.info, which walks the stack to find its caller.
+                record = logger.makeRecord(logger.name, logging.INFO, "", 0, "request", (), None)
+                vars(record).update(facts)
+                logger.handle(record)
             return response
         finally:
             request_id.reset(token)
+
+
+class Locale(LocaleMiddleware):
+    """Django's, without its costly search for a language in the path: none of ours has one."""
+
+    def process_request(self, request: HttpRequest) -> None:
+        stated = "HTTP_ACCEPT_LANGUAGE" in request.META or "HTTP_COOKIE" in request.META
+        language = get_language_from_request(request) if stated else settings.LANGUAGE_CODE
+        activate(language)
+        request.LANGUAGE_CODE = language
+
+    def process_response(self, request: HttpRequest, response: Any) -> Any:
+        patch_vary_headers(response, ("Accept-Language",))
+        response.headers.setdefault("Content-Language", get_language())
+        return response
 
 
 class _Skippable:

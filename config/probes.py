@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator
 
-from billing.models import Payment, ReviewItem, WebhookEvent
 from django.conf import settings
 from django.db import Error as DatabaseError
 from django.db import connection
@@ -19,6 +18,7 @@ from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
 from billing.api.errors import error_body
+from billing.models import Payment, ReviewItem, WebhookEvent
 from config import startup
 
 _seen_migrated = False

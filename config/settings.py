@@ -81,7 +81,7 @@ MIDDLEWARE = [
     "corsheaders.middleware.CorsMiddleware",
     "config.middleware.StaticFiles",
     "config.middleware.Sessions",
-    "django.middleware.locale.LocaleMiddleware",
+    "config.middleware.Locale",
     "config.middleware.Common",
     "django.middleware.csrf.CsrfViewMiddleware",
     "config.middleware.Authentication",
@@ -158,7 +158,6 @@ REST_FRAMEWORK = {
     "DEFAULT_SCHEMA_CLASS": "drf_spectacular.openapi.AutoSchema",
     "EXCEPTION_HANDLER": "billing.api.errors.exception_handler",
     "TEST_REQUEST_DEFAULT_FORMAT": "json",
-    "URL_FORMAT_OVERRIDE": None,
 }
 SPECTACULAR_SETTINGS = openapi.SETTINGS
 

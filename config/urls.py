@@ -1,17 +1,18 @@
 from django.conf import settings
 from django.contrib import admin
 from django.urls import URLPattern, URLResolver, include, path
-from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
+from drf_spectacular.views import SpectacularSwaggerView
 
 from billing.api.routing import route
 from config import probes, views
+from config.schema import SchemaView
 
 urlpatterns: list[URLPattern | URLResolver] = [
     path("", include("billing.urls")),  # First, because spends are the busiest route.
     path("", include("accounts.urls")),
     path("admin/login/", views.admin_login),
     path("admin/", admin.site.urls),
-    route("api/schema/", SpectacularAPIView.as_view(authentication_classes=[]), name="schema"),
+    route("api/schema/", SchemaView.as_view(), name="schema"),
     route(
         "api/docs/",
         SpectacularSwaggerView.as_view(url_name="schema", authentication_classes=[]),

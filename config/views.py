@@ -1,4 +1,4 @@
-"""Refusals made outside DRF: the API's error body on API routes, and Django's pages elsewhere."""
+"""Refusals made outside DRF: the API's error body on API routes, and plain pages elsewhere."""
 
 from typing import Any
 

@@ -11,8 +11,11 @@ class _EitherSlash(RoutePattern):
     def __init__(self, route: str, name: str | None) -> None:
         super().__init__(route, name=name, is_endpoint=True)
         self.ending = "/" if route.endswith("/") else ""
+        self.prefix = route.partition("<")[0].removesuffix("/")
 
     def match(self, path: str) -> Any:
+        if not path.startswith(self.prefix):  # Every request passes many routes on its way.
+            return None
         return super().match(path.removesuffix("/") + self.ending)
 
 

@@ -90,6 +90,13 @@ def test_api_requests_skip_the_session_but_ath_movils_have_one(client):
     assert hasattr(client.get("/athm/api/nope").wsgi_request, "session")
 
 
+def test_the_schema_lists_each_route_once_in_either_format(client):
+    paths = client.get("/api/schema?format=json").json()["paths"]
+    assert "/accounts/token/" in paths
+    assert len({path.rstrip("/") for path in paths}) == len(paths)
+    assert client.get("/api/schema/").text.startswith("openapi: 3")
+
+
 def test_swagger_ui_works_with_no_network(page, live_server):
     requested = []
     page.on("request", lambda request: requested.append(request.url))
