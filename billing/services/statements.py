@@ -1,19 +1,21 @@
 """Holding a gateway's own list of transactions against our payments."""
 
+from copy import copy
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
 
 from billing.gateways.base import Gateway
-from billing.gateways.types import Dispute, Notice, StatementRow
-from billing.models import Payment
+from billing.gateways.types import Dispute, Notice, State, StatementRow
+from billing.models import Payment, PaymentStatus
 from billing.services.actors import SYSTEM
 from billing.services.books import locked_books
+from billing.services.gateway_access import calling
 from billing.services.inbox import payment_named_by
 from billing.services.payment_checks import payment_check
 from billing.services.payment_status import payment_save
 from billing.services.refund_effects import refunds_learn
-from billing.services.settlement import figures_take, payer_link
+from billing.services.settlement import figures_take, payer_link, report_problem
 
 
 class RowOutcome(StrEnum):
@@ -42,18 +44,46 @@ def statement_row_apply(
     if payment is None or not (row.is_refund or row.total == payment.amount):
         return RowResult(RowOutcome.UNKNOWN)
     changes = []
-    if not payment.is_paid:
-        if dry_run:
-            return RowResult(RowOutcome.CHANGED, payment, ("status",))
-        payment = payment_check(payment, actor=SYSTEM)
-        changes.append("status")
-    if not payment.is_paid or not _is_same_transaction(payment, row):
+    if not payment.is_paid or (row.is_refund and not _is_same_transaction(payment, row)):
+        before = payment
+        payment = _look_without_writing(gateway, payment) if dry_run else _look(payment)
+        changes = _changes(before, payment)
+    if payment.is_paid and _is_same_transaction(payment, row):
+        differences = _differences(payment, row)
+        if differences and not dry_run:
+            differences = _take_row(payment, row, asked_at)
+        changes += [name for name in differences if name not in changes]
+    elif not (row.is_refund and row.total.amount_minor <= payment.refunded_minor):
+        # A refund may be listed under a number of its own; the look has then accounted for it.
         return RowResult(RowOutcome.UNKNOWN)
-    differences = _differences(payment, row)
-    if differences and not dry_run:
-        differences = _take_row(payment, row, asked_at)
-    changes += differences
     return RowResult(RowOutcome.CHANGED if changes else RowOutcome.MATCHED, payment, tuple(changes))
+
+
+def _look(payment: Payment) -> Payment:
+    # Reading a statement must not move money.
+    return payment_check(payment, actor=SYSTEM, capture=False)
+
+
+def _look_without_writing(gateway: Gateway, payment: Payment) -> Payment:
+    """An unsaved copy of the payment, as `_look` would leave it."""
+    with calling(payment) as attempt:
+        report = gateway.check(attempt)
+    payment = copy(payment)
+    if report.state == State.PAID and not report_problem(payment, report):
+        payment.status = payment.status if payment.is_paid else PaymentStatus.COMPLETED
+        payment.ref_id = payment.ref_id or report.ref_id
+        figures_take(payment, report.fee, report.net)
+        if report.refunded:
+            payment.refunded_minor = max(payment.refunded_minor, report.refunded.amount_minor)
+    return payment
+
+
+def _changes(before: Payment, after: Payment) -> list[str]:
+    differs = {
+        "status": after.is_paid != before.is_paid,
+        "refunded": after.refunded_minor != before.refunded_minor,
+    }
+    return [name for name, is_different in differs.items() if is_different]
 
 
 def _is_same_transaction(payment: Payment, row: StatementRow) -> bool:
