@@ -1,0 +1,167 @@
+"""Public: `{% athm_button config %}`. Every figure it shows is read from the database."""
+
+import json
+import logging
+import secrets
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import urlsplit
+
+from django import template
+from django.conf import settings
+from django.middleware.csrf import get_token
+from django.urls import reverse
+from django.utils import timezone
+from django.utils.translation import get_language
+
+from billing.api.athmovil import GATEWAY, AthmInitiateInput
+from billing.errors import BillingError, Conflict, InvalidRequest
+from billing.models import IntentStatus, PaymentIntent, PaymentStatus, Plan, PlanType
+from billing.money import Money
+from billing.services.catalogue import currency_choose, plans_get
+from billing.services.gateway_access import gateway_get
+from billing.services.intents import intent_get
+from billing.templatetags.athm_words import LANGUAGES, words_in
+
+register = template.Library()
+logger = logging.getLogger(__name__)
+
+THEMES = ("btn", "btn-dark", "btn-light")
+_SENT = ("token_plan_id", "full_plan_id", "payment_intent_id", "metadata_1", "metadata_2")
+_IGNORED = ("total", "subtotal", "tax", "items")
+_KNOWN = {*_SENT, *_IGNORED, "plan", "intent", "theme", "lang", "success_url", "failure_url"}
+
+
+class ButtonConfigError(ValueError):
+    """A mistake in the page, as opposed to something that is no longer on sale."""
+
+
+@dataclass(frozen=True)
+class _Order:
+    items: list[tuple[str, Money]]
+    total: Money
+    open_ecommerce_id: str = ""
+
+
+@register.inclusion_tag("billing/athm_button.html", takes_context=True)
+def athm_button(context: template.Context, config: Any = None, **options: Any) -> dict[str, Any]:
+    """A button that cannot work is shown disabled: it must not take its page down with it."""
+    language = "es" if (get_language() or "").startswith("es") else "en"
+    theme, checkout = THEMES[0], {}
+    try:
+        if not isinstance(config or {}, Mapping):
+            raise ButtonConfigError("the config must be a dict.")
+        given = {k: v for k, v in {**(config or {}), **options}.items() if v not in (None, "")}
+        language = _choice(given, "lang", LANGUAGES, language)
+        theme = _choice(given, "theme", THEMES, theme)
+        checkout = _checkout(context, given, language)
+    except ButtonConfigError as error:
+        if settings.DEBUG:
+            raise
+        logger.error("athm_button is disabled: %s", error)
+    except BillingError as error:
+        logger.warning("athm_button is disabled: %s", error)
+    return {
+        "id": f"athm-{secrets.token_hex(4)}",
+        "lang": language,
+        "theme": theme,
+        "labels": words_in(language)["labels"],
+        **checkout,
+    }
+
+
+def _checkout(context: template.Context, given: dict[str, Any], language: str) -> dict[str, Any]:
+    if unknown := given.keys() - _KNOWN:
+        raise ButtonConfigError(f"unknown keys: {', '.join(sorted(map(str, unknown)))}.")
+    addresses = {name: _address(given, name) for name in ("success_url", "failure_url")}
+    fields = _fields(given)
+    request = getattr(context, "request", None) or context.get("request")
+    order = _order(fields, getattr(getattr(request, "user", None), "pk", None))
+    script_config = {
+        # With the amount, a price that changes while the page is open is refused, not charged.
+        "order": {**fields, "amount": str(order.total.amount), "language": language},
+        "open_ecommerce_id": order.open_ecommerce_id,
+        "csrf_token": get_token(request) if request else "",
+        "routes": {n: reverse(f"athm-{n}") for n in ("initiate", "status", "authorize", "cancel")},
+        "messages": words_in(language)["messages"],
+        **addresses,
+    }
+    subtotal_minor = sum(price.amount_minor for _name, price in order.items)
+    discount_minor = subtotal_minor - order.total.amount_minor
+
+    def shown(amount_minor: int) -> str:
+        # Puerto Rico writes $1,500.00 in both languages.
+        return Money(amount_minor, order.total.currency).format("en")
+
+    return {
+        "config": json.dumps(script_config),
+        "items": [(name, shown(price.amount_minor)) for name, price in order.items],
+        "subtotal": shown(subtotal_minor),
+        "discount": shown(-discount_minor) if discount_minor else "",
+        "tax": shown(0),
+        "total": shown(order.total.amount_minor),
+    }
+
+
+def _choice(given: dict[str, Any], name: str, allowed: tuple[str, ...], default: str) -> str:
+    value = str(given.get(name, default)).strip().lower()
+    if value not in allowed:
+        raise ButtonConfigError(f"{name} must be one of {', '.join(allowed)}.")
+    return value
+
+
+def _address(given: dict[str, Any], name: str) -> str:
+    url = str(given.get(name, "")).strip()
+    try:
+        parts = urlsplit(url)
+        is_absolute = parts.scheme in ("http", "https") and bool(parts.hostname)
+        # A browser reads //host and /\host as another site.
+        is_relative = not parts.scheme and not url.replace("\\", "/").startswith("//")
+        if url.isprintable() and (is_absolute or is_relative):
+            return url
+    except ValueError:
+        pass
+    raise ButtonConfigError(f"{name} must be an http(s) or a relative address.")
+
+
+def _fields(given: dict[str, Any]) -> dict[str, Any]:
+    """What the button will send, checked as the API will check it."""
+    fields = {name: str(given[name]) for name in _SENT if name in given}
+    if plan := given.get("plan"):
+        if not isinstance(plan, Plan):
+            raise ButtonConfigError("plan must be a TokenPlan or a FullPlan.")
+        fields[f"{plan.plan_type}_id"] = str(plan.pk)
+    if intent := given.get("intent"):
+        fields["payment_intent_id"] = intent.pk if isinstance(intent, PaymentIntent) else intent
+    checked = AthmInitiateInput(data=fields)
+    if not checked.is_valid():
+        problems = (f"{name}: {errors[0]}" for name, errors in checked.errors.items())
+        raise ButtonConfigError(" ".join(problems))
+    return dict(checked.validated_data)
+
+
+def _order(fields: dict[str, Any], user_id: Any) -> _Order:
+    limits = gateway_get(GATEWAY).limits()
+    if "payment_intent_id" in fields:
+        order = _intent_order(intent_get(user_id, fields["payment_intent_id"]))
+    else:
+        plan_type = PlanType.PACK if "token_plan_id" in fields else PlanType.FULL
+        (plan,) = plans_get(plan_type, [fields[f"{plan_type}_id"]], "plan")
+        price = plan.prices()[currency_choose([plan], limits)]
+        order = _Order([(plan.name, price)], price)
+    limit, total_minor = limits.get(order.total.currency), order.total.amount_minor
+    too_large = limit and limit.maximum and total_minor > limit.maximum.amount_minor
+    if limit is None or too_large or 0 < total_minor < limit.minimum.amount_minor:
+        raise InvalidRequest(f"ATH Móvil does not take {order.total}.")
+    return order
+
+
+def _intent_order(intent: PaymentIntent) -> _Order:
+    # After a reload, the button goes on with the payment that is already on the buyer's phone.
+    payment = intent.payments.filter(gateway=GATEWAY, status=PaymentStatus.PENDING).first()
+    is_payable = intent.status == IntentStatus.PENDING and intent.expires_at > timezone.now()
+    if not (payment or is_payable):
+        raise Conflict(f"The order {intent} cannot be paid now.")
+    items = [(item.name, item.price) for item in intent.items.all()]
+    return _Order(items, intent.total, payment.gateway_id if payment else "")
