@@ -9,6 +9,7 @@ from django.db import close_old_connections, connections
 
 from billing.conf import setting
 from billing.models import WebhookEvent
+from billing.services.dispatch import notice_sweeps
 from billing.services.reconciliation import gateway_sweep_name, reconciliation_sweeps
 from billing.services.sweeping import Sweep, SweepRun
 
@@ -24,7 +25,7 @@ _publisher_places = threading.Semaphore(100)
 
 
 def all_sweeps() -> list[Sweep]:
-    return reconciliation_sweeps()
+    return [*reconciliation_sweeps(), *notice_sweeps()]
 
 
 def start_threads() -> None:

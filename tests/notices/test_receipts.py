@@ -1,5 +1,16 @@
+from functools import partial
+
+import pytest
+from django.db import transaction
+
+from billing.models import Coupon, RefundKind
 from billing.models.notices import Receipt
-from tests.support.shop import Buyer, error_code
+from billing.services.actors import SYSTEM
+from billing.services.books import locked_books
+from billing.services.receipts import receipt_issue
+from billing.services.refund_effects import refund_add
+from tests.notices.helpers import refund, sweep
+from tests.support.shop import Buyer, error_code, make_pack, make_user, race
 
 
 def receipt_json(buyer, payment):
@@ -31,3 +42,103 @@ def test_only_the_owner_of_a_paid_payment_gets_a_receipt(buyer, pack, client):
     refused = buyer.api.get(f"/billing/payments/{unpaid.pk}/receipt/")
     assert (refused.status_code, error_code(refused)) == (409, "not_paid")
     assert not Receipt.objects.exists()
+
+
+def test_later_edits_leave_a_receipt_as_it_was_issued(buyer, pack, settings, client):
+    settings.BILLING_SELLER_NAME, settings.BILLING_SELLER_ADDRESS = "Acme", r"1 Main St\nLima"
+    payment = buyer.buy(pack)
+    sweep("dispatch")
+
+    settings.BILLING_SELLER_NAME, settings.BILLING_SELLER_ADDRESS = "Other", ""
+    old_email, buyer.user.email = buyer.user.email, "new@example.com"
+    buyer.user.save()
+    pack.name, pack.price = "Renamed", 1
+    pack.save()
+
+    receipt = receipt_json(buyer, payment)
+    assert (receipt["seller"]["name"], receipt["seller"]["address"]) == ("Acme", "1 Main St\nLima")
+    assert receipt["buyer"]["email"] == old_email
+    assert (receipt["lines"][0]["name"], receipt["total"]) == ("Pack", "50000")
+
+
+def test_receipt_shows_the_coupon_and_each_refund(buyer, pack, client):
+    Coupon.objects.create(code="TEN", percent_off=10)
+    payment = buyer.buy(pack, "mercadopago", coupon="ten")
+    refund(payment, amount="5.00")
+
+    receipt = receipt_json(buyer, payment)
+    figures = [receipt[name] for name in ("subtotal", "coupon", "discount", "total", "net_total")]
+    assert figures == ["19.90", "TEN", "1.99", "17.91", "12.91"]
+    assert [each["amount"] for each in receipt["refunds"]] == ["5.00"]
+    page = client.get(receipt["url"]).text
+    for shown in ("Partly refunded", "TEN", "PEN1.99", "PEN17.91", "PEN5.00", "PEN12.91"):
+        assert shown in page
+
+
+def test_chargeback_leaves_nothing_paid_and_sends_no_refund_email(buyer, pack, mailoutbox):
+    payment = buyer.buy(pack, "mercadopago")
+    with locked_books(buyer.user.pk, SYSTEM) as books:
+        refund_add(books, payment, RefundKind.CHARGEBACK, payment.amount_minor, "")
+        payment.save()
+    sweep()
+
+    assert receipt_json(buyer, payment)["net_total"] == "0.00"
+    assert [mail.subject for mail in mailoutbox] == ["Your receipt 1 from Tokentill"]
+
+
+def test_persian_buyer_reads_right_to_left_in_tomans(sim, db, client):
+    buyer = Buyer(sim, make_user(language="fa"))
+    payment = buyer.buy(make_pack(name="<script>alert(1)</script>"))
+
+    page = client.get(receipt_json(buyer, payment)["url"], HTTP_ACCEPT_LANGUAGE="en")
+
+    assert '<html lang="fa" dir="rtl">' in page.text
+    assert "50,000 تومان" in page.text
+    assert "&lt;script&gt;" in page.text
+    assert "<script" not in page.text and "style=" not in page.text
+    assert "default-src 'none'; style-src 'self';" in page["Content-Security-Policy"]
+    assert page["Referrer-Policy"] == "no-referrer"
+    assert "noindex" in page["X-Robots-Tag"]
+    assert "no-store" in page["Cache-Control"]
+
+
+def test_link_opens_only_its_own_receipt(buyer, pack, client):
+    first, second = (receipt_json(buyer, buyer.buy(pack))["url"] for _ in range(2))
+    path, signature = first.split("?signature=")
+
+    assert client.get(second).status_code == 200
+    for url in (
+        path,
+        first[:-1],
+        f"{path}?signature=%00%ED%A0%80:",
+        f"{second.split('?')[0]}?signature={signature}",
+        f"/billing/receipts/{10**30}/?signature={signature}",
+    ):
+        assert client.get(url).status_code == 404
+
+
+def test_link_outlives_a_rotated_secret_key(buyer, pack, client, settings):
+    url = receipt_json(buyer, buyer.buy(pack))["url"]
+    settings.SECRET_KEY_FALLBACKS, settings.SECRET_KEY = [settings.SECRET_KEY], "new" * 20
+    assert client.get(url).status_code == 200
+
+
+def test_rolled_back_receipt_leaves_no_gap(buyer, pack):
+    first, second = buyer.buy(pack), buyer.buy(pack)
+    with transaction.atomic():
+        receipt_issue(first)
+        transaction.set_rollback(True)
+
+    assert [receipt_issue(payment).number for payment in (second, first, second)] == [1, 2, 1]
+
+
+@pytest.mark.postgres
+def test_viewers_racing_the_sweep_get_one_number_each_without_gaps(transactional_db, buyer, pack):
+    payments = [buyer.buy(pack) for _ in range(5)]
+    views = [partial(receipt_json, buyer, payment) for payment in payments * 2]
+
+    *seen, _ = race(*views, partial(sweep, "dispatch"))
+
+    issued = dict(Receipt.objects.values_list("payment", "number"))
+    assert sorted(issued.values()) == [1, 2, 3, 4, 5]
+    assert [receipt["number"] for receipt in seen] == [issued[p.pk] for p in payments * 2]
