@@ -1,3 +1,18 @@
 """Staff screens. Importing a module registers its screens with Django's admin site."""
 
-from billing.admin import notices  # noqa: F401
+from django.contrib import admin
+
+from billing.admin import (  # noqa: F401
+    catalogue,
+    customers,
+    dashboard,
+    inbox,
+    keys,
+    notices,
+    payments,
+    records,
+    review,
+    sign_in,
+)
+
+sign_in.protect(admin.site)

@@ -1,0 +1,197 @@
+"""Refunds, orders, subscriptions, the ledger and payers."""
+
+from typing import Any
+
+from django.contrib import admin, messages
+from django.db.models import Q
+from django.http import HttpRequest
+from django.http.response import HttpResponseBase
+
+from billing.admin import search, tables
+from billing.admin.base import ReadOnlyAdmin, button
+from billing.admin.display import (
+    EMPTY,
+    Table,
+    actor_name,
+    admin_url,
+    badge,
+    column,
+    customer_link,
+    gateway_label,
+    link,
+    money,
+    when,
+)
+from billing.admin.exports import Columns, csv_response
+from billing.admin.lists import CurrencyFilter, PeriodFilter
+from billing.admin.refunding import outcome_of
+from billing.models import Client, LedgerEntry, Payment, PaymentIntent, Refund, Subscription
+from billing.services.actors import Actor
+from billing.services.refunds import refund_follow_up
+
+REFUND_COLUMNS: Columns = {
+    "id": lambda r: r.pk,
+    "created_at": lambda r: r.created_at,
+    "closed_at": lambda r: r.closed_at,
+    "status": lambda r: r.status,
+    "kind": lambda r: r.kind,
+    "payment": lambda r: r.payment_id,
+    "customer": lambda r: r.payment.user.get_username(),
+    "currency": lambda r: r.currency,
+    "amount": lambda r: r.amount.amount,
+    "tokens_revoked": lambda r: r.tokens_revoked,
+    "tokens_shortfall": lambda r: r.tokens_shortfall,
+    "gateway": lambda r: r.payment.gateway,
+    "gateway_id": lambda r: r.gateway_id,
+    "reason": lambda r: r.reason,
+    "actor": lambda r: r.actor,
+}
+LEDGER_COLUMNS: Columns = {
+    "id": lambda e: e.pk,
+    "created_at": lambda e: e.created_at,
+    "customer": lambda e: e.user.get_username(),
+    "kind": lambda e: e.kind,
+    "tokens": lambda e: e.amount,
+    "subscription": lambda e: e.subscription_id,
+    "plan": lambda e: e.subscription.name,
+    "payment": lambda e: e.subscription.payment_id,
+    "hold": lambda e: e.hold_id,
+    "description": lambda e: e.description,
+    "actor": lambda e: e.actor,
+}
+
+
+class _RecordAdmin(ReadOnlyAdmin):
+    search_help_text = "E-mail, phone or any reference"
+    customer_field = "user"
+
+    number = column("Number", lambda row: f"#{row.pk}")
+    created = column("When", lambda row: when(row.created_at))
+    customer = column("Customer", lambda row: customer_link(row.user))
+    state = column("Status", lambda row: badge(row.status))
+    by = column("By", lambda row: actor_name(row.actor))
+    of_payment = column("Payment", lambda row: link(Payment, row.payment_id, f"#{row.payment_id}"))
+
+
+@admin.register(Refund)
+class RefundAdmin(_RecordAdmin):
+    viewable_with = "billing.refund_payment"
+    intro = "Money given back, chargebacks included. To make a refund, open its payment."
+    list_display = ("number", "created", "customer", "of_payment", "total", "how", "state")
+    list_select_related = ("payment__user",)
+    list_filter = ("status", "kind", CurrencyFilter, PeriodFilter)
+    link_filters = ("next_check_at__isnull",)
+    search_fields = ("=gateway_id", "reason")
+    customer_field, payment_field = "payment__user", "payment"
+    fields = (
+        *("state", "total", "of_payment", "customer", "how", "through", "reason", "by", "created"),
+        *("closed_at", "taken", "shortfall", "gateway_id", "status_detail", "next_check_at"),
+    )
+
+    customer = column("Customer", lambda refund: customer_link(refund.payment.user))
+    total = column("Amount", lambda refund: money(refund.amount))
+    how = column("How", lambda refund: refund.get_kind_display())
+    through = column("Gateway", lambda refund: gateway_label(refund.payment.gateway))
+    taken = column("Tokens taken back", lambda refund: f"{refund.tokens_revoked:,}")
+    shortfall = column("Tokens already gone", lambda refund: f"{refund.tokens_shortfall:,}")
+
+    @button(
+        "Ask the gateway now",
+        permission="billing.change_payment",
+        shown=lambda refund: refund.is_in_flight,
+    )
+    def ask_gateway(self, request: HttpRequest, row: Refund) -> None:
+        refund = refund_follow_up(row, actor=Actor.staff(request.user))
+        messages.add_message(request, *outcome_of(refund))
+
+    @button("Export CSV", permission="billing.view_refund", has_page=True, on_list=True)
+    def export(self, request: HttpRequest) -> HttpResponseBase:
+        return csv_response(self, request, "refunds", REFUND_COLUMNS)
+
+
+@admin.register(PaymentIntent)
+class IntentAdmin(_RecordAdmin):
+    intro = "Orders: what a customer chose to buy. One order can have several attempts to pay."
+    ordering = ("-created_at",)
+    list_display = ("id", "created", "customer", "amount", "coupon_code", "state")
+    list_select_related = ("user",)
+    list_filter = ("status", CurrencyFilter, PeriodFilter)
+    search_fields = ("=id", "=coupon_code")
+    fields = ("state", "customer", "amount", "coupon_code", "discount", "created", "expires_at")
+
+    amount = column("Total", lambda intent: money(intent.total))
+    discount = column("Discount", lambda i: money(i.discount) if i.discount_minor else EMPTY)
+
+    def search_matches(self, term: str) -> Q:
+        paid_by = search.payments_matching(term).values("intent_id")
+        return super().search_matches(term) | Q(pk__in=paid_by)
+
+    def tables(self, request: HttpRequest, row: PaymentIntent) -> list[Table]:
+        items = [
+            (item.name, f"{item.tokens_included:,}", item.duration_days or EMPTY, money(item.price))
+            for item in row.items.all()
+        ]
+        return [
+            Table("Ordered", ("Plan", "Tokens", "Days", "Price"), items),
+            tables.payments_table(row.payments.all()),
+        ]
+
+
+@admin.register(Subscription)
+class SubscriptionAdmin(_RecordAdmin):
+    intro = "Each purchase or grant, with its own tokens."
+    list_display = ("number", "name", "customer", "left", "starts", "ends", "state")
+    list_select_related = ("user",)
+    list_filter = ("status", "plan_type", PeriodFilter)
+    link_filters = ("user",)
+    search_fields = ("name",)
+    payment_field = "payment"
+    fields = (
+        *("state", "customer", "plan_type", "left", "duration_days", "starts", "ends"),
+        *("of_payment", "created"),
+    )
+
+    left = column("Tokens left", tables.tokens_left)
+    starts = column("Started", lambda subscription: when(subscription.start_date))
+    ends = column("Ends", lambda subscription: when(subscription.end_date))
+
+    def tables(self, request: HttpRequest, row: Subscription) -> list[Table]:
+        more_url = f"{admin_url(LedgerEntry, 'changelist')}?subscription={row.pk}"
+        return [tables.ledger_table(row.entries.all(), more_url)]
+
+
+@admin.register(LedgerEntry)
+class LedgerAdmin(_RecordAdmin):
+    intro = "Every movement of tokens. Entries never change: a correction is a new entry."
+    list_display = ("number", "created", "customer", "kind", "tokens", "plan", "description", "by")
+    list_select_related = ("user", "subscription")
+    list_filter = ("kind", PeriodFilter)
+    link_filters = ("user", "subscription")
+    search_fields = ("description",)
+    payment_field = "subscription__payment"
+
+    tokens = column("Tokens", lambda entry: f"{entry.amount:+,}")
+    plan = column("Plan", lambda e: link(Subscription, e.subscription_id, e.subscription.name))
+
+    @button("Export CSV", permission="billing.view_ledgerentry", has_page=True, on_list=True)
+    def export(self, request: HttpRequest) -> HttpResponseBase:
+        return csv_response(self, request, "ledger", LEDGER_COLUMNS)
+
+
+@admin.register(Client)
+class ClientAdmin(ReadOnlyAdmin):
+    intro = "Payers as a gateway knows them. The person who pays need not be the customer."
+    list_display = ("phone", "name", "email", "first_seen")
+    list_filter = (PeriodFilter,)
+    search_fields = ("name", "email", "phone")
+    search_help_text = "Name, e-mail, phone or any reference"
+
+    first_seen = column("First seen", lambda client: when(client.created_at))
+
+    def search_matches(self, term: str) -> Q:
+        paid = search.payments_matching(term).values("client_id")
+        return super().search_matches(term) | search.phone_matches(term) | Q(pk__in=paid)
+
+    def tables(self, request: HttpRequest, row: Any) -> list[Table]:
+        more_url = f"{admin_url(Payment, 'changelist')}?client={row.pk}"
+        return [tables.payments_table(row.payments.all(), more_url)]

@@ -1,0 +1,146 @@
+"""The review queue: what is wrong, and what staff can do about it."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.core.exceptions import PermissionDenied
+from django.db.models import QuerySet
+from django.http import HttpRequest
+
+from billing.admin.base import ReadOnlyAdmin, button
+from billing.admin.display import (
+    EMPTY,
+    Table,
+    actor_name,
+    admin_url,
+    badge,
+    column,
+    customer_link,
+    gateway_label,
+    link_to,
+    money,
+    when,
+)
+from billing.admin.forms import ReasonField
+from billing.admin.timeline import timeline_table
+from billing.errors import Conflict, InvalidRequest
+from billing.models import ReviewItem, ReviewReason
+from billing.services.actors import Actor
+from billing.services.review_decisions import Decision, review_choices, review_decide
+
+RESOLVE_PERMISSION = "billing.change_reviewitem"
+# Each decision's wording, and the permission for the tokens or money that it moves.
+DECISIONS = {
+    Decision.GRANT: ("The money arrived and we keep it: give the tokens", "billing.grant_tokens"),
+    Decision.MARK_UNPAID: (
+        "No money arrived, or it went back: close as unpaid",
+        RESOLVE_PERMISSION,
+    ),
+    Decision.REFUND_PAID: ("The refund was paid", "billing.refund_payment"),
+    Decision.REFUND_NOT_PAID: ("It was not paid: give the tokens back", "billing.refund_payment"),
+    Decision.DISMISS: ("Dealt with: close this and change nothing", RESOLVE_PERMISSION),
+}
+ADVICE: dict[str, str] = {
+    ReviewReason.MISMATCH: "Look this payment up at the gateway, and see what really arrived.",
+    ReviewReason.DUPLICATE: "Refund this second payment from its page, or give its tokens too.",
+    ReviewReason.UNANSWERED: "Look this payment up at the gateway, and see whether it was paid.",
+    ReviewReason.REFUND_UNKNOWN: "Look at the gateway's statement, and see whether the money left.",
+    ReviewReason.REFUNDED_TWICE: "Compare with the gateway's statement, and contact the customer.",
+    ReviewReason.COUPON_OVERUSED: "The customer has their tokens. Nothing needs to be done.",
+    ReviewReason.WEBHOOK_FAILED: "Reprocess it from Incoming webhooks once the cause is fixed.",
+}
+
+
+class DecisionForm(forms.Form):
+    decision = forms.ChoiceField(widget=forms.RadioSelect)
+    note = ReasonField(label="What you found", help_text="Kept with your name.")
+
+    def __init__(self, choices: list[Decision], data: Any = None) -> None:
+        super().__init__(data)
+        self.fields["decision"].choices = [  # type: ignore[attr-defined]
+            (choice.value, DECISIONS[choice][0]) for choice in choices
+        ]
+
+
+class OpenFilter(admin.SimpleListFilter):
+    title = parameter_name = "show"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [("resolved", "Resolved"), ("all", "All")]
+
+    def choices(self, changelist: Any) -> Any:
+        default, *others = super().choices(changelist)
+        return [{**default, "display": "Open"}, *others]
+
+    def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        if self.value() == "all":
+            return queryset
+        return queryset.filter(resolved_at__isnull=self.value() != "resolved")
+
+
+def _of_payment(title: str, value: Any) -> Any:
+    return column(title, lambda item: value(item.payment) if item.payment else EMPTY)
+
+
+@admin.register(ReviewItem)
+class ReviewAdmin(ReadOnlyAdmin):
+    intro = "What could not be settled safely without a person. An empty list is good news."
+    viewable_with = RESOLVE_PERMISSION
+    detail_template = "review"
+    list_display = ("problem", "detail", "customer", "amount", "since", "state")
+    list_select_related = ("payment__user",)
+    list_filter = (OpenFilter, "reason")
+    search_fields = ("detail",)
+    search_help_text = "E-mail, phone or any reference"
+    customer_field, payment_field = "payment__user", "payment"
+    fields = (
+        *("of_payment", "of_refund", "customer", "amount", "through", "their_id", "our_id"),
+        *("since", "resolved_at", "resolver", "resolution"),
+    )
+
+    problem = column("Problem", str)
+    since = column("Since", lambda item: when(item.created_at))
+    state = column("Status", lambda item: badge("resolved" if item.resolved_at else "open"))
+    resolver = column("Resolved by", lambda item: actor_name(item.resolved_by))
+    of_refund = column("Refund", lambda item: link_to(item.refund))
+    of_payment = _of_payment("Payment", link_to)
+    customer = _of_payment("Customer", lambda payment: customer_link(payment.user))
+    amount = _of_payment("Amount", lambda payment: money(payment.amount))
+    through = _of_payment("Gateway", lambda payment: gateway_label(payment.gateway))
+    their_id = _of_payment("Gateway's id", lambda payment: payment.gateway_id)
+    our_id = _of_payment("Our reference", lambda payment: payment.reference)
+
+    def tables(self, request: HttpRequest, row: ReviewItem) -> list[Table]:
+        return [timeline_table(row.payment)] if row.payment else []
+
+    def detail_context(self, request: HttpRequest, row: ReviewItem) -> dict[str, Any]:
+        choices = review_choices(row)
+        allowed = [choice for choice in choices if _may_decide(request, choice)]
+        return {
+            "status": self.state(row),
+            "notice": row.detail,
+            "tone": "plain" if row.resolved_at else "warning",
+            "advice": "" if row.resolved_at else ADVICE.get(row.reason, "Look into it."),
+            "form": DecisionForm(allowed) if allowed else None,
+            "lacks_permission": allowed != choices,
+            "resolve_url": admin_url(ReviewItem, "resolve", row.pk),
+        }
+
+    @button("", permission=RESOLVE_PERMISSION)
+    def resolve(self, request: HttpRequest, row: ReviewItem) -> None:
+        form = DecisionForm(list(Decision), request.POST)
+        if not form.is_valid():
+            raise InvalidRequest("Choose a decision, and say in up to 200 characters why.")
+        decision = Decision(form.cleaned_data["decision"])
+        if not _may_decide(request, decision):
+            raise PermissionDenied
+        if row.resolved_at:
+            raise Conflict(f"{actor_name(row.resolved_by)} has already resolved this.")
+        actor = Actor.staff(request.user)
+        review_decide(row, decision, note=form.cleaned_data["note"], actor=actor)
+        messages.success(request, "Resolved.")
+
+
+def _may_decide(request: HttpRequest, decision: Decision) -> bool:
+    return request.user.has_perms([RESOLVE_PERMISSION, DECISIONS[decision][1]])

@@ -1,0 +1,76 @@
+"""Tables that appear on more than one row's page."""
+
+from collections.abc import Iterable
+
+from django.db.models import QuerySet
+
+from billing.admin.display import (
+    EMPTY,
+    Table,
+    actor_name,
+    badge,
+    gateway_label,
+    link,
+    money,
+    unbroken,
+    when,
+)
+from billing.models import LedgerEntry, Payment, Refund, Subscription
+
+LATEST = 15
+
+
+def payments_table(payments: QuerySet[Payment], more_url: str = "") -> Table:
+    rows = [
+        (
+            link(Payment, p.pk, p),
+            when(p.created_at),
+            gateway_label(p.gateway),
+            money(p.amount),
+            payment_badge(p),
+        )
+        for p in payments.order_by("-pk")[:LATEST]
+    ]
+    headers = ("Payment", "Started", "Gateway", "Amount", "Status")
+    return Table("Payments", headers, rows, "No payments yet.", more_url)
+
+
+def payment_badge(payment: Payment) -> str:
+    if payment.status == "completed" and payment.refunded_minor:
+        return badge("refunded", "Partly refunded")
+    return badge(payment.status)
+
+
+def refunds_table(refunds: QuerySet[Refund]) -> Table:
+    rows = [
+        (link(Refund, r.pk, r), money(r.amount), r.get_kind_display(), badge(r.status), r.reason)
+        for r in refunds.order_by("pk")
+    ]
+    return Table("Refunds", ("Refund", "Amount", "How", "Status", "Reason"), rows)
+
+
+def tokens_left(subscription: Subscription) -> str:
+    return unbroken(f"{subscription.tokens_remaining:,} of {subscription.tokens_included:,}")
+
+
+def subscriptions_table(title: str, subscriptions: Iterable[Subscription]) -> Table:
+    rows = [
+        (link(Subscription, s.pk, s.name), badge(s.status), tokens_left(s), when(s.end_date))
+        for s in subscriptions
+    ]
+    return Table(title, ("Plan", "Status", "Tokens left", "Ends"), rows)
+
+
+def ledger_table(entries: QuerySet[LedgerEntry], more_url: str) -> Table:
+    rows = [
+        (
+            when(entry.created_at),
+            entry.get_kind_display(),
+            unbroken(f"{entry.amount:+,}"),
+            entry.description or EMPTY,
+            actor_name(entry.actor) or EMPTY,
+        )
+        for entry in entries.order_by("-pk")[:LATEST]
+    ]
+    headers = ("When", "What", "Tokens", "Description", "By")
+    return Table("Ledger", headers, rows, "No tokens have moved yet.", more_url)
