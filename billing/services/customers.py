@@ -1,6 +1,7 @@
 """What billing needs from the user model, whichever one the project has."""
 
 from typing import Any
+from uuid import UUID
 
 from django.contrib.auth import get_user_model
 from django.core.exceptions import ValidationError
@@ -14,9 +15,10 @@ def customer_id_parse(value: object) -> Any:
     """A `user_id` from outside, as a value of the user model's primary key."""
     field = get_user_model()._meta.pk
     try:
-        if value is None or isinstance(value, bool | float):
+        if isinstance(value, bool) or not isinstance(value, int | str | UUID):
             raise ValueError
-        text = ascii_digits(str(value)).strip()
+        text = str(value)
+        text = (text if text.isascii() else ascii_digits(text[:256])).strip()
         if not text or len(text) > 255 or not text.isprintable():
             raise ValueError
         user_id = field.to_python(text)
@@ -34,7 +36,7 @@ def customer_get(user_id: Any) -> Any:
 
 
 def customer_require_active(user_id: Any) -> None:
-    if not customer_get(user_id).is_active:
+    if not getattr(customer_get(user_id), "is_active", True):
         raise Forbidden(
             _("This customer is deactivated."), code="customer_inactive", attr="user_id"
         )

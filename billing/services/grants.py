@@ -13,9 +13,7 @@ from billing.services.books import locked_books
 from billing.services.catalogue import plans_get
 from billing.services.customers import customer_get, customer_require_active
 from billing.services.idempotency import Once
-from billing.services.token_input import require_tokens, short_text, whole_number
-
-_MAX_ID = 2**63 - 1
+from billing.services.token_input import MAX_ID, require_tokens, short_text, whole_number
 
 
 @dataclass(frozen=True)
@@ -46,7 +44,7 @@ def tokens_grant(
     if len(given) != 1:
         raise InvalidRequest(_("Give exactly one of amount, token_plan_id and full_plan_id."))
     attr = given[0]
-    number = whole_number(choices[attr], attr, maximum=MAX_TOKENS if attr == "amount" else _MAX_ID)
+    number = whole_number(choices[attr], attr, maximum=MAX_TOKENS if attr == "amount" else MAX_ID)
     text = short_text(reason, "reason", required=True)
     once = Once.of(user_id, actor, idempotency_key, "grant", attr, number, text)
     customer_require_active(user_id)

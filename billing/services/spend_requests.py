@@ -28,6 +28,7 @@ class SpendRequest:
     description: str
     key: str
     fingerprint: str
+    shares_batch_key: bool = False
 
     @classmethod
     def of(
@@ -78,3 +79,4 @@ def _derive_keys(requests: list[SpendRequest], batch_key: str) -> None:
         for number, request in enumerate(own):
             # No key from a caller can hold a tab, so none can collide with these.
             request.key, request.fingerprint = f"{stem}\t{number}", whole
+            request.shares_batch_key = True

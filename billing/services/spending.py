@@ -1,9 +1,13 @@
 """Spends: all or nothing, and committed before they are answered."""
 
+from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import asdict
+from typing import Any
 
-from billing.errors import BillingError
+from billing.errors import BillingError, Conflict
 from billing.models import EntryKind
+from billing.services import spend_sql
 from billing.services.actors import Actor
 from billing.services.books import locked_books
 from billing.services.customers import customer_require_active
@@ -11,34 +15,72 @@ from billing.services.idempotency import Once
 from billing.services.spend_requests import SpendRequest, SpendResult, batch_parse
 from billing.services.token_input import require_tokens
 
+Outcome = SpendResult | BillingError
+
 
 def tokens_spend(request: SpendRequest, *, actor: Actor) -> SpendResult:
     """A retry with the same key returns the first result and charges nothing."""
-    user_id, amount = request.user_id, request.amount
-    once = Once(user_id, actor, request.key, request.fingerprint)
-    customer_require_active(user_id)
-    with locked_books(user_id, actor) as books:
-        holdings = books.holdings()
-        if first := once.first_result():
-            return SpendResult(**first)
-        require_tokens(amount, holdings.available)
-        holdings.take(amount, EntryKind.SPEND, request.description)
-        holdings.note_low_balance()
-        result = SpendResult(amount, holdings.available)
-        once.remember(asdict(result))
-        return result
+    available = spend_sql.spend_one(request, actor)
+    if available is not None:
+        return SpendResult(request.amount, available)
+    [outcome] = _spend_locked(request.user_id, [request], actor)
+    if isinstance(outcome, BillingError):
+        raise outcome
+    return outcome
 
 
 def tokens_spend_batch(
     items: object, *, actor: Actor, idempotency_key: object = None
-) -> list[SpendResult | BillingError]:
+) -> list[Outcome]:
     """Each item succeeds or fails alone. One customer's items are taken in the order given."""
-    results: list[SpendResult | BillingError] = []
-    for item in batch_parse(items, idempotency_key):
-        try:
-            results.append(
-                item if isinstance(item, BillingError) else tokens_spend(item, actor=actor)
-            )
-        except BillingError as error:
-            results.append(error)
-    return results
+    outcomes: dict[int, Outcome] = {}
+    by_customer: dict[Any, dict[int, SpendRequest]] = defaultdict(dict)
+    for place, item in enumerate(batch_parse(items, idempotency_key)):
+        if isinstance(item, BillingError):
+            outcomes[place] = item
+        else:
+            by_customer[item.user_id][place] = item
+    # Ascending on both paths, since a caller's own transaction keeps every lock to its end.
+    user_ids = sorted(by_customer)
+    available = spend_sql.spend_many([by_customer[user_id] for user_id in user_ids], actor)
+    for user_id in user_ids:
+        requests = by_customer[user_id]
+        if next(iter(requests)) in available:
+            for place, request in requests.items():
+                outcomes[place] = SpendResult(request.amount, available[place])
+        else:
+            locked = _spend_locked(user_id, requests.values(), actor)
+            outcomes.update(zip(requests, locked, strict=True))
+    return [outcomes[place] for place in range(len(outcomes))]
+
+
+def _spend_locked(user_id: Any, requests: Collection[SpendRequest], actor: Actor) -> list[Outcome]:
+    """One customer's requests in one transaction, under their lock."""
+    outcomes: list[Outcome] = []
+    changed_batch: Conflict | None = None
+    try:
+        customer_require_active(user_id)
+        with locked_books(user_id, actor) as books:
+            holdings = books.holdings()
+            for request in requests:
+                once = Once(user_id, actor, request.key, request.fingerprint)
+                try:
+                    if changed_batch and request.shares_batch_key:
+                        raise changed_batch
+                    if first := once.first_result():
+                        outcomes.append(SpendResult(**first))
+                        continue
+                    require_tokens(request.amount, holdings.available)
+                except BillingError as refusal:
+                    if request.shares_batch_key and isinstance(refusal, Conflict):
+                        changed_batch = refusal
+                    outcomes.append(refusal)
+                    continue
+                holdings.take(request.amount, EntryKind.SPEND, request.description)
+                holdings.note_low_balance()
+                result = SpendResult(request.amount, holdings.available)
+                once.remember(asdict(result))
+                outcomes.append(result)
+    except BillingError as refusal:
+        return [refusal] * len(requests)
+    return outcomes

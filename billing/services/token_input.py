@@ -7,6 +7,7 @@ from billing.models.plans import MAX_TOKENS
 from billing.text import ascii_digits, storable
 
 MAX_DESCRIPTION_LENGTH = 200
+MAX_ID = 2**63 - 1
 
 
 def whole_number(value: object, attr: str, *, minimum: int = 1, maximum: int = MAX_TOKENS) -> int:

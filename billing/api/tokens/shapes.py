@@ -16,8 +16,8 @@ class UserIdInput(serializers.Field):
 
 
 class TokenAmount(serializers.IntegerField):
-    def __init__(self, min_value: int = 1, **options: Any) -> None:
-        super().__init__(min_value=min_value, max_value=MAX_TOKENS, **options)
+    def __init__(self, **options: Any) -> None:
+        super().__init__(min_value=1, max_value=MAX_TOKENS, **options)
 
 
 class Description(serializers.CharField):

@@ -1,0 +1,159 @@
+"""Tokens from Python, for projects that install `billing`. docs/tokens.md has the rules.
+
+`user` is a user or their primary key. These calls act as the service: they share its idempotency
+keys with the REST API. Each commits by itself, or joins the transaction it is called in, which a
+refusal leaves usable.
+"""
+
+from collections.abc import Iterable, Mapping
+from datetime import date
+from itertools import islice
+from typing import Any
+
+from django.contrib.auth import get_user_model
+from django.db.models import QuerySet
+from django.utils.translation import gettext as _
+
+from billing.errors import (
+    BillingError,
+    Conflict,
+    Forbidden,
+    InsufficientTokens,
+    InvalidRequest,
+    NotFound,
+)
+from billing.models import LedgerEntry, Plan
+from billing.services import holds, spending
+from billing.services.actors import SERVICE
+from billing.services.customers import customer_id_parse, customer_require_active
+from billing.services.grants import GrantResult, tokens_grant
+from billing.services.holds import HoldResult
+from billing.services.spend_requests import MAX_BATCH_ITEMS, SpendRequest, SpendResult
+from billing.services.subscriptions import standing_get
+from billing.services.token_input import MAX_ID, whole_number
+from billing.services.usage import Balance, UsageDay, balance_get, usage_page
+
+__all__ = [
+    "Balance",
+    "BillingError",
+    "Conflict",
+    "Forbidden",
+    "GrantResult",
+    "HoldResult",
+    "InsufficientTokens",
+    "InvalidRequest",
+    "NotFound",
+    "SpendResult",
+    "UsageDay",
+    "balance",
+    "grant",
+    "hold",
+    "ledger",
+    "release",
+    "settle",
+    "spend",
+    "spend_batch",
+    "usage",
+]
+
+
+def spend(
+    user: Any, amount: int, *, description: str = "", idempotency_key: str | None = None
+) -> SpendResult:
+    """Take `amount`, or raise InsufficientTokens and take nothing."""
+    request = SpendRequest.of(_user_id(user), amount, description, idempotency_key)
+    return spending.tokens_spend(request, actor=SERVICE)
+
+
+def spend_batch(
+    items: Iterable[Mapping[str, Any]], *, idempotency_key: str | None = None
+) -> list[SpendResult | BillingError]:
+    """Items have `user_id` and `amount`, and may have `description` and `idempotency_key`.
+
+    A failed item's error is returned in its place, not raised.
+    """
+    listed = list(islice(items, MAX_BATCH_ITEMS + 1))
+    return spending.tokens_spend_batch(listed, actor=SERVICE, idempotency_key=idempotency_key)
+
+
+def hold(
+    user: Any,
+    amount: int,
+    *,
+    ttl_seconds: int = holds.DEFAULT_TTL_SECONDS,
+    description: str = "",
+    idempotency_key: str | None = None,
+) -> HoldResult:
+    """Set `amount` aside until it is settled or released, or its time runs out."""
+    return holds.hold_create(
+        _user_id(user),
+        amount,
+        actor=SERVICE,
+        ttl_seconds=ttl_seconds,
+        description=description,
+        idempotency_key=idempotency_key,
+    )
+
+
+def settle(
+    hold: HoldResult | int, amount: int, *, idempotency_key: str | None = None
+) -> HoldResult:
+    """Charge the real cost. Above the hold it takes what is available and reports `shortfall`."""
+    return holds.hold_settle(_hold_id(hold), amount, actor=SERVICE, idempotency_key=idempotency_key)
+
+
+def release(hold: HoldResult | int, *, idempotency_key: str | None = None) -> HoldResult:
+    """Give the held tokens back."""
+    return holds.hold_release(_hold_id(hold), actor=SERVICE, idempotency_key=idempotency_key)
+
+
+def grant(
+    user: Any,
+    amount: int | None = None,
+    *,
+    plan: Plan | None = None,
+    reason: str,
+    idempotency_key: str | None = None,
+) -> GrantResult:
+    """Give a pack of `amount`, or a TokenPlan or FullPlan. It joins the queue as if bought."""
+    if not isinstance(plan, Plan | None) or (plan is None) == (amount is None):
+        raise InvalidRequest(_("Give either an amount, or a TokenPlan or FullPlan."))
+    what = {"amount": amount} if plan is None else {f"{plan.plan_type}_id": plan.pk}
+    return tokens_grant(
+        _user_id(user), reason=reason, actor=SERVICE, idempotency_key=idempotency_key, **what
+    )
+
+
+def balance(user: Any) -> Balance:
+    return balance_get(_reader_id(user))
+
+
+def ledger(user: Any) -> QuerySet[LedgerEntry]:
+    """The entries, newest first, to filter and slice."""
+    user_id = _reader_id(user)
+    standing_get(user_id)
+    return LedgerEntry.objects.filter(user_id=user_id).order_by("-pk")
+
+
+def usage(user: Any, first_day: date | None = None, last_day: date | None = None) -> list[UsageDay]:
+    """Tokens spent on each UTC day that had a spend, oldest first; by default the last 30 days."""
+    user_id = _reader_id(user)
+    days, next_day = usage_page(user_id, first_day, last_day)
+    while next_day:
+        more, next_day = usage_page(user_id, next_day, last_day)
+        days += more
+    return days
+
+
+def _user_id(user: Any) -> Any:
+    return customer_id_parse(user.pk if isinstance(user, get_user_model()) else user)
+
+
+def _reader_id(user: Any) -> Any:
+    user_id = _user_id(user)
+    customer_require_active(user_id)
+    return user_id
+
+
+def _hold_id(hold: HoldResult | int) -> int:
+    return whole_number(hold.id if isinstance(hold, HoldResult) else hold, "hold", maximum=MAX_ID)

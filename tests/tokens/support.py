@@ -1,0 +1,38 @@
+import io
+
+import pytest
+from django.core.management import call_command
+
+from billing import tokens
+from tests.support.shop import make_user
+
+SPEND, BATCH = "/billing/tokens/spend/", "/billing/tokens/spend/batch/"
+HOLDS, GRANT = "/billing/tokens/holds/", "/billing/tokens/grant/"
+
+# Inside a test's transaction PostgreSQL would never take the single-statement path.
+real_commits = pytest.mark.django_db(transaction=True)
+
+
+def customer_with(*holdings):
+    """Each is a plan, or the size of a pack."""
+    user = make_user()
+    for holding in holdings:
+        what = {"amount": holding} if isinstance(holding, int) else {"plan": holding}
+        tokens.grant(user, reason="Trial", **what)
+    return user
+
+
+def available(user):
+    return tokens.balance(user).tokens_available
+
+
+def attempt(action, *arguments, **options):
+    """The result, or the code of the refusal."""
+    try:
+        return action(*arguments, **options)
+    except tokens.BillingError as refusal:
+        return refusal.code
+
+
+def audit():
+    call_command("audit", stdout=io.StringIO())
