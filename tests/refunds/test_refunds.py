@@ -134,7 +134,8 @@ def test_simultaneous_refunds_are_sent_once(buyer, sim, refund, pack, body):
     payment = buyer.buy(pack, "athmovil")
     who = [make_staff("refund_payment") for _ in range(1 if "idempotency_key" in body else 2)]
     replies = race(*[lambda n=n: refund(payment, who[n % len(who)], **body) for n in range(6)])
-    assert {reply.status_code for reply in replies} <= {201, 400, 409}
+    statuses = sorted(reply.status_code for reply in replies)
+    assert statuses == [201] * 6 if len(who) == 1 else set(statuses[1:]) <= {400, 409}
     assert (sim.count("athmovil", "refund"), Refund.objects.count()) == (1, 1)
 
 
