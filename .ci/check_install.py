@@ -108,7 +108,7 @@ def main(folder: Path) -> None:
         wait_for(url, demo)
         for check in (buy_a_plan, load_pages, read_translations):
             check(url)
-            print(f"ok: {check.__name__}")
+            print(f"ok: {check.__name__}", flush=True)
     finally:
         demo.terminate()
         status = demo.wait(60)

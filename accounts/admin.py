@@ -33,7 +33,6 @@ class UserAdmin(auth_admin.UserAdmin, ModelAdmin):
     readonly_fields = ("last_login", "date_joined")
     autocomplete_fields = ("groups",)
     filter_horizontal = ()  # Two lists of permissions side by side overflow the page.
-    filter_vertical = ("user_permissions",)
     fieldsets = (
         (None, {"fields": ("email", "password", "language", "first_name", "last_name")}),
         (_("Permissions"), {"fields": ("is_active", *POWERS)}),
