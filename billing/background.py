@@ -12,6 +12,7 @@ from billing.models import WebhookEvent
 from billing.services.dispatch import notice_sweeps
 from billing.services.reconciliation import gateway_sweep_name, reconciliation_sweeps
 from billing.services.sweeping import Sweep, SweepRun
+from billing.services.totals import totals_sweeps
 
 logger = logging.getLogger(__name__)
 
@@ -25,7 +26,7 @@ _publisher_places = threading.Semaphore(100)
 
 
 def all_sweeps() -> list[Sweep]:
-    return [*reconciliation_sweeps(), *notice_sweeps()]
+    return [*reconciliation_sweeps(), *notice_sweeps(), *totals_sweeps()]
 
 
 def start_threads() -> None:

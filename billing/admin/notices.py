@@ -1,1 +1,192 @@
 """Screens for receipts, e-mails and outgoing webhooks."""
+
+import json
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.db.models import Q, QuerySet
+from django.http import HttpRequest
+from django.utils.html import format_html
+
+from billing.admin import search
+from billing.admin.base import BillingAdmin, ReadOnlyAdmin, button
+from billing.admin.display import (
+    EMPTY,
+    Table,
+    admin_url,
+    badge,
+    column,
+    customer_link,
+    link_to,
+    money,
+    preformatted,
+    unbroken,
+    when,
+)
+from billing.admin.theme import HAS_UNFOLD
+from billing.models.notices import Delivery, Email, Endpoint, NoticeStatus, Receipt
+from billing.services.outgoing import WEBHOOK_EVENT_TYPES, endpoint_replace_secret, message_body
+from billing.services.outgoing_guard import EndpointRefused, target_parse
+from billing.services.receipts import receipt_url
+from billing.services.retries import notices_resend
+
+_ATTEMPTS_SHOWN = 50
+
+
+def _anchor(url: str, text: str) -> str:
+    return format_html('<a class="tt-link" href="{}">{}</a>', url, text)
+
+
+@admin.register(Receipt)
+class ReceiptAdmin(ReadOnlyAdmin):
+    intro = "Numbered without gaps, and never changed once issued."
+    list_display = ("number", "issued", "customer", "paid_by", "total", "page")
+    list_select_related = ("payment__user",)
+    search_fields = ("=coupon_code",)
+    customer_field = "payment__user"
+    payment_field = "payment"
+
+    issued = column("Issued", lambda row: when(row.issued_at))
+    customer = column("Customer", lambda row: customer_link(row.payment.user))
+    paid_by = column("Payment", lambda row: link_to(row.payment))
+    total = column("Total", lambda row: money(row.payment.amount))
+    page = column("Printable page", lambda row: _anchor(receipt_url(row), "Open"))
+
+    def search_matches(self, term: str) -> Q:
+        return super().search_matches(term) | search.number_matches("number", term)
+
+
+class NoticeAdmin(ReadOnlyAdmin):
+    state = column("Status", lambda row: badge(row.status))
+    queued = column("Queued", lambda row: when(row.created_at))
+
+    def send_again(self, request: HttpRequest, row: Email | Delivery) -> None:
+        notices_resend(type(row).objects.filter(pk=row.pk))
+        self.log_change(request, row, "Resent.")
+        messages.success(request, "Queued to be sent again.")
+
+
+@admin.register(Email)
+class EmailAdmin(NoticeAdmin):
+    intro = "What customers were sent, and what is still waiting for the mail server."
+    list_display = ("kind", "customer", "state", "queued", "attempts", "last_error")
+    fields: Any = (*list_display, "recipient", "about", "sent_at", "next_attempt_at")
+    list_filter = ("status", "kind")
+    list_select_related = ("user",)
+    search_fields = ("recipient",)
+    customer_field = "user"
+
+    customer = column("Customer", lambda row: customer_link(row.user))
+    about = column("Payment", lambda row: link_to(row.payment))
+
+    @button("Resend", permission="billing.change_email")
+    def resend(self, request: HttpRequest, row: Email) -> None:
+        self.send_again(request, row)
+
+
+@admin.register(Delivery)
+class DeliveryAdmin(NoticeAdmin):
+    intro = "Each event sent to each of your endpoints. A resend keeps its message id."
+    list_display = ("event_type", "to", "customer", "state", "queued", "attempts", "last_error")
+    fields: Any = (*list_display, "message_id", "sent_at", "next_attempt_at")
+    list_filter = ("status", "endpoint")
+    list_select_related = ("endpoint", "event__user")
+    search_fields = ("=message_id",)
+    customer_field = "event__user"
+
+    event_type = column("Event", lambda row: unbroken(row.event.type))
+    to = column("Endpoint", lambda row: link_to(row.endpoint))
+    customer = column("Customer", lambda row: customer_link(row.event.user))
+
+    def tables(self, request: HttpRequest, row: Delivery) -> list[Table]:
+        attempts = [
+            (
+                when(attempt.created_at, seconds=True),
+                attempt.status_code or EMPTY,
+                unbroken(f"{attempt.duration_ms} ms"),
+                attempt.detail or EMPTY,
+            )
+            for attempt in row.log.order_by("-pk")[:_ATTEMPTS_SHOWN]
+        ]
+        body = json.dumps(json.loads(message_body(row.event)), indent=2, ensure_ascii=False)
+        return [
+            Table("Attempts", ("When", "HTTP", "Took", "Reply"), attempts, "None yet."),
+            Table("Message", ("Body",), [(preformatted(body),)]),
+        ]
+
+    @button("Resend", permission="billing.change_delivery")
+    def resend(self, request: HttpRequest, row: Delivery) -> None:
+        self.send_again(request, row)
+
+
+def _checkboxes() -> forms.Widget:
+    if not HAS_UNFOLD:
+        return forms.CheckboxSelectMultiple()
+    from unfold.widgets import UnfoldAdminCheckboxSelectMultipleWidget
+
+    return UnfoldAdminCheckboxSelectMultipleWidget()
+
+
+class EndpointForm(forms.ModelForm):
+    event_types = forms.MultipleChoiceField(
+        choices=[(name, name) for name in WEBHOOK_EVENT_TYPES],
+        widget=_checkboxes(),
+        required=False,
+        help_text="With none chosen, it gets every event.",
+    )
+
+    def clean_url(self) -> str:
+        try:
+            target_parse(self.cleaned_data["url"])
+        except EndpointRefused as refusal:
+            raise forms.ValidationError(str(refusal)) from None
+        return self.cleaned_data["url"]
+
+
+@admin.register(Endpoint)
+class EndpointAdmin(BillingAdmin):
+    intro = "Your own servers, told of payments, refunds, subscriptions and low balances."
+    form = EndpointForm
+    list_display = ("url", "description", "events", "is_active", "delivery_log")
+    readonly_fields = ("signing_secret", "events")
+    actions = ("resend_failed", "replace_secret")
+
+    events = column("Events", lambda row: ", ".join(row.event_types) or "All")
+    signing_secret = column("Signing secret", lambda row: preformatted(row.secret))
+    delivery_log = column(
+        "Deliveries",
+        lambda row: _anchor(
+            f"{admin_url(Delivery, 'changelist')}?endpoint__id__exact={row.pk}", "Log"
+        ),
+    )
+
+    def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
+        if obj is None:
+            return ("url", "description", "event_types", "is_active")
+        # The secret lets its holder forge messages, so it takes more than the right to view.
+        if self.has_change_permission(request, obj):
+            return ("url", "description", "signing_secret", "event_types", "is_active")
+        return ("url", "description", "events", "is_active")
+
+    def response_add(self, request: HttpRequest, obj: Any, post_url_continue: Any = None) -> Any:
+        response = super().response_add(request, obj, post_url_continue)
+        if "_save" in request.POST and response.has_header("Location"):
+            response["Location"] = admin_url(obj, "change", obj.pk)  # Where its secret is.
+        return response
+
+    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
+        # Django would list every delivery, and then refuse because none can be deleted alone.
+        return [f"{endpoint}, with its deliveries" for endpoint in objs], {}, set(), []
+
+    @admin.action(description="Resend failed deliveries", permissions=["change"])
+    def resend_failed(self, request: HttpRequest, endpoints: QuerySet[Endpoint]) -> None:
+        failed = Delivery.objects.filter(endpoint__in=endpoints, status=NoticeStatus.FAILED)
+        messages.success(request, f"Deliveries queued again: {notices_resend(failed)}.")
+
+    @admin.action(description="Replace the signing secret", permissions=["change"])
+    def replace_secret(self, request: HttpRequest, endpoints: QuerySet[Endpoint]) -> None:
+        for endpoint in endpoints:
+            endpoint_replace_secret(endpoint)
+            self.log_change(request, endpoint, "Replaced the signing secret.")
+        messages.success(request, "Replaced. Copy the new secret from the endpoint's page.")

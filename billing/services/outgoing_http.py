@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from functools import cache
 from http.client import HTTPConnection, HTTPException
 
-import requests.certs
+from requests.utils import DEFAULT_CA_BUNDLE_PATH
 
 from billing.services.outgoing_guard import EndpointRefused, Target, target_addresses, target_parse
 from billing.text import storable
@@ -70,7 +70,7 @@ def _exchange(
         sock.settimeout(_left(deadline))
         connection = stack.enter_context(closing(HTTPConnection(target.host, target.port)))
         if target.is_tls:
-            context = _tls_context(os.environ.get("REQUESTS_CA_BUNDLE") or requests.certs.where())
+            context = _tls_context(os.environ.get("REQUESTS_CA_BUNDLE") or DEFAULT_CA_BUNDLE_PATH)
             sock = context.wrap_socket(sock, server_hostname=target.host)
             connection.default_port = 443
         connection.sock = sock
