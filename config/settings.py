@@ -12,7 +12,7 @@ from corsheaders.defaults import default_headers
 from django.core.exceptions import ImproperlyConfigured
 
 from billing import conf
-from config import database, env, logs, openapi
+from config import admin_site, database, env, logs, openapi
 
 env.load()
 globals().update({name: os.environ[name] for name in conf.DEFAULTS if name in os.environ})
@@ -161,7 +161,7 @@ REST_FRAMEWORK = {
 }
 SPECTACULAR_SETTINGS = openapi.SETTINGS
 
-UNFOLD: dict[str, Any] = {"SITE_TITLE": "Tokentill", "SITE_HEADER": "Tokentill"}
+UNFOLD = admin_site.UNFOLD
 OTP_TOTP_ISSUER = "Tokentill"
 
 if (LOG_LEVEL := env.text("LOG_LEVEL").upper()) not in logging.getLevelNamesMapping():
