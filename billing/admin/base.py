@@ -84,9 +84,14 @@ class BillingAdmin(ModelAdmin):
 
     def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
         # Django allows any lookup on a model's own columns, which would let secrets be guessed.
-        fields = [name for name in self.list_filter if isinstance(name, str)]
-        endings = ("exact", "id__exact", "isnull", "gte", "lt")
-        return lookup in (*self.link_filters, *(f"{f}__{e}" for f in fields for e in endings))
+        allowed = set(self.link_filters)
+        for entry in self.list_filter:
+            if name := getattr(entry, "parameter_name", None):
+                allowed.add(name)
+            else:
+                field = entry[0] if isinstance(entry, tuple | list) else entry
+                allowed |= {f"{field}__{e}" for e in ("exact", "id__exact", "isnull", "gte", "lt")}
+        return lookup in allowed
 
     def get_object(self, request: HttpRequest, object_id: str, from_field: Any = None) -> Any:
         return None if "\x00" in object_id else super().get_object(request, object_id, from_field)

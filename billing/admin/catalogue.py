@@ -47,6 +47,11 @@ def price_problem(price: Money) -> str:
 
 
 class PriceForm(forms.ModelForm):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        if self.instance.pk:
+            self.initial["price"] = self.instance.money.amount  # With its currency's decimals.
+
     def clean(self) -> None:
         super().clean()
         fields = self.cleaned_data

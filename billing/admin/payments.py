@@ -69,6 +69,7 @@ CSV_COLUMNS: Columns = {
 
 @admin.register(Payment)
 class PaymentAdmin(ReadOnlyAdmin):
+    intro = "Every attempt to pay. Open one for its tokens, its timeline and its refund button."
     viewable_with = "billing.refund_payment"
     list_display = ("number", "started", "customer", "bought", "total", "through", "state")
     list_filter = ("status", GatewayFilter, CurrencyFilter, PeriodFilter)
@@ -79,7 +80,7 @@ class PaymentAdmin(ReadOnlyAdmin):
     actions = ("refund_selected",)
     list_disable_select_all = True
     fields = (
-        *("customer", "bought", "coupon", "payer", "through", "receipt", "their_id", "our_id"),
+        *("customer", "bought", "coupon", "payer", "through", "their_ref", "their_id", "our_id"),
         *("gateway_says", "order", "last_asked", "next_asked", "metadata_1", "metadata_2"),
     )
 
@@ -92,7 +93,7 @@ class PaymentAdmin(ReadOnlyAdmin):
     state = column("Status", tables.payment_badge)
     coupon = column("Coupon", lambda p: p.intent.coupon_code)
     payer = column("Payer", lambda p: link_to(p.client))
-    receipt = column("Gateway's receipt number", lambda p: p.ref_id)
+    their_ref = column("Gateway's receipt number", lambda p: p.ref_id)
     their_id = column("Gateway's id", lambda p: p.gateway_id)
     our_id = column("Our reference", lambda p: p.reference)
     gateway_says = column("Gateway's last word", lambda p: p.status_detail)

@@ -1,10 +1,8 @@
 """A payment's story: what happened, when, and who did it."""
 
-from datetime import datetime
-
 from django.utils.html import format_html
 
-from billing.admin.display import Table, actor_name, gateway_label, link, money_text, when
+from billing.admin.display import Table, actor_name, link, when
 from billing.models import Event, EventType, Payment, RefundKind, WebhookEvent
 
 # Anyone can send an unsigned webhook, so a payment may have more than a page should show.
@@ -25,9 +23,7 @@ _SENTENCES = {
 
 
 def timeline_table(payment: Payment) -> Table:
-    opening = f"Began paying {money_text(payment.amount)} ({gateway_label(payment.gateway)})"
-    moments: list[tuple[datetime, str, str]] = [(payment.created_at, opening, "customer")]
-    moments += [(e.created_at, _sentence(e), e.actor) for e in payment.events.order_by("pk")]
+    moments = [(e.created_at, _sentence(e), e.actor) for e in payment.events.order_by("pk")]
     for webhook in payment.webhooks.defer("payload").order_by("-pk")[:MAX_WEBHOOKS]:
         name = link(WebhookEvent, webhook.pk, webhook.event_type or "Webhook")
         text = format_html("{} received ({})", name, webhook.status)

@@ -174,6 +174,10 @@ class TwoStepAdmin(ReadOnlyAdmin):
         """Asked only when a user is deleted, and their device with them."""
         return obj is not None and request.user.is_superuser
 
+    def render(self, *args: Any, **context: Any) -> TemplateResponse:
+        # With the model's options, the heading would read "Otp_Totp".
+        return super().render(*args, **context, opts=None)
+
     def get_urls(self) -> list[URLPattern]:
         views: dict[str, tuple[str, Any]] = {
             "changelist": ("", self.changelist_view),

@@ -1,0 +1,61 @@
+from html.parser import HTMLParser
+
+import pytest
+from django.test import Client
+
+from billing.services.actors import SERVICE
+from billing.services.spend_requests import SpendRequest
+from billing.services.spending import tokens_spend
+from tests.support.shop import make_user
+
+BILLING = "/admin/billing"
+
+
+def signed_in(user):
+    client = Client()
+    client.force_login(user)
+    return client
+
+
+def make_owner():
+    return make_user(is_staff=True, is_superuser=True)
+
+
+@pytest.fixture
+def owner(db):
+    """A superuser's browser."""
+    return signed_in(make_owner())
+
+
+def spend(user, amount, description=""):
+    tokens_spend(SpendRequest.of(user.pk, amount, description), actor=SERVICE)
+
+
+class _HiddenFields(HTMLParser):
+    def __init__(self):
+        super().__init__()
+        self.values = {}
+
+    def handle_starttag(self, tag, attrs):
+        attrs = dict(attrs)
+        if tag == "input" and attrs.get("type") == "hidden" and "name" in attrs:
+            self.values[attrs["name"]] = attrs.get("value", "")
+
+
+def filled(client, url, /, **typed):
+    """What a browser would send from the page at `url`."""
+    response = client.get(url)
+    assert response.status_code == 200
+    parser = _HiddenFields()
+    parser.feed(response.text)
+    return parser.values | typed
+
+
+def submit(client, url, /, **typed):
+    return client.post(url, filled(client, url, **typed), follow=True)
+
+
+def listed(client, screen, **query):
+    response = client.get(f"{BILLING}/{screen}/", query)
+    assert response.status_code == 200
+    return [row.pk for row in response.context["cl"].result_list]
