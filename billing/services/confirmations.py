@@ -23,7 +23,7 @@ def payment_watch(payment: Payment) -> Payment:
     due_at = payment.next_check_at
     payment = payment_refresh(payment, actor=CUSTOMER, capture=False)
     if due_at:
-        # Each look puts off the next, so a page that only watched would stop the server's capture.
+        # Each look puts off the next, so watching alone would stop a failed capture's retry.
         pending = Payment.objects.filter(pk=payment.pk, status=PaymentStatus.PENDING)
         pending.filter(next_check_at__gt=due_at).update(next_check_at=due_at)
     return payment

@@ -42,10 +42,15 @@ def test_authorize_answers_when_the_server_got_there_first(buyer, pack, sim):
     assert sim.count("athmovil", "authorize") == 1
 
 
-def test_a_page_that_only_watches_does_not_put_off_the_servers_capture(buyer, pack):
+@pytest.mark.parametrize("first_try_fails", [False, True])
+def test_a_page_that_only_watches_does_not_put_off_the_servers_capture(
+    buyer, pack, sim, first_try_fails
+):
+    if first_try_fails:
+        sim.faults.add("athmovil", "authorize", "5xx")
     with time_machine.travel(timezone.now(), tick=False) as clock:
         payment = buyer.confirmed(pack)
-        for _ in range(3):
+        for _ in range(30 if first_try_fails else 3):
             clock.shift(timedelta(seconds=2))
             buyer.status(payment)
             shop.reconcile(now=False)
