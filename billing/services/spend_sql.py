@@ -10,6 +10,7 @@ live rows, so the two exclude each other, and a row that changed during the wait
 """
 
 import json
+import logging
 from collections.abc import Sequence
 from functools import cache
 from typing import Any
@@ -23,6 +24,8 @@ from billing.conf import setting
 from billing.models import Wallet
 from billing.services.actors import Actor
 from billing.services.spend_requests import SpendRequest
+
+logger = logging.getLogger(__name__)
 
 # $1 is the time, $2 the low-balance line, and $3 and $4 are the actor's caller and label.
 
@@ -138,7 +141,7 @@ def spend_one(request: SpendRequest, actor: Actor) -> int | None:
         return None
     rows = _run(
         database,
-        _statement(_ONE, "$5::{id_type}"),
+        single_statement(),
         actor,
         _stored_id(request.user_id, database),
         str(request.amount),
@@ -179,6 +182,10 @@ def spend_many(customers: Sequence[dict[int, SpendRequest]], actor: Actor) -> di
             )
     statement = _statement(_MANY, "customer.user_id")
     return dict(_run(database, statement, actor, json.dumps(items))) if items else {}
+
+
+def single_statement() -> str:
+    return _statement(_ONE, "$5::{id_type}")
 
 
 def _applies(database: Any) -> bool:
@@ -236,9 +243,11 @@ def _run(database: Any, statement: str, actor: Actor, *values: str) -> list[tupl
             )
             return list(cursor.cursor.fetchall())
     except DatabaseError as error:
-        # A rival took a key first, or a host's own transaction locks customers in another order.
-        if isinstance(error.__cause__, errors.UniqueViolation | errors.DeadlockDetected):
-            return []
-        raise
+        if isinstance(error.__cause__, errors.DeadlockDetected):
+            # A host project's own transaction may lock several customers, in any order.
+            logger.warning("A spend met a deadlock, and is being retried under the wallet's lock.")
+        elif not isinstance(error.__cause__, errors.UniqueViolation):  # A rival took a key first.
+            raise
+        return []
     finally:
         driver.prepare_threshold = usual_threshold
