@@ -1,0 +1,70 @@
+"""The textbook spend and an empty view, on the same server, middleware and tables as ours."""
+
+from django.db import transaction
+from django.urls import path
+from rest_framework import serializers
+from rest_framework.parsers import JSONParser
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.views import APIView
+
+from billing.models import IdempotencyKey, LedgerEntry, Subscription
+from config import urls
+
+
+class SpendInput(serializers.Serializer):
+    amount = serializers.IntegerField(min_value=1)
+    description = serializers.CharField(max_length=200, default="")
+    idempotency_key = serializers.CharField(max_length=255)
+
+
+class SpendOutput(serializers.Serializer):
+    amount = serializers.IntegerField()
+    tokens_available = serializers.IntegerField()
+
+
+class TextbookSpend(APIView):
+    """Signs in with simplejwt, the project's default. It knows no queue, expiry or holds."""
+
+    parser_classes = [JSONParser]
+
+    def post(self, request: Request) -> Response:
+        fields = SpendInput(data=request.data)
+        fields.is_valid(raise_exception=True)
+        amount, key = fields.validated_data["amount"], fields.validated_data["idempotency_key"]
+        user = request.user
+        with transaction.atomic():
+            subscription = Subscription.objects.select_for_update().get(user=user, status="active")
+            first = IdempotencyKey.objects.filter(user=user, caller="customer", key=key).first()
+            if first:
+                return Response(first.result)
+            if subscription.tokens_remaining < amount:
+                return Response(status=402)
+            subscription.tokens_remaining -= amount
+            subscription.save(update_fields=["tokens_remaining"])
+            LedgerEntry.objects.create(
+                user=user,
+                subscription=subscription,
+                kind="spend",
+                amount=-amount,
+                description=fields.validated_data["description"],
+            )
+            result = {"amount": amount, "tokens_available": subscription.tokens_remaining}
+            IdempotencyKey.objects.create(user=user, caller="customer", key=key, result=result)
+        return Response(SpendOutput(result).data)
+
+
+class Empty(APIView):
+    authentication_classes = []
+    permission_classes = []
+
+    def post(self, request: Request) -> Response:
+        return Response({})
+
+
+urlpatterns = [
+    # Under /billing/, so that they skip the same browser middleware as our routes.
+    path("billing/textbook/", TextbookSpend.as_view()),
+    path("billing/empty/", Empty.as_view()),
+    *urls.urlpatterns,
+]

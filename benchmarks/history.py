@@ -1,0 +1,67 @@
+"""Whether a long ledger slows the everyday calls down."""
+
+from collections.abc import Callable
+from functools import partial
+
+from benchmarks import databases
+from benchmarks.figures import Options, Result, medians
+from benchmarks.load import drive, http_request
+from benchmarks.shop import Customers, require_clean_audit, serving, sql
+
+# Few, so that each customer's own history is long too.
+CUSTOMERS = 100
+SHORT, LONG = 100_000, 1_000_000
+
+# A year of spends, each with its idempotency key, the customers' rows mixed as they would be.
+_HISTORY = """
+WITH entries AS (
+    INSERT INTO billing_ledgerentry
+        (user_id, subscription_id, kind, amount, description, actor, created_at)
+    SELECT user_id, id, 'spend', -1, '', 'service', now() - interval '1 year' * (1 - n / {each}.0)
+    FROM generate_series(1, {each}) n, billing_subscription ORDER BY n
+    RETURNING id, user_id, created_at
+), keys AS (
+    INSERT INTO billing_idempotencykey (user_id, caller, key, fingerprint, result, created_at)
+    SELECT user_id, 'service', md5(id::text), repeat('0', 64),
+        jsonb_build_object('amount', 1, 'tokens_available', id), created_at
+    FROM entries
+)
+UPDATE billing_subscription SET tokens_remaining = tokens_remaining - {each}
+"""
+
+
+def run(options: Options) -> list[Result]:
+    customers = Customers(CUSTOMERS)
+
+    def read(name: str) -> bytes:
+        path = f"/billing/tokens/{name}/?user_id={customers.anyone()}"
+        return http_request(path, customers.service)
+
+    calls = {
+        "Spend": customers.spend_as_service,
+        "Balance": partial(read, "balance"),
+        "First ledger page": partial(read, "ledger"),
+    }
+
+    def milliseconds(port: int, call: Callable[[], bytes]) -> float:
+        return 1000 / drive(port, call, 1, options.seconds / 10).rate
+
+    results = []
+    with databases.copy() as long_url:
+        for url, entries in (("", SHORT), (long_url, LONG)):
+            print(f"writing {entries:,} entries", flush=True)
+            sql(_HISTORY.format(each=entries // CUSTOMERS), url)
+            sql("VACUUM ANALYZE", url)
+        with serving(1) as short, serving(1, DATABASE_URL=long_url) as long:
+            for name, call in calls.items():
+                contestants = {
+                    f"{name.lower()} at {entries:,}": partial(milliseconds, server.port, call)
+                    for entries, server in ((SHORT, short), (LONG, long))
+                }
+                for warm_up in [*contestants.values()] * 3:
+                    warm_up()
+                before, after = medians(contestants, options.rounds * 3, "ms").values()
+                title = f"{name}, time at {LONG:,} entries against {SHORT:,}"
+                results.append(Result(title, after / before, 1.2, at_most=True))
+        require_clean_audit(long_url)
+    return results
