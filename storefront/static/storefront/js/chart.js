@@ -18,7 +18,7 @@ function lastDays(usage) {
 
 /** A round, even number at or above the peak, so that both lines of the scale are whole. */
 function scaleTop(peak) {
-  const step = 2 * 10 ** Math.max(Math.floor(Math.log10(peak / 2)), 0);
+  const step = Math.max(10 ** Math.floor(Math.log10(peak)) / 5, 2);
   return Math.ceil(peak / step) * step;
 }
 

@@ -122,9 +122,10 @@ class Checkout {
   }
 
   payForm() {
-    const { gateway } = this.way;
-    const { total, display } = this.intent;
-    const pay = (details) => this.pay(details);
+    const { intent, way: { gateway } } = this;
+    const { total, display } = intent;
+    // A card token takes a moment, and must not pay an order that was chosen meanwhile.
+    const pay = (details) => intent === this.intent && this.pay(details);
     if (total === 0) {
       const note = h("p.muted", t("checkout.free.body"));
       return form(note, h("button.button.primary.large", t("checkout.free")), pay);

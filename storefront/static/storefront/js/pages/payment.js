@@ -115,7 +115,7 @@ function facts(payment, gateway) {
     "payment.amount": money(payment.amount_display),
     "checkout.method": gateway && gatewayName(gateway),
     "payment.number": String(payment.id),
-    "payment.reference": payment.ref_id,
+    "payment.reference": payment.ref_id && h("code", payment.ref_id),
   };
   return h("dl.facts", Object.entries(rows).map(([key, value]) =>
     value && h("div", h("dt", t(key)), h("dd", h("bdi", value)))));
