@@ -10,7 +10,7 @@ from django.db import close_old_connections, connections
 from billing.conf import setting
 from billing.models import WebhookEvent
 from billing.services.dispatch import notice_sweeps
-from billing.services.reconciliation import gateway_sweep_name, reconciliation_sweeps
+from billing.services.reconciliation import inbox_sweep_name, reconciliation_sweeps
 from billing.services.sweeping import Sweep, SweepRun
 from billing.services.totals import totals_sweeps
 
@@ -43,7 +43,7 @@ def start_threads() -> None:
 def webhook_hand_over(event: WebhookEvent) -> None:
     """Ask for a stored webhook to be processed soon. Never waits, and may fail: the sweep won't."""
     if not setting("CELERY_BROKER_URL"):
-        if wake_up := _wake_ups.get(gateway_sweep_name(event.gateway)):
+        if wake_up := _wake_ups.get(inbox_sweep_name(event.gateway)):
             wake_up.set()
     elif _publisher_places.acquire(blocking=False):
         _publisher.submit(_publish, event.pk)

@@ -32,7 +32,7 @@ class Gateway(ABC):
     poll_interval: ClassVar[timedelta | None] = None
     # How long after payment to look again, in case word of a refund or chargeback was lost.
     watch_after_paid: ClassVar[tuple[timedelta, ...]] = ()
-    # True where refunds made at the gateway show in `statement` and nowhere else.
+    # True where refunds made at the gateway may show in `statement` and in no webhook.
     refunds_need_statement: ClassVar[bool] = False
 
     @abstractmethod

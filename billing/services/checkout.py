@@ -10,10 +10,10 @@ from django.utils import timezone
 from django.utils.translation import get_language
 from django.utils.translation import gettext as _
 
-from billing.errors import InvalidRequest
+from billing.errors import Conflict, InvalidRequest
 from billing.gateways.base import Gateway
 from billing.gateways.types import GatewayRefused, GatewayUnknown, State
-from billing.models import IntentStatus, Payment, PaymentIntent
+from billing.models import IntentStatus, Payment, PaymentIntent, PaymentStatus
 from billing.models.payments import NO_GATEWAY
 from billing.money import InvalidAmount, Money
 from billing.services.actors import CUSTOMER
@@ -48,6 +48,8 @@ from billing.text import storable
 SHORTEST_ATTEMPT = timedelta(minutes=10)
 # How long a repeated request waits for the first one's answer from the gateway.
 REPEAT_WAIT_SECONDS = 3
+# Each is asked about every few seconds, so one customer's could delay everyone else's.
+MAX_POLLED_PER_CUSTOMER = 20
 NOT_STARTED = "not_started"
 
 
@@ -98,6 +100,7 @@ def _payment_write(books: Books, gateway: Gateway, request: CheckoutRequest) -> 
     if intent.total_minor:
         _require_within_limits(gateway, intent.total)
         private = gateway.prepare(request.details)
+        _require_room_to_poll(books, gateway)
     items = list(intent.items.all())
     payment = Payment.objects.create(
         user_id=books.user_id,
@@ -137,6 +140,15 @@ def _require_expected_total(intent: PaymentIntent, request: CheckoutRequest) -> 
     if not matches:
         message = _("This order's total is %(total)s.") % {"total": intent.total}
         raise InvalidRequest(message, code="amount_mismatch", attr="amount")
+
+
+def _require_room_to_poll(books: Books, gateway: Gateway) -> None:
+    open_payments = Payment.objects.filter(
+        user_id=books.user_id, gateway=gateway.name, status=PaymentStatus.PENDING
+    )
+    if gateway.poll_interval and open_payments.count() >= MAX_POLLED_PER_CUSTOMER:
+        message = _("You have too many open payments. Finish or cancel one first.")
+        raise Conflict(message, code="too_many_open_payments")
 
 
 def _require_within_limits(gateway: Gateway, total: Money) -> None:

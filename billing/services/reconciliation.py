@@ -9,7 +9,6 @@ from django.utils import timezone
 from billing.conf import setting
 from billing.gateways import all_gateways
 from billing.gateways.base import Gateway
-from billing.gateways.types import GatewayError
 from billing.models import (
     Hold,
     HoldStatus,
@@ -23,12 +22,12 @@ from billing.models import (
     WebhookStatus,
 )
 from billing.services.actors import SYSTEM
-from billing.services.gateway_access import connection_give_back, longest_call
+from billing.services.gateway_access import longest_call
 from billing.services.inbox_work import webhook_process
 from billing.services.intents import intent_expire
 from billing.services.payment_checks import payment_refresh
 from billing.services.refunds import refund_follow_up
-from billing.services.statements import statement_row_apply
+from billing.services.statement_sync import statement_sync, statement_windows
 from billing.services.subscriptions import standing_update
 from billing.services.sweeping import BATCH_SIZE, Sweep, SweepRun
 
@@ -38,28 +37,32 @@ logger = logging.getLogger(__name__)
 STATEMENT_READS = ((timedelta(hours=1), timedelta(days=1)), (timedelta(days=1), timedelta(days=7)))
 
 
-def gateway_sweep_name(gateway_name: str) -> str:
-    return f"gateway:{gateway_name}"
+def inbox_sweep_name(gateway_name: str) -> str:
+    return f"inbox:{gateway_name}"
 
 
 def reconciliation_sweeps() -> list[Sweep]:
     """Gateways that are switched off are swept too, so their open payments reach review."""
-    return [
-        *(
-            Sweep(gateway_sweep_name(name), 2, partial(_sweep_gateway, gateway))
-            for name, gateway in all_gateways().items()
-        ),
-        Sweep("expiry", 10, _sweep_expiry),
-    ]
+    sweeps = []
+    for name, gateway in all_gateways().items():
+        sweeps += [
+            Sweep(inbox_sweep_name(name), 3, partial(_sweep_inbox, gateway)),
+            Sweep(f"payments:{name}", 2, partial(_sweep_payments, gateway)),
+            Sweep(f"refunds:{name}", 5, partial(_sweep_refunds, gateway)),
+        ]
+    return [*sweeps, Sweep("expiry", 10, _sweep_expiry)]
 
 
-def _sweep_gateway(gateway: Gateway, run: SweepRun) -> None:
+def _sweep_inbox(gateway: Gateway, run: SweepRun) -> None:
     run.each_due(
         WebhookEvent.objects.filter(gateway=gateway.name).defer("payload"),
         "next_attempt_at",
         lambda event: webhook_process(event.pk, force=run.force),
         lease=None,
     )
+
+
+def _sweep_payments(gateway: Gateway, run: SweepRun) -> None:
     run.each_due(
         Payment.objects.filter(gateway=gateway.name),
         "next_check_at",
@@ -67,6 +70,9 @@ def _sweep_gateway(gateway: Gateway, run: SweepRun) -> None:
         lambda payment: payment_refresh(Payment.objects.get(pk=payment.pk), actor=SYSTEM),
         lease=longest_call(),
     )
+
+
+def _sweep_refunds(gateway: Gateway, run: SweepRun) -> None:
     run.each_due(
         Refund.objects.filter(payment__gateway=gateway.name),
         "next_check_at",
@@ -74,19 +80,20 @@ def _sweep_gateway(gateway: Gateway, run: SweepRun) -> None:
         lease=longest_call(),
     )
     if gateway.refunds_need_statement and gateway.is_configured():
-        for interval, span in STATEMENT_READS:
-            if run.is_turn(f"statement:{gateway.name}:{span.days}", interval):
-                _read_statement(gateway, span)
+        due = [
+            span
+            for interval, span in STATEMENT_READS
+            if run.is_turn(f"statement:{gateway.name}:{span.days}", interval)
+        ]
+        if due:
+            _read_statement(gateway, max(due))
 
 
 def _read_statement(gateway: Gateway, span: timedelta) -> None:
     now = timezone.now()
-    connection_give_back()
-    try:
-        for row in gateway.statement(now - span, now):
-            statement_row_apply(gateway, row, asked_at=now)
-    except GatewayError as error:
-        logger.warning("Could not read the statement of %s: %s", gateway.name, error)
+    for window in statement_sync(gateway, statement_windows(now - span, now), dry_run=False):
+        for error in window.errors:
+            logger.warning("Could not read all of the statement of %s: %s", gateway.name, error)
 
 
 def _sweep_expiry(run: SweepRun) -> None:

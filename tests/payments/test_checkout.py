@@ -126,3 +126,12 @@ def test_payment_starts_are_rate_limited(buyer, settings):
         replies = [buyer.api.post("/api/v1/payments/process/", {}) for _ in range(31)]
     assert [reply.status_code for reply in replies] == [400] * 30 + [429]
     assert int(replies[-1]["Retry-After"]) > 0
+
+
+def test_one_customer_cannot_pile_up_payments_that_need_polling(buyer, sim, pack, monkeypatch):
+    monkeypatch.setattr("billing.services.checkout.MAX_POLLED_PER_CUSTOMER", 1)
+    first = buyer.start(pack, "athmovil")
+    assert error_code(buyer.checkout(pack, "athmovil")) == "too_many_open_payments"
+    assert Buyer(sim).checkout(pack, "athmovil").status_code == 201
+    buyer.api.post(f"/billing/payments/{first.pk}/cancel/")
+    assert buyer.checkout(pack, "athmovil").status_code == 201

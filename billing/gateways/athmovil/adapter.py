@@ -49,6 +49,7 @@ class AthMovil(Gateway):
     flow = "confirm_in_app"
     partial_refunds = True
     signed_webhooks = False
+    refunds_need_statement = True  # A refund event may name neither our payment nor its number.
     poll_interval = timedelta(seconds=3)
     watch_after_paid = (timedelta(minutes=10), *(timedelta(days=days) for days in (1, 7, 30)))
 
