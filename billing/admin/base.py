@@ -192,10 +192,10 @@ class BillingAdmin(ModelAdmin):
 class ReadOnlyAdmin(BillingAdmin):
     """Rows that only services write. A row's page shows `fields`, its buttons and its `tables`."""
 
-    ordering: Any = ("-pk",)
-    sortable_by: Any = ()
+    ordering = ("-pk",)
+    sortable_by = ()
     actions: Any = None
-    fields: Any = ()  # Nothing is shown unless it is named, so a new secret column stays hidden.
+    fields = ()  # Nothing is shown unless it is named, so a new secret column stays hidden.
     detail_template = "detail"
 
     def has_add_permission(self, request: HttpRequest) -> bool:
@@ -239,7 +239,7 @@ class ReadOnlyAdmin(BillingAdmin):
             **context,
         )
 
-    def _fact(self, row: Any, name: str) -> tuple[str, Any]:
+    def _fact(self, row: Any, name: Any) -> tuple[str, Any]:
         field, _attr, value = lookup_field(name, row, self)
         if isinstance(field, DateTimeField):
             value = when(value)
