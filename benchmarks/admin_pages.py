@@ -2,11 +2,10 @@
 
     python -m benchmarks.admin_pages
 
-It makes and drops a database of its own on the server named by TEST_DATABASE_URL, or else on
+It makes and drops its own databases on the server named by TEST_DATABASE_URL, or else on
 postgres://postgres@127.0.0.1. All the payments are from the last 30 days.
 """
 
-import json
 import os
 import secrets
 import statistics
@@ -14,6 +13,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -21,11 +22,11 @@ import psycopg
 
 SIZES = (10_000, 100_000)
 TARGET = 2.0
-ROUNDS = 15
+ROUNDS = 31
 PAGES = {
     "payment list": "/admin/billing/payment/",
     "payment list, filtered": "/admin/billing/payment/?status__exact=failed&period=7d",
-    "dashboard": "/admin/billing/dailytotal/",
+    "dashboard": "/admin/",
 }
 
 # Written with SQL: 100,000 purchases through a gateway would take most of an hour.
@@ -35,7 +36,7 @@ SELECT n, 'pi_' || n AS intent, now() - interval '1 minute' * (n::bigint * 7919 
        (SELECT min(id) FROM accounts_user) + n % 2000 AS user_id, n % 7 > 0 AS is_paid,
        (ARRAY['IRT', 'PEN', 'XOF', 'USD'])[n % 4 + 1] AS currency,
        (ARRAY['zarinpal', 'mercadopago', 'wave', 'athmovil'])[n % 4 + 1] AS gateway
-FROM generate_series({first}, {last}) AS n
+FROM generate_series(2, {size}) AS n
 """
 _COPIES = {
     "paymentintent": "id=intent, user_id=user_id, currency=currency, created_at=at",
@@ -60,31 +61,52 @@ def measure() -> list[tuple[str, float, float]]:
 
 
 def _timings() -> list[dict[str, float]]:
-    """In another process, so that the caller's settings and connections play no part."""
+    """The two sizes take turns, so a machine that grows busier slows both alike."""
+    with _shop(SIZES[0]) as small, _shop(SIZES[1]) as large:
+        times = [{name: [] for name in PAGES} for _ in SIZES]
+        for _ in range(ROUNDS + 1):
+            for name, url in PAGES.items():
+                for shop, found in zip((small, large), times, strict=True):
+                    print(url, file=shop.stdin, flush=True)
+                    found[name].append(float(shop.stdout.readline()))
+    # The first request loads the templates.
+    return [{name: statistics.median(ms[1:]) for name, ms in found.items()} for found in times]
+
+
+@contextmanager
+def _shop(size: int) -> Iterator[subprocess.Popen]:
+    """A process with a database of its own, which answers each URL with the time it took."""
     server = os.environ.get("TEST_DATABASE_URL") or "postgres://postgres@127.0.0.1/postgres"
     name = f"tokentill_admin_pages_{secrets.token_hex(4)}"
-    with (
-        psycopg.connect(server, autocommit=True) as postgres,
-        tempfile.TemporaryDirectory() as data,
-    ):
+    with ExitStack() as stack:
+        postgres = stack.enter_context(psycopg.connect(server, autocommit=True))
         postgres.execute(f"CREATE DATABASE {name}")
-        try:
-            environment = {
-                "PATH": os.environ["PATH"],
-                "DJANGO_SETTINGS_MODULE": "config.settings",
-                "DATABASE_URL": urlsplit(server)._replace(path=f"/{name}").geturl(),
-                "DATA_DIR": data,
-                "ENV_FILE": "",
-                "LOG_LEVEL": "ERROR",
-            }
-            command = [sys.executable, "-c", "from benchmarks.admin_pages import _run; _run()"]
-            root = Path(__file__).parent.parent
-            return json.loads(subprocess.check_output(command, cwd=root, env=environment))
-        finally:
-            postgres.execute(f"DROP DATABASE {name} WITH (FORCE)")
+        stack.callback(postgres.execute, f"DROP DATABASE {name} WITH (FORCE)")
+        environment = {
+            "PATH": os.environ["PATH"],
+            "DJANGO_SETTINGS_MODULE": "config.settings",
+            "DATABASE_URL": urlsplit(server)._replace(path=f"/{name}").geturl(),
+            "DATA_DIR": stack.enter_context(tempfile.TemporaryDirectory()),
+            "ENV_FILE": "",
+            "LOG_LEVEL": "ERROR",
+        }
+        yield stack.enter_context(
+            subprocess.Popen(
+                [
+                    sys.executable,
+                    "-c",
+                    f"from benchmarks.admin_pages import _serve; _serve({size})",
+                ],
+                cwd=Path(__file__).parent.parent,
+                env=environment,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                text=True,
+            )
+        )
 
 
-def _run() -> None:
+def _serve(size: int) -> None:
     import django
 
     django.setup()
@@ -101,13 +123,16 @@ def _run() -> None:
     _write_first_purchase(users[0])
     client = Client(SERVER_NAME="localhost")
     client.force_login(User.objects.create_superuser("admin@example.com"))
-    timings = []
-    for size in SIZES:
-        with connection.cursor() as cursor:
-            _copy_first_purchase(cursor, Payment.objects.count() + 1, size)
-        totals_update()
-        timings.append({name: _median_ms(client, url) for name, url in PAGES.items()})
-    print(json.dumps(timings))
+    with connection.cursor() as cursor:
+        _copy_first_purchase(cursor, size)
+    totals_update()
+    assert Payment.objects.count() == size
+    for url in sys.stdin:
+        began = time.perf_counter()
+        response = client.get(url.strip())
+        took_ms = 1000 * (time.perf_counter() - began)
+        assert response.status_code == 200 and "Zarinpal" in response.text, url
+        print(took_ms, flush=True)
 
 
 def _write_first_purchase(user) -> None:
@@ -126,10 +151,10 @@ def _write_first_purchase(user) -> None:
     pack.entries.create(user=user, kind="grant", amount=100)
 
 
-def _copy_first_purchase(cursor, first: int, last: int) -> None:
+def _copy_first_purchase(cursor, size: int) -> None:
     from django.apps import apps
 
-    cursor.execute(_ROWS.format(first=first, last=last))
+    cursor.execute(_ROWS.format(size=size))
     for name, changes in _COPIES.items():
         meta = apps.get_model("billing", name)._meta
         changed = dict(change.strip().split("=") for change in changes.split(","))
@@ -143,17 +168,6 @@ def _copy_first_purchase(cursor, first: int, last: int) -> None:
         )
     cursor.execute("DROP TABLE new")
     cursor.execute("ANALYZE")
-
-
-def _median_ms(client, url: str) -> float:
-    times = []
-    for _ in range(ROUNDS + 1):
-        began = time.perf_counter()
-        response = client.get(url)
-        times.append(1000 * (time.perf_counter() - began))
-        if response.status_code != 200 or "Mercado Pago" not in response.text:
-            raise RuntimeError(f"{url} answered {response.status_code}, or showed no payments.")
-    return statistics.median(times[1:])  # The first request loads the templates.
 
 
 if __name__ == "__main__":

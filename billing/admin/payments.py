@@ -176,6 +176,12 @@ def _explanation(payment: Payment) -> tuple[str, str]:
         )
     if not payment.is_paid:
         return "plain", "We know of no money taken. If the customer was charged, ask the gateway."
-    if payment.subscriptions.filter(status="queued").exists():
+    queued = payment.subscriptions.filter(status="queued")
+    if any(not subscription.is_pack for subscription in queued):
         return "info", "Paid and delivered. It is in the queue behind the customer's current plan."
+    if queued:
+        return (
+            "info",
+            "Paid and delivered. The pack is spent once the current plan's tokens run out.",
+        )
     return "", ""

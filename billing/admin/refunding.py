@@ -37,7 +37,7 @@ _OTHER_MEANS = "Already paid back by other means: only record it"
 
 
 class _ReasonForm(OnceForm):
-    reason = ReasonField(help_text="Kept on the payment's timeline, and may reach the gateway.")
+    reason = ReasonField(help_text="Kept with the refund, and may reach the gateway.")
 
 
 class RefundForm(_ReasonForm):

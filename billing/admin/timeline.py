@@ -42,5 +42,5 @@ def _sentence(event: Event) -> str:
     return _SENTENCES[event.type].format(
         **data,
         how=dict(RefundKind.choices).get(data.get("kind"), "").lower(),
-        outcome=data.get("status", "").replace("_", " "),
+        outcome=data.get("status", "").replace("used_up", "no tokens left"),
     )
