@@ -71,7 +71,7 @@ class NoticeAdmin(ReadOnlyAdmin):
 class EmailAdmin(NoticeAdmin):
     intro = "What customers were sent, and what is still waiting for the mail server."
     list_display = ("kind", "customer", "state", "queued", "attempts", "last_error")
-    fields: Any = (*list_display, "recipient", "about", "sent_at", "next_attempt_at")
+    fields = (*list_display, "recipient", "about", "sent_at", "next_attempt_at")
     list_filter = ("status", "kind")
     list_select_related = ("user",)
     search_fields = ("recipient",)
@@ -89,7 +89,7 @@ class EmailAdmin(NoticeAdmin):
 class DeliveryAdmin(NoticeAdmin):
     intro = "Each event sent to each of your endpoints. A resend keeps its message id."
     list_display = ("event_type", "to", "customer", "state", "queued", "attempts", "last_error")
-    fields: Any = (*list_display, "message_id", "sent_at", "next_attempt_at")
+    fields = (*list_display, "message_id", "sent_at", "next_attempt_at")
     list_filter = ("status", "endpoint")
     list_select_related = ("endpoint", "event__user")
     search_fields = ("=message_id",)
