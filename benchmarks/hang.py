@@ -58,7 +58,6 @@ def run(options: Options) -> list[Result]:
                 sim.faults.clear()
         return rate
 
-    sql("ANALYZE")
     # Long time-outs keep every checkout hanging for the whole of its round.
     settings = {"GATEWAY_TIMEOUT_SECONDS": "120", "RATELIMIT_ENABLE": "false"}
     with Simulator(port=0) as sim, serving(options.workers, **sim.settings(), **settings) as server:

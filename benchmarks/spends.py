@@ -51,7 +51,6 @@ def run(options: Options) -> list[Result]:
             over_http, lambda: http_request("/billing/empty/", "", "{}"), 0
         ),
     }
-    sql("ANALYZE")
     with serving(options.workers) as server:
         for name in ("many customers, textbook", "many customers", "batch items"):
             contestants[name]()

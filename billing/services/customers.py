@@ -1,5 +1,6 @@
 """What billing needs from the user model, whichever one the project has."""
 
+from functools import cache
 from typing import Any
 from uuid import UUID
 
@@ -11,9 +12,18 @@ from billing.errors import Forbidden, InvalidRequest, NotFound
 from billing.text import ascii_digits
 
 
+@cache
+def _key_field() -> Any:
+    field = get_user_model()._meta.pk
+    # With an inherited user model the key is a link to the parent, which knows no range.
+    while field.is_relation:
+        field = field.target_field
+    return field
+
+
 def customer_id_parse(value: object) -> Any:
     """A `user_id` from outside, as a value of the user model's primary key."""
-    field = get_user_model()._meta.pk
+    field = _key_field()
     try:
         if isinstance(value, bool) or not isinstance(value, int | str | UUID):
             raise ValueError

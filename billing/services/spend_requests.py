@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from django.utils.translation import gettext as _
@@ -37,7 +38,7 @@ class SpendRequest:
         tokens = whole_number(amount, "amount")
         text = short_text(description, "description")
         key = key_clean(key)
-        return cls(user_id, tokens, text, key, fingerprint("spend", tokens, text) if key else "")
+        return cls(user_id, tokens, text, key, _fingerprint_of(tokens, text) if key else "")
 
     @classmethod
     def parse(cls, fields: object) -> "SpendRequest":
@@ -49,6 +50,11 @@ class SpendRequest:
             fields.get("description"),
             fields.get("idempotency_key"),
         )
+
+
+@lru_cache(maxsize=1024)  # Most spends repeat a few amounts and descriptions.
+def _fingerprint_of(amount: int, description: str) -> str:
+    return fingerprint("spend", amount, description)
 
 
 def batch_parse(items: object, idempotency_key: object) -> list[SpendRequest | BillingError]:

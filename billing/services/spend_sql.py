@@ -110,19 +110,19 @@ WITH items AS MATERIALIZED (
         place int, turn int, user_id {id_type}, amount bigint, so_far bigint,
         description text, key text, fingerprint text
     )
-), locked AS MATERIALIZED (
-    SELECT customer.turn, customer.total, source.id, source.elsewhere, target.tokens_remaining
+), source AS MATERIALIZED (
+    SELECT customer.turn, customer.total, source.*
     FROM (
         SELECT turn, user_id, max(so_far) AS total FROM items
-        GROUP BY turn, user_id HAVING count(is_repeat) = 0 ORDER BY turn
+        GROUP BY turn, user_id HAVING count(is_repeat) = 0
     ) customer
     CROSS JOIN LATERAL ({source} LIMIT 1) source
-    CROSS JOIN LATERAL (
-        SELECT tokens_remaining FROM billing_subscription
-        WHERE id = source.id AND status = source.status
-            AND tokens_remaining - customer.total >= source.must_keep
-        FOR NO KEY UPDATE
-    ) target
+), locked AS MATERIALIZED (
+    SELECT source.turn, source.total, source.id, source.elsewhere, target.tokens_remaining
+    FROM source JOIN billing_subscription target ON target.id = source.id
+    WHERE target.status = source.status
+        AND target.tokens_remaining - source.total >= source.must_keep
+    ORDER BY source.turn FOR NO KEY UPDATE OF target
 ), lowered AS (
     UPDATE billing_subscription target SET tokens_remaining = locked.tokens_remaining - locked.total
     FROM locked WHERE target.id = locked.id

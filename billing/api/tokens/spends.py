@@ -4,6 +4,7 @@ from typing import Any
 
 from drf_spectacular.utils import OpenApiExample, extend_schema
 from rest_framework import serializers
+from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -49,7 +50,20 @@ class SpendBatchSerializer(Output):
     results = SpendItemSerializer(many=True)
 
 
+class JSONOnly(DefaultContentNegotiation):
+    """With one parser and one renderer there is nothing to negotiate, which costs DRF dearly."""
+
+    def select_parser(self, request: Request, parsers: Any) -> Any:
+        if request.content_type == "application/json":
+            return parsers[0]
+        return super().select_parser(request, parsers)
+
+    def select_renderer(self, request: Request, renderers: Any, format_suffix: Any = None) -> Any:
+        return renderers[0], renderers[0].media_type
+
+
 class SpendView(BillingView):
+    content_negotiation_class = JSONOnly
     permission_classes = [IsCustomerOrService]
 
     @extend_schema(
