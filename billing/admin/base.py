@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from django.contrib import admin, messages
 from django.contrib.admin.utils import (
@@ -99,7 +99,10 @@ class BillingAdmin(ModelAdmin):
     def get_changelist_instance(self, request: HttpRequest) -> Any:
         if any("\x00" in value for _key, values in request.GET.lists() for value in values):
             raise BadRequest("The address holds a NUL character.")
-        return super().get_changelist_instance(request)
+        try:
+            return super().get_changelist_instance(request)
+        except OverflowError:
+            raise BadRequest("The address holds a number too large for the database.") from None
 
     def get_search_results(
         self, request: HttpRequest, queryset: QuerySet[Any], search_term: str
@@ -195,7 +198,8 @@ class ReadOnlyAdmin(BillingAdmin):
     ordering = ("-pk",)
     sortable_by = ()
     actions: Any = None
-    fields = ()  # Nothing is shown unless it is named, so a new secret column stays hidden.
+    # Nothing is shown unless it is named, so a new secret column stays hidden.
+    fields: ClassVar[Any] = ()
     detail_template = "detail"
 
     def has_add_permission(self, request: HttpRequest) -> bool:
