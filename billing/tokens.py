@@ -29,9 +29,8 @@ from billing.services.customers import customer_id_parse, customer_require_activ
 from billing.services.grants import GrantResult, tokens_grant
 from billing.services.holds import HoldResult
 from billing.services.spend_requests import MAX_BATCH_ITEMS, SpendRequest, SpendResult
-from billing.services.subscriptions import standing_get
 from billing.services.token_input import MAX_ID, whole_number
-from billing.services.usage import Balance, UsageDay, balance_get, usage_page
+from billing.services.usage import Balance, UsageDay, balance_get, ledger_get, usage_page
 
 __all__ = [
     "Balance",
@@ -130,9 +129,7 @@ def balance(user: Any) -> Balance:
 
 def ledger(user: Any) -> QuerySet[LedgerEntry]:
     """The entries, newest first, to filter and slice."""
-    user_id = _reader_id(user)
-    standing_get(user_id)
-    return LedgerEntry.objects.filter(user_id=user_id).order_by("-pk")
+    return ledger_get(_reader_id(user))
 
 
 def usage(user: Any, first_day: date | None = None, last_day: date | None = None) -> list[UsageDay]:

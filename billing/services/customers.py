@@ -14,7 +14,7 @@ from billing.text import ascii_digits
 
 @cache
 def _key_field() -> Any:
-    field = get_user_model()._meta.pk
+    field: Any = get_user_model()._meta.pk
     # With an inherited user model the key is a link to the parent, which knows no range.
     while field.is_relation:
         field = field.target_field

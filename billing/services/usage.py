@@ -1,11 +1,11 @@
-"""Reading a customer's tokens: the balance, and spends by day."""
+"""Reading a customer's tokens: the balance, the ledger, and spends by day."""
 
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Any
 
-from django.db.models import Sum
+from django.db.models import QuerySet, Sum
 from django.db.models.functions import TruncDate
 from django.utils import timezone
 from django.utils.translation import gettext as _
@@ -35,6 +35,15 @@ class UsageDay:
 def balance_get(user_id: Any) -> Balance:
     standing = standing_get(user_id)
     return Balance(standing.tokens_available, standing.tokens_held)
+
+
+def ledger_get(user_id: Any) -> QuerySet[LedgerEntry]:
+    """Newest first, including any expiry that is due."""
+    standing_get(user_id)
+    # A range, not an equality, so that only the customer's own index gives this order. Otherwise,
+    # for a large customer, PostgreSQL walks back through everybody's entries to find theirs.
+    own = LedgerEntry.objects.filter(user_id__gte=user_id, user_id__lte=user_id)
+    return own.order_by("user_id", "-pk")
 
 
 def usage_page(user_id: Any, first: object, last: object) -> tuple[list[UsageDay], date | None]:

@@ -2,8 +2,11 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 import time_machine
+from django.db import connection
 
+from billing import tokens
 from tests.support.shop import api_client, error_code, make_user
+from tests.tokens.support import customer_with
 
 BALANCE, LEDGER, USAGE = (f"/billing/tokens/{name}/" for name in ("balance", "ledger", "usage"))
 
@@ -85,3 +88,19 @@ def test_usage_totals_spends_by_utc_day_and_pages_long_ranges(service, user, set
     last = api.get(first["next"]).json()
     assert last == {"next": None, "results": [{"date": "2031-07-15", "tokens": 8}]}
     assert error_code(api.get(USAGE, {"from": "2030-01-02", "to": "2030-01-01"})) == "invalid"
+
+
+@pytest.mark.postgres
+def test_a_large_customer_gone_quiet_is_not_searched_for_in_everybodys_entries(user):
+    customer_with(1000)
+    with connection.cursor() as cursor:
+        cursor.execute(
+            "INSERT INTO billing_ledgerentry"
+            " (user_id, subscription_id, kind, amount, description, actor, created_at)"
+            " SELECT user_id, id, 'spend', -1, '', '', now()"
+            " FROM billing_subscription, generate_series(1, 3000) ORDER BY id"
+        )
+        cursor.execute("ANALYZE billing_ledgerentry")
+    plan = tokens.ledger(user)[:50].explain(analyze=True)
+    assert "entry_by_user" in plan
+    assert "Rows Removed" not in plan

@@ -27,7 +27,6 @@ from billing.api.lists import CustomerListView, MomentFilter, Pages
 from billing.errors import InvalidRequest
 from billing.models import EntryKind, LedgerEntry
 from billing.services import usage
-from billing.services.subscriptions import standing_get
 
 
 class BalanceSerializer(Output):
@@ -119,8 +118,10 @@ class LedgerView(CustomerListView):
     filterset_class = LedgerFilter
     pagination_class = LedgerPages
 
-    def prepare(self, user_id: Any) -> None:
-        standing_get(user_id)
+    def get_queryset(self) -> QuerySet[Any]:
+        if getattr(self, "swagger_fake_view", False):
+            return super().get_queryset()
+        return usage.ledger_get(customer_to_read(self.request))
 
 
 class UsageDaySerializer(Output):
