@@ -11,6 +11,8 @@ from benchmarks.shop import Customers, require_clean_audit, serving, sql
 # Few, so that each customer's own history is long too.
 CUSTOMERS = 100
 SHORT, LONG = 100_000, 1_000_000
+# Many short turns, because a difference of 20% is smaller than a machine's drift.
+TURN_SECONDS = 0.02
 
 # A year of spends, each with its idempotency key, the customers' rows mixed as they would be.
 _HISTORY = """
@@ -44,7 +46,7 @@ def run(options: Options) -> list[Result]:
     }
 
     def milliseconds(port: int, call: Callable[[], bytes]) -> float:
-        return 1000 / drive(port, call, 1, options.seconds / 10).rate
+        return 1000 / drive(port, call, 1, TURN_SECONDS).rate
 
     results = []
     with databases.copy() as long_url:
@@ -58,9 +60,9 @@ def run(options: Options) -> list[Result]:
                     f"{name.lower()} at {entries:,}": partial(milliseconds, server.port, call)
                     for entries, server in ((SHORT, short), (LONG, long))
                 }
-                for warm_up in [*contestants.values()] * 3:
+                for warm_up in [*contestants.values()] * 20:
                     warm_up()
-                before, after = medians(contestants, options.rounds * 3, "ms").values()
+                before, after = medians(contestants, options.rounds * 30, "ms").values()
                 title = f"{name}, time at {LONG:,} entries against {SHORT:,}"
                 results.append(Result(title, after / before, 1.2, at_most=True))
         require_clean_audit(long_url)

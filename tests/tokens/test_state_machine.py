@@ -223,7 +223,6 @@ class Shop(RuleBasedStateMachine):
             self.compare(who)
             spends = tokens.ledger(buyer.user).filter(kind="spend")
             assert -spends.aggregate(n=Sum("amount", default=0))["n"] == self.models[who].spent
-        audit()
 
 
 @real_commits
@@ -247,3 +246,4 @@ def test_any_history_of_purchases_spends_and_refunds_agrees_with_the_model(sim, 
     )
     with time_machine.travel(timezone.now().replace(microsecond=0), tick=False) as clock:
         run_state_machine_as_test(lambda: Shop(sim, clock, plans), settings=options)
+    audit()  # Every history's rows are still there.
