@@ -6,7 +6,7 @@ from functools import partial
 from benchmarks import databases
 from benchmarks.figures import Options, Result, medians
 from benchmarks.load import drive, http_request
-from benchmarks.shop import Customers, require_clean_audit, serving, sql
+from benchmarks.shop import Customers, clear_backlog, require_clean_audit, serving, sql
 
 # Few, so that each customer's own history is long too.
 CUSTOMERS = 100
@@ -54,6 +54,7 @@ def run(options: Options) -> list[Result]:
             print(f"writing {entries:,} entries", flush=True)
             sql(_HISTORY.format(each=entries // CUSTOMERS), url)
             sql("VACUUM ANALYZE", url)
+            clear_backlog(url)
         with serving(1) as short, serving(1, DATABASE_URL=long_url) as long:
             for name, call in calls.items():
                 contestants = {

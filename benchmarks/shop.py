@@ -99,9 +99,19 @@ def require_spends(expected: int, database_url: str = "") -> None:
 
 
 def require_clean_audit(database_url: str = "") -> None:
-    environment = {**os.environ, "DATABASE_URL": database_url or os.environ["DATABASE_URL"]}
-    command = [sys.executable, "manage.py", "audit", "--verbosity", "0"]
     sql("ANALYZE", database_url)
-    if subprocess.run(command, cwd=ROOT, env=environment).returncode:
+    if _manage("audit", database_url):
         sys.exit("The audit failed, so these figures mean nothing.")
     print("audit: clean", flush=True)
+
+
+def clear_backlog(database_url: str = "") -> None:
+    """Do the background work that seeding left, which a live server would have done long ago."""
+    if _manage("reconcile", database_url, stdout=subprocess.DEVNULL):
+        sys.exit("The background work failed.")
+
+
+def _manage(name: str, database_url: str, stdout: int | None = None) -> int:
+    environment = {**os.environ, "DATABASE_URL": database_url or os.environ["DATABASE_URL"]}
+    command = [sys.executable, "manage.py", name, "--verbosity", "0"]
+    return subprocess.run(command, cwd=ROOT, env=environment, stdout=stdout).returncode

@@ -10,7 +10,15 @@ from functools import partial
 
 from benchmarks.figures import Options, Result, medians
 from benchmarks.load import drive, http_request
-from benchmarks.shop import SPEND, Customers, require_clean_audit, require_spends, serving, sql
+from benchmarks.shop import (
+    SPEND,
+    Customers,
+    clear_backlog,
+    require_clean_audit,
+    require_spends,
+    serving,
+    sql,
+)
 from billing.conf import setting
 from billing.services.spend_requests import SpendRequest
 from billing.services.spend_sql import single_statement
@@ -51,6 +59,7 @@ def run(options: Options) -> list[Result]:
             over_http, lambda: http_request("/billing/empty/", "", "{}"), 0
         ),
     }
+    clear_backlog()
     with serving(options.workers) as server:
         for name in ("many customers, textbook", "many customers", "batch items"):
             contestants[name]()

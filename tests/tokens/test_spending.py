@@ -55,6 +55,18 @@ def test_an_empty_full_plan_spends_from_its_top_up_which_outlives_it():
     assert rows_of(user) == [("expired", 0), ("active", 400)]
 
 
+def test_a_top_up_that_is_used_up_leaves_the_queue():
+    user = customer_with(make_full_plan(200), 500, 500)
+    assert [tokens.spend(user, n).tokens_available for n in (200, 500)] == [1000, 500]
+    assert rows_of(user) == [("active", 0), ("used_up", 0), ("queued", 500)]
+
+
+def test_a_spend_first_gets_back_the_tokens_of_a_hold_that_timed_out(user):
+    hold = tokens.hold(user, 300)
+    with time_machine.travel(hold.expires_at, tick=False):
+        assert tokens.spend(user, 1).tokens_available == 999
+
+
 def test_an_ended_plan_cannot_be_spent_before_any_sweep_has_run():
     user = customer_with(make_full_plan(5000, days=30))
     end = Subscription.objects.get(user=user).end_date

@@ -111,6 +111,21 @@ class Shop(RuleBasedStateMachine):
         assert result == self.expected_spend(who, amount, key)
         self.compare(who)
 
+    @rule(times=st.integers(1, 3), leaving=st.integers(0, 1))
+    def spend_to_the_end_of_a_subscription(self, times, leaving):
+        for _ in range(times):
+            expected = self.customer(0)[1]
+            first = next(
+                (p.tokens for p in (expected.active, *expected.packs) if p and p.tokens), 0
+            )
+            self.spend(0, max(first - leaving, 1), None)
+
+    @rule(who=people, amount=amounts)
+    def spend_after_forgetting_a_hold(self, who, amount):
+        self.hold(who, amount, 60)
+        self.time_passes(60)
+        self.spend(who, 1, None)
+
     @rule(items=st.lists(st.tuples(people, amounts, keys), min_size=1, max_size=4))
     def spend_batch(self, items):
         results = tokens.spend_batch(
