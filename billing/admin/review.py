@@ -48,6 +48,8 @@ ADVICE: dict[str, str] = {
     ReviewReason.REFUND_UNKNOWN: "Look at the gateway's statement, and see whether the money left.",
     ReviewReason.REFUNDED_TWICE: "Compare with the gateway's statement, and contact the customer.",
     ReviewReason.COUPON_OVERUSED: "The customer has their tokens. Nothing needs to be done.",
+    ReviewReason.COUPON_REUSED: "Refund this payment from its page, or give its tokens anyway.",
+    ReviewReason.STATEMENT_FAILED: "Check the gateway's credentials and what they may read.",
     ReviewReason.WEBHOOK_FAILED: "Reprocess it from Incoming webhooks once the cause is fixed.",
 }
 

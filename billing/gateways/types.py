@@ -8,6 +8,9 @@ from typing import Any
 
 from billing.money import Money
 
+# The `detail` of a payment that the gateway never opened.
+NEVER_STARTED = "never_started"
+
 
 class GatewayError(Exception):
     """The message is logged and shown to staff, so it never holds a secret."""

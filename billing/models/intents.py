@@ -37,6 +37,7 @@ class PaymentIntent(models.Model):
     expires_at = models.DateTimeField()
 
     class Meta:
+        verbose_name = "order"
         indexes = [
             models.Index(fields=["expires_at"], condition=Q(status="pending"), name="intent_open")
         ]

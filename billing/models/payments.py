@@ -51,6 +51,9 @@ class Client(models.Model):
     email = models.CharField(max_length=254, blank=True)
     created_at = models.DateTimeField(auto_now_add=True)
 
+    class Meta:
+        verbose_name = "payer"
+
     def __str__(self) -> str:
         return self.name or self.phone
 

@@ -83,6 +83,9 @@ class TokenPlan(Plan):
 
     plan_type = PlanType.PACK
 
+    class Meta(Plan.Meta):
+        verbose_name = "token pack"
+
 
 class FullPlan(Plan):
     """Tokens for a number of days."""

@@ -13,7 +13,13 @@ class ReviewReason(models.TextChoices):
     REFUND_UNKNOWN = "refund_unknown", "A refund's outcome is unknown"
     REFUNDED_TWICE = "refunded_twice", "Money may have gone back twice"
     COUPON_OVERUSED = "coupon_overused", "A coupon went over its limit"
+    COUPON_REUSED = "coupon_reused", "A customer paid with a coupon too many times"
     WEBHOOK_FAILED = "webhook_failed", "A webhook could not be processed"
+    STATEMENT_FAILED = "statement_failed", "A gateway's statement cannot be read"
+
+
+# Paid for, but not delivered unless staff say so.
+WITHHELD_REASONS = (ReviewReason.DUPLICATE, ReviewReason.COUPON_REUSED)
 
 
 class ReviewItem(models.Model):

@@ -17,8 +17,8 @@ class Wallet(models.Model):
         settings.AUTH_USER_MODEL, models.CASCADE, primary_key=True, related_name="+"
     )
     tokens_held = models.PositiveBigIntegerField(default=0)
-    # Set once the customer has been told of a low balance, or needs no telling; a purchase or
-    # grant that lifts the balance clears it.
+    # Set once the customer has been told of a low balance, or needs no telling; cleared
+    # when the balance rises again.
     low_balance_noted = models.BooleanField(default=False)
 
     class Meta:

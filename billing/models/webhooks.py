@@ -35,6 +35,7 @@ class WebhookEvent(models.Model):
     next_attempt_at = models.DateTimeField(null=True, blank=True)
 
     class Meta:
+        verbose_name = "incoming webhook"
         constraints = [models.UniqueConstraint(fields=["gateway", "key"], name="webhook_key_once")]
         indexes = [
             models.Index(

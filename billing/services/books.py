@@ -7,7 +7,8 @@ from typing import Any
 from django.db import transaction
 from django.utils import timezone
 
-from billing.models import Payment, Wallet
+from billing.models import Payment, PaymentIntent, Wallet
+from billing.services import rows
 from billing.services.actors import Actor
 from billing.services.holdings import Holdings
 from billing.services.journal import Journal
@@ -23,6 +24,7 @@ class Books:
         self.journal = Journal(wallet.pk, actor, self.now)
         self._wallet = wallet
         self._holdings: Holdings | None = None
+        self._payments: list[tuple[Payment, dict[str, Any]]] = []
 
     def holdings(self) -> Holdings:
         """The subscriptions and holds, locked and up to date."""
@@ -31,10 +33,20 @@ class Books:
         return self._holdings
 
     def payment(self, payment_id: int) -> Payment:
-        """Reread: another caller may have settled it while we waited for the lock."""
-        return Payment.objects.select_related("intent").get(pk=payment_id, user_id=self.user_id)
+        """Reread, since another caller may have settled it while we waited for the lock.
+
+        Changes to it are saved with the rest.
+        """
+        [payment] = rows.select(Payment, id=payment_id, user_id=self.user_id)
+        [payment.intent] = rows.select(PaymentIntent, id=payment.intent_id)
+        self._payments.append((payment, rows.values_of(payment)))
+        return payment
 
     def save(self) -> None:
+        for payment, as_read in self._payments:
+            if names := rows.changed(payment, as_read):
+                payment.updated_at = self.now
+                rows.update(payment, [*names, "updated_at"])
         if self._holdings is not None:
             self._holdings.save()
         self.journal.save()

@@ -12,13 +12,14 @@ from django.utils.translation import gettext as _
 
 from billing.errors import Conflict, InvalidRequest
 from billing.gateways.base import Gateway
-from billing.gateways.types import GatewayRefused, GatewayUnknown, State
+from billing.gateways.types import NEVER_STARTED, GatewayRefused, GatewayUnknown, State
 from billing.models import IntentStatus, Payment, PaymentIntent, PaymentStatus
 from billing.models.payments import NO_GATEWAY
 from billing.money import InvalidAmount, Money
 from billing.services.actors import CUSTOMER
 from billing.services.books import Books, locked_books
 from billing.services.coupons import coupon_take_use
+from billing.services.delivery import payment_close, payment_complete
 from billing.services.gateway_access import (
     calling,
     connection_give_back,
@@ -35,13 +36,7 @@ from billing.services.intents import (
     payment_in_progress,
 )
 from billing.services.payment_checks import payment_refresh
-from billing.services.payment_status import payment_save
-from billing.services.settlement import (
-    payment_close,
-    payment_complete,
-    payment_settle,
-    payment_unanswered,
-)
+from billing.services.settlement import payment_settle, payment_unanswered
 from billing.text import storable
 
 # An attempt begun in an order's last seconds still gives the buyer time to pay.
@@ -50,7 +45,6 @@ SHORTEST_ATTEMPT = timedelta(minutes=10)
 REPEAT_WAIT_SECONDS = 3
 # Each is asked about every few seconds, so one customer's could delay everyone else's.
 MAX_POLLED_PER_CUSTOMER = 20
-NOT_STARTED = "not_started"
 
 
 @dataclass(frozen=True)
@@ -65,7 +59,13 @@ class CheckoutRequest:
     metadata_2: str = ""
 
     def identity(self) -> tuple[Any, ...]:
-        return (self.gateway, vars(self.cart), self.intent_id, self.expected_amount, self.details)
+        return (
+            self.gateway,
+            self.cart.identity(),
+            self.intent_id,
+            self.expected_amount,
+            self.details,
+        )
 
 
 def checkout_start(
@@ -85,7 +85,7 @@ def checkout_start(
         payment = _payment_open(payment, gateway, once)
     # Only a card can be charged without the buyer being told how to go on.
     is_stuck = payment.is_pending and not payment.gateway_id and gateway.flow != "card"
-    if is_stuck or payment.status_detail == NOT_STARTED:
+    if is_stuck or payment.status_detail == NEVER_STARTED:
         raise gateway_trouble()
     return payment
 
@@ -124,8 +124,8 @@ def _payment_write(books: Books, gateway: Gateway, request: CheckoutRequest) -> 
         books.journal.note(payment, f"Started for {payment.amount} through {gateway.label}.")
         intent_set_status(intent, IntentStatus.PROCESSING)
     else:
+        payment = books.payment(payment.pk)
         payment_complete(books, payment)
-        payment_save(books, payment)
     coupon_take_use(intent)
     return payment
 
@@ -183,9 +183,8 @@ def _payment_abandon(payment: Payment, refusal: GatewayRefused, once: Once) -> P
         payment = books.payment(payment.pk)
         if payment.is_pending:
             books.journal.note(payment, storable(f"The gateway did not start it: {refusal}", 500))
-            payment_close(books, payment, State.FAILED, NOT_STARTED)
+            payment_close(books, payment, State.FAILED, NEVER_STARTED)
             payment.next_check_at = None
-            payment_save(books, payment)
             # Nothing happened, so a retry with the same key deserves a new try.
             once.forget()
         return payment

@@ -40,6 +40,16 @@ def coupon_is_overused(intent: PaymentIntent) -> bool:
     return bool(intent.coupon_id and _limit_reached(lock_coupon(intent.coupon_id), intent))
 
 
+def coupon_is_reused(intent: PaymentIntent) -> bool:
+    """Whether this customer alone has had every use allowed. Cancelling frees a use, but may
+    leave its link payable, so links could be collected and then all be paid."""
+    if (coupon := intent.coupon) is None:
+        return False
+    limits = [n for n in (coupon.max_uses, coupon.max_uses_per_customer) if n is not None]
+    own_uses = coupon.intents.filter(user_id=intent.user_id, status=IntentStatus.SUCCEEDED)
+    return bool(limits) and own_uses.count() >= max(min(limits), 1)
+
+
 def _require_in_date(coupon: Coupon, now: datetime) -> None:
     if coupon.valid_from and now < coupon.valid_from:
         raise _refusal(_("This coupon is not valid yet."), "coupon_not_started")
@@ -66,11 +76,13 @@ def _limit_reached(coupon: Coupon, intent: PaymentIntent) -> str:
 def _discount_minor(coupon: Coupon, items: Sequence[IntentItem], currency: str) -> int:
     packs = set(coupon.token_plans.values_list("pk", flat=True))
     full_plans = set(coupon.full_plans.values_list("pk", flat=True))
-    eligible_minor = sum(
-        item.price_minor
+    # Each plan counts once, or one use of a trial coupon would pay for a cart full of trials.
+    eligible = {
+        (item.plan_type, item.plan_id): item.price_minor
         for item in items
         if not (packs or full_plans) or item.plan_id in (packs if item.is_pack else full_plans)
-    )
+    }
+    eligible_minor = sum(eligible.values())
     if not eligible_minor:
         raise _refusal(_("This coupon is not for this plan."), "coupon_not_applicable")
     if coupon.percent_off:

@@ -5,7 +5,6 @@ a balance and its ledger cannot part.
 """
 
 from datetime import datetime, timedelta
-from typing import Any
 
 from billing.conf import setting
 from billing.models import (
@@ -18,39 +17,24 @@ from billing.models import (
     Wallet,
 )
 from billing.models import SubscriptionStatus as Status
-from billing.services import queue
+from billing.services import queue, rows
 from billing.services.journal import Journal
 from billing.services.locks import lock_live_subscriptions
-
-_MOVING_FIELDS = (
-    "status",
-    "queue_position",
-    "tokens_remaining",
-    "tokens_to_revoke",
-    "tokens_revoked",
-    "time_left",
-    "start_date",
-    "end_date",
-)
-_WALLET_FIELDS = ("tokens_held", "low_balance_noted")
-
-
-def _values(row: Subscription | Wallet, names: tuple[str, ...]) -> dict[str, Any]:
-    return {name: getattr(row, name) for name in names}
 
 
 class Holdings:
     def __init__(self, wallet: Wallet, journal: Journal) -> None:
         """Locks the live subscriptions, and brings them and the holds up to date."""
         self._wallet = wallet
-        self._wallet_as_stored = _values(wallet, _WALLET_FIELDS)
+        self._wallet_as_stored = rows.values_of(wallet)
         self._journal = journal
         self._now = journal.now
         self._entries: list[LedgerEntry] = []
         self._subscriptions = lock_live_subscriptions(wallet)
-        self._as_stored = {s.pk: _values(s, _MOVING_FIELDS) for s in self._subscriptions}
+        self._as_stored = {s.pk: rows.values_of(s) for s in self._subscriptions}
         self._expire_plans()
         self._expire_holds()
+        self._rearm_low_balance()
 
     @property
     def live(self) -> list[Subscription]:
@@ -71,7 +55,7 @@ class Holdings:
                 return subscription
         subscription = Subscription.objects.get(pk=subscription_id, user_id=self._wallet.pk)
         self._subscriptions.append(subscription)
-        self._as_stored[subscription.pk] = _values(subscription, _MOVING_FIELDS)
+        self._as_stored[subscription.pk] = rows.values_of(subscription)
         return subscription
 
     def add(self, subscription: Subscription, kind: EntryKind, description: str) -> None:
@@ -105,7 +89,6 @@ class Holdings:
             self._move_to_head(displaced)
             self._wait(displaced)
         self._start(subscription, self._now)
-        self._wallet.low_balance_noted &= self._is_low()
 
     def open_hold(self, hold: Hold) -> None:
         self._wallet.tokens_held += self.take(hold.amount, EntryKind.HOLD, hold.description, hold)
@@ -157,18 +140,21 @@ class Holdings:
     def save(self) -> None:
         self._write_subscriptions()
         LedgerEntry.objects.bulk_create(self._entries)
-        if _values(self._wallet, _WALLET_FIELDS) != self._wallet_as_stored:
-            self._wallet.save(update_fields=_WALLET_FIELDS)
+        self._rearm_low_balance()
+        if names := rows.changed(self._wallet, self._wallet_as_stored):
+            rows.update(self._wallet, names)
 
     def _write_subscriptions(self) -> None:
         # The active one goes last: its predecessor must first give up the unique place.
         for subscription in sorted(self._subscriptions, key=lambda s: s.status == Status.ACTIVE):
-            values = _values(subscription, _MOVING_FIELDS)
             if subscription.pk is None:
                 subscription.save()
-            elif values != self._as_stored[subscription.pk]:
-                Subscription.objects.filter(pk=subscription.pk).update(**values)
-            self._as_stored[subscription.pk] = values
+            elif names := rows.changed(subscription, self._as_stored[subscription.pk]):
+                rows.update(subscription, names)
+            self._as_stored[subscription.pk] = rows.values_of(subscription)
+
+    def _rearm_low_balance(self) -> None:
+        self._wallet.low_balance_noted &= self._is_low()
 
     def _is_low(self) -> bool:
         return bool(self.available + self.held <= setting("BILLING_LOW_BALANCE_TOKENS"))

@@ -11,14 +11,14 @@ from django.utils import timezone
 from billing.gateways import configured_gateways
 from billing.gateways.base import Gateway
 from billing.gateways.types import GatewayError, GatewayUnknown, Notice
-from billing.models import Payment, ReviewItem, ReviewReason, WebhookEvent, WebhookStatus
+from billing.models import Payment, ReviewReason, WebhookEvent, WebhookStatus
 from billing.services import schedule
 from billing.services.actors import WEBHOOK, Actor
 from billing.services.gateway_access import connection_give_back, longest_call
 from billing.services.inbox import payment_named_by, webhook_reopen
 from billing.services.payment_checks import payment_check
 from billing.services.refunds import refund_follow_up
-from billing.services.review import reviews_close
+from billing.services.review import review_key, review_put, reviews_close
 from billing.text import storable
 
 logger = logging.getLogger(__name__)
@@ -49,7 +49,8 @@ def webhook_process(event_id: int, *, force: bool = False, actor: Actor = WEBHOO
         error="",
     )
     if done and event.error:
-        reviews_close(actor.label, "It has been processed since.", key=_review_key(event))
+        key = review_key(ReviewReason.WEBHOOK_FAILED, event.pk)
+        reviews_close(actor.label, "It has been processed since.", key=key)
     elif not done:
         # Too soon to ask, or a repeat came in while we were asking.
         rows.update(next_attempt_at=not_before or timezone.now())
@@ -109,10 +110,6 @@ def _claim_unsigned_look(payment: Payment) -> bool:
     return bool(free.update(hinted_at=now))
 
 
-def _review_key(event: WebhookEvent) -> str:
-    return f"{ReviewReason.WEBHOOK_FAILED}:{event.pk}"
-
-
 def _failed(event: WebhookEvent, error: Exception) -> None:
     is_expected = isinstance(error, GatewayError)
     logger.warning("Webhook %s will be retried.", event.pk, exc_info=not is_expected)
@@ -123,12 +120,5 @@ def _failed(event: WebhookEvent, error: Exception) -> None:
         rows.update(error=text, next_attempt_at=schedule.retry_at(event.received_at, now))
         return
     detail = f"Webhook {event.pk} ({event}) has failed for a week: {text}"
-    ReviewItem.objects.get_or_create(
-        key=_review_key(event),
-        defaults={
-            "reason": ReviewReason.WEBHOOK_FAILED,
-            "detail": detail,
-            "payment": event.payment,
-        },
-    )
+    review_put(ReviewReason.WEBHOOK_FAILED, event.pk, detail, payment=event.payment)
     rows.update(status=WebhookStatus.FAILED, error=text, next_attempt_at=None)

@@ -11,6 +11,7 @@ from billing.errors import Conflict, InvalidRequest, NotFound
 from billing.models import IntentItem, IntentStatus, PaymentIntent, PlanType
 from billing.models.coupons import coupon_code_normalize
 from billing.models.plans import plan_terms
+from billing.services import rows
 from billing.services.actors import CUSTOMER
 from billing.services.books import Books, locked_books
 from billing.services.catalogue import currency_choose, plans_get
@@ -28,11 +29,15 @@ class Cart:
     currency: str = ""
     coupon: str = ""
 
+    def identity(self) -> tuple[Any, ...]:
+        """What makes two requests the same, for idempotency keys."""
+        return (self.token_plan_ids, self.full_plan_ids, self.currency, self.coupon)
+
 
 def intent_create(
     user_id: Any, cart: Cart, *, currencies: Sequence[str] = (), idempotency_key: object = None
 ) -> PaymentIntent:
-    once = Once.of(user_id, CUSTOMER, idempotency_key, "intent", vars(cart))
+    once = Once.of(user_id, CUSTOMER, idempotency_key, "intent", cart.identity())
     with locked_books(user_id, CUSTOMER) as books:
         if first := once.first_result():
             return PaymentIntent.objects.get(pk=first["intent"])
@@ -104,7 +109,7 @@ def intent_get_payable(books: Books, intent_id: str, coupon: str) -> PaymentInte
 
 def intent_set_status(intent: PaymentIntent, status: IntentStatus) -> None:
     intent.status = status
-    intent.save(update_fields=["status"])
+    rows.update(intent, ["status"])
 
 
 def intent_expire(intent: PaymentIntent) -> None:

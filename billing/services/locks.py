@@ -17,6 +17,7 @@ from django.db.transaction import TransactionManagementError
 
 from billing.models import Coupon, Subscription, Wallet
 from billing.models.subscriptions import LIVE_STATUSES
+from billing.services import rows
 
 
 def _require_transaction() -> None:
@@ -26,18 +27,17 @@ def _require_transaction() -> None:
 
 def lock_wallet(user_id: Any) -> Wallet:
     _require_transaction()
-    wallets = Wallet.objects.select_for_update(no_key=True)
-    try:
-        return wallets.get(pk=user_id)
-    except Wallet.DoesNotExist:
+    if not (wallets := rows.select(Wallet, lock=True, user_id=user_id)):
         Wallet.objects.bulk_create([Wallet(pk=user_id)], ignore_conflicts=True)
-        return wallets.get(pk=user_id)
+        wallets = rows.select(Wallet, lock=True, user_id=user_id)
+    return wallets[0]
 
 
 def lock_live_subscriptions(wallet: Wallet) -> list[Subscription]:
     _require_transaction()
-    live = Subscription.objects.filter(user_id=wallet.pk, status__in=LIVE_STATUSES)
-    return list(live.select_for_update(no_key=True).order_by("pk"))
+    return rows.select(
+        Subscription, lock=True, user_id=wallet.pk, also=f"status IN {LIVE_STATUSES}"
+    )
 
 
 def lock_coupon(coupon_id: int) -> Coupon:

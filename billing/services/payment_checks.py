@@ -21,7 +21,6 @@ from billing.services.gateway_access import (
     gateway_trouble,
     longest_call,
 )
-from billing.services.payment_status import payment_save
 from billing.services.settlement import payment_settle, payment_unanswered, report_problem
 
 logger = logging.getLogger(__name__)
@@ -119,7 +118,6 @@ def _capture(payment: Payment, gateway: Gateway, looked_at: datetime, actor: Act
         if is_needed:
             payment.capture_sent_at = books.now
             books.journal.note(payment, "The buyer confirmed. Taking the money.")
-            payment_save(books, payment)
     if not is_needed:
         return _stop(payment, gateway, State.CANCELLED, actor)
     asked_at = timezone.now()

@@ -2,7 +2,6 @@
 
 from billing.models import Payment, PaymentStatus
 from billing.models.payments import TRANSITIONS
-from billing.services.books import Books
 
 
 def payment_move(payment: Payment, status: PaymentStatus) -> None:
@@ -11,8 +10,3 @@ def payment_move(payment: Payment, status: PaymentStatus) -> None:
     payment.status = status
     # Whatever was needed to finish the payment must not outlive it.
     payment.private, payment.next_action = {}, {}
-
-
-def payment_save(books: Books, payment: Payment) -> None:
-    payment.updated_at = books.now
-    payment.save(force_update=True)

@@ -1,6 +1,5 @@
 """The background work. Each query reads a partial index of open rows, never the history."""
 
-import logging
 from datetime import timedelta
 from functools import partial
 
@@ -9,6 +8,7 @@ from django.utils import timezone
 from billing.conf import setting
 from billing.gateways import all_gateways
 from billing.gateways.base import Gateway
+from billing.gateways.types import GatewayUnknown
 from billing.models import (
     Hold,
     HoldStatus,
@@ -22,19 +22,15 @@ from billing.models import (
     WebhookStatus,
 )
 from billing.services.actors import SYSTEM
-from billing.services.gateway_access import longest_call
+from billing.services.gateway_access import gateway_of, longest_call
 from billing.services.inbox_work import webhook_process
 from billing.services.intents import intent_expire
 from billing.services.payment_checks import payment_refresh
-from billing.services.refunds import refund_follow_up
-from billing.services.statement_sync import statement_sync, statement_windows
+from billing.services.refunds import refund_follow_up, refund_unanswered
+from billing.services.settlement import payment_unanswered
+from billing.services.statement_watch import statement_watch
 from billing.services.subscriptions import standing_update
 from billing.services.sweeping import BATCH_SIZE, Sweep, SweepRun
-
-logger = logging.getLogger(__name__)
-
-# (how often, how far back): the long look makes up for a server or gateway that was down.
-STATEMENT_READS = ((timedelta(hours=1), timedelta(days=1)), (timedelta(days=1), timedelta(days=7)))
 
 
 def inbox_sweep_name(gateway_name: str) -> str:
@@ -66,8 +62,7 @@ def _sweep_payments(gateway: Gateway, run: SweepRun) -> None:
     run.each_due(
         Payment.objects.filter(gateway=gateway.name),
         "next_check_at",
-        # Reread: the batch may have waited behind slow calls.
-        lambda payment: payment_refresh(Payment.objects.get(pk=payment.pk), actor=SYSTEM),
+        _ask_about_payment,
         lease=longest_call(),
     )
 
@@ -76,24 +71,34 @@ def _sweep_refunds(gateway: Gateway, run: SweepRun) -> None:
     run.each_due(
         Refund.objects.filter(payment__gateway=gateway.name),
         "next_check_at",
-        lambda refund: refund_follow_up(Refund.objects.get(pk=refund.pk), actor=SYSTEM),
+        _ask_about_refund,
         lease=longest_call(),
     )
     if gateway.refunds_need_statement and gateway.is_configured():
-        due = [
-            span
-            for interval, span in STATEMENT_READS
-            if run.is_turn(f"statement:{gateway.name}:{span.days}", interval)
-        ]
-        if due:
-            _read_statement(gateway, max(due))
+        statement_watch(gateway, run)
 
 
-def _read_statement(gateway: Gateway, span: timedelta) -> None:
-    now = timezone.now()
-    for window in statement_sync(gateway, statement_windows(now - span, now), dry_run=False):
-        for error in window.errors:
-            logger.warning("Could not read all of the statement of %s: %s", gateway.name, error)
+def _ask_about_payment(payment: Payment) -> None:
+    payment.refresh_from_db()  # The batch may have waited behind slow calls.
+    try:
+        payment_refresh(payment, actor=SYSTEM)
+    except Exception as error:
+        payment_unanswered(payment, gateway_of(payment), _as_unknown(error), actor=SYSTEM)
+        raise
+
+
+def _ask_about_refund(refund: Refund) -> None:
+    refund.refresh_from_db()
+    try:
+        refund_follow_up(refund, actor=SYSTEM)
+    except Exception as error:
+        refund_unanswered(refund, _as_unknown(error), actor=SYSTEM)
+        raise
+
+
+def _as_unknown(error: Exception) -> GatewayUnknown:
+    """A fault of our own must reach staff too, like a gateway that never answers."""
+    return GatewayUnknown(f"The server failed with {type(error).__name__}; see its log.")
 
 
 def _sweep_expiry(run: SweepRun) -> None:

@@ -37,6 +37,11 @@ def total_minor(refunds: list[Refund], *kinds: RefundKind) -> int:
     return sum(r.amount_minor for r in refunds if not kinds or r.kind in kinds)
 
 
+def gateway_refunded_minor(refunds: list[Refund]) -> int:
+    """What the gateway's own refunded total should be."""
+    return total_minor(refunds, RefundKind.GATEWAY, RefundKind.DASHBOARD)
+
+
 def refundable_minor(payment: Payment, refunds: list[Refund]) -> int:
     return max(payment.amount_minor - total_minor(refunds), 0) if payment.is_paid else 0
 
@@ -76,13 +81,13 @@ def refund_close(books: Books, payment: Payment, refund: Refund, status: RefundS
     refund.save()
     books.journal.record(_EVENTS[status], refund)
     refunds_apply(books, payment, f"{refund} {status}")
+    if status == RefundStatus.FAILED:
+        # A refund made at the gateway meanwhile may have been taken for this one.
+        payment.next_check_at = books.now
 
 
 def refunds_apply(books: Books, payment: Payment, description: str) -> tuple[int, int]:
-    """Return how many more tokens are now owed back, and how many of those were taken.
-
-    The caller saves the payment.
-    """
+    """Return how many more tokens are now owed back, and how many of those were taken."""
     refunds = counted_refunds(payment)
     done = [r for r in refunds if r.status == RefundStatus.COMPLETED]
     charged_back_minor = total_minor(done, RefundKind.CHARGEBACK)
@@ -93,6 +98,13 @@ def refunds_apply(books: Books, payment: Payment, description: str) -> tuple[int
         status = PaymentStatus.CHARGED_BACK if charged_back_minor else PaymentStatus.COMPLETED
     if status != payment.status:
         payment_move(payment, status)
+    # A chargeback takes all that the gateway still holds, blind to money returned outside it.
+    returned_minor = total_minor(done)
+    if returned_minor > payment.amount_minor or (
+        charged_back_minor and total_minor(done, RefundKind.MANUAL)
+    ):
+        detail = "This payment was charged back, and the same money was also refunded."
+        review_open(books, payment, ReviewReason.REFUNDED_TWICE, detail)
 
     holdings = books.holdings()
     purchases = [holdings.get(pk) for pk in payment.subscriptions.values_list("pk", flat=True)]
@@ -116,13 +128,14 @@ def refunds_learn(
     """Record the refunds and chargebacks that a gateway reports and we have no row for."""
     if refunded and refunded.amount_minor > 0 and refunded.currency == payment.currency:
         _learn_refund(books, payment, refunded.amount_minor, asked_at)
+    # Disputes can go either way, so only the newest look may speak of them.
+    if payment.checked_at and asked_at < payment.checked_at:
+        return
     if dispute == Dispute.CHARGED_BACK:
-        _learn_chargeback(books, payment, asked_at)
+        _learn_chargeback(books, payment)
     elif dispute == Dispute.WON:
-        open_cases = payment.refunds.filter(
-            kind=RefundKind.CHARGEBACK, status=RefundStatus.COMPLETED, created_at__lte=asked_at
-        )
-        for chargeback in open_cases:
+        cases = payment.refunds.filter(kind=RefundKind.CHARGEBACK, status=RefundStatus.COMPLETED)
+        for chargeback in cases:
             refund_close(books, payment, chargeback, RefundStatus.REVERSED)
 
 
@@ -130,7 +143,7 @@ def _learn_refund(books: Books, payment: Payment, refunded_minor: int, asked_at:
     refunds = counted_refunds(payment)
     # The report may still count a refund of ours that has failed since it was asked for.
     failed_since = list(payment.refunds.filter(status=RefundStatus.FAILED, closed_at__gte=asked_at))
-    known_minor = total_minor(refunds + failed_since, RefundKind.GATEWAY, RefundKind.DASHBOARD)
+    known_minor = gateway_refunded_minor(refunds + failed_since)
     new_minor = min(refunded_minor, payment.amount_minor) - known_minor
     if new_minor <= 0:
         return
@@ -145,10 +158,8 @@ def _learn_refund(books: Books, payment: Payment, refunded_minor: int, asked_at:
         refund_add(books, payment, RefundKind.DASHBOARD, new_minor, "")
 
 
-def _learn_chargeback(books: Books, payment: Payment, asked_at: datetime) -> None:
-    cases = payment.refunds.filter(kind=RefundKind.CHARGEBACK)
-    # A report asked for before we saw the case won is about that same case.
-    if payment.status == PaymentStatus.CHARGED_BACK or cases.filter(closed_at__gte=asked_at):
+def _learn_chargeback(books: Books, payment: Payment) -> None:
+    if payment.status == PaymentStatus.CHARGED_BACK:
         return
     if payment.status == PaymentStatus.REFUNDED:
         detail = "The gateway reports a chargeback on a payment that was already refunded in full."

@@ -19,7 +19,7 @@ from billing.services.subscriptions import standing_get
 class RefundPreview:
     refundable: Money
     amount: Money
-    suggested: Money  # The price of the tokens still unused.
+    suggested: Money  # The most that unused tokens fully cover.
     tokens_granted: int
     tokens_spent: int
     tokens_remaining: int
@@ -32,7 +32,7 @@ def refund_preview(payment: Payment, amount_minor: int | None = None) -> RefundP
     refunds = counted_refunds(payment)
     left_minor = refundable_minor(payment, refunds)
     amount_minor = left_minor if amount_minor is None else min(amount_minor, left_minor)
-    purchases = list(payment.subscriptions.select_related("item"))
+    purchases = list(payment.subscriptions.all())
     to_take = shortfall = 0
     for purchase in purchases if amount_minor else ():
         share = token_share(purchase.tokens_included, total_minor(refunds) + amount_minor, payment)
@@ -53,14 +53,8 @@ def refund_preview(payment: Payment, amount_minor: int | None = None) -> RefundP
 
 
 def _unused_minor(payment: Payment, purchases: list[Subscription]) -> int:
-    if not purchases:
-        return payment.amount_minor
-    subtotal_minor = payment.intent.subtotal.amount_minor
-    return sum(
-        payment.amount_minor
-        * purchase.item.price_minor
-        * purchase.tokens_remaining
-        // (subtotal_minor * purchase.tokens_included)
-        for purchase in purchases
-        if purchase.item
+    """A refund takes the same share of every line of a cart, so the most used line sets it."""
+    return min(
+        (payment.amount_minor * p.tokens_remaining // p.tokens_included for p in purchases),
+        default=payment.amount_minor,
     )

@@ -21,13 +21,12 @@ from billing.services.actors import Actor
 from billing.services.books import locked_books
 from billing.services.gateway_access import attempt_of, calling, gateway_of, longest_call
 from billing.services.idempotency import Once
-from billing.services.payment_status import payment_save
 from billing.services.refund_effects import (
     counted_refunds,
+    gateway_refunded_minor,
     refund_add,
     refund_close,
     refundable_minor,
-    total_minor,
 )
 from billing.services.review import review_open, reviews_close
 from billing.services.token_input import short_text
@@ -73,7 +72,6 @@ def refund_create(
             # If this process dies before the gateway answers, the sweep takes over.
             refund.next_check_at = books.now + longest_call()
             refund.save(update_fields=["next_check_at"])
-        payment_save(books, payment)
         once.remember({"refund": refund.pk})
     if gateway is None:
         return refund
@@ -100,6 +98,10 @@ def refund_follow_up(refund: Refund, *, actor: Actor) -> Refund:
         except GatewayError as error:
             outcome = error
     return _refund_settle(refund, outcome, actor)
+
+
+def refund_unanswered(refund: Refund, error: GatewayError, *, actor: Actor) -> None:
+    _refund_settle(refund, error, actor)
 
 
 def refund_is_being_sent(refund: Refund) -> bool:
@@ -150,7 +152,7 @@ def _require_gateway_able(gateway: Gateway | None, payment: Payment, order: Refu
 
 def _order_of(refund: Refund) -> RefundOrder:
     others = [other for other in counted_refunds(refund.payment) if other.pk != refund.pk]
-    before_minor = total_minor(others, RefundKind.GATEWAY, RefundKind.DASHBOARD)
+    before_minor = gateway_refunded_minor(others)
     return RefundOrder(
         idempotency_key=str(refund.idempotency_key),
         amount=refund.amount,
@@ -178,7 +180,6 @@ def _refund_settle(refund: Refund, outcome: RefundReport | GatewayError, actor: 
         if state in _FINAL:
             refund_close(books, payment, refund, _FINAL[state])
             reviews_close(actor.label, f"The gateway answered: {refund.status}.", refund=refund)
-            payment_save(books, payment)
             return refund
         if state == RefundState.PENDING:
             refund.status = RefundStatus.PENDING

@@ -6,14 +6,24 @@ from django.db import transaction
 
 from billing.errors import Conflict
 from billing.gateways.types import State
-from billing.models import IntentItem, IntentStatus, Payment, RefundStatus, ReviewItem, ReviewReason
+from billing.models import (
+    IntentItem,
+    IntentStatus,
+    Payment,
+    RefundStatus,
+    ReviewItem,
+    ReviewReason,
+    Subscription,
+)
 from billing.models.intents import new_intent_id
+from billing.models.review import WITHHELD_REASONS
 from billing.services.actors import Actor
 from billing.services.books import Books, locked_books
-from billing.services.payment_status import payment_save
+from billing.services.delivery import order_deliver, payment_close, payment_mark_paid
+from billing.services.gateway_access import gateway_of
 from billing.services.refund_effects import counted_refunds, refund_close
 from billing.services.review import reviews_close
-from billing.services.settlement import order_deliver, payment_close, payment_complete
+from billing.services.schedule import payment_next_check
 from billing.services.token_input import short_text
 
 
@@ -34,7 +44,7 @@ def review_choices(item: ReviewItem) -> list[Decision]:
         return [Decision.REFUND_PAID, Decision.REFUND_NOT_PAID]
     if payment and not payment.is_paid and item.reason != ReviewReason.WEBHOOK_FAILED:
         return [Decision.GRANT, Decision.MARK_UNPAID]
-    if payment and item.reason == ReviewReason.DUPLICATE and not counted_refunds(payment):
+    if payment and item.reason in WITHHELD_REASONS and not counted_refunds(payment):
         return [Decision.GRANT, Decision.DISMISS]
     return [Decision.DISMISS]
 
@@ -49,17 +59,16 @@ def review_decide(item: ReviewItem, decision: Decision, *, note: object, actor: 
         payment = books.payment(item.payment.pk)
         item = _close(item, decision, text, actor)
         books.journal.note(payment, f"Review decided ({decision.replace('_', ' ')}): {text}")
-        if decision == Decision.GRANT:
-            _grant(books, payment)
-        elif decision == Decision.MARK_UNPAID:
-            if payment.is_pending:
+        if decision in (Decision.GRANT, Decision.MARK_UNPAID):
+            if decision == Decision.GRANT:
+                _grant(books, payment)
+            elif payment.is_pending:
                 payment_close(books, payment, State.FAILED, "closed_by_staff")
-            payment.next_check_at = None
+            payment.next_check_at = payment_next_check(payment, gateway_of(payment), books.now)
         elif item.refund and decision != Decision.DISMISS:
             paid = decision == Decision.REFUND_PAID
             status = RefundStatus.COMPLETED if paid else RefundStatus.FAILED
             refund_close(books, payment, item.refund, status)
-        payment_save(books, payment)
 
 
 def _close(item: ReviewItem, decision: Decision, text: str, actor: Actor) -> ReviewItem:
@@ -72,13 +81,11 @@ def _close(item: ReviewItem, decision: Decision, text: str, actor: Actor) -> Rev
 
 
 def _grant(books: Books, payment: Payment) -> None:
-    if payment.intent.status == IntentStatus.SUCCEEDED:
+    if Subscription.objects.filter(item__intent=payment.intent).exists():
         _copy_order(payment)
-    if payment.is_paid:
-        order_deliver(books, payment)
-    else:
-        payment_complete(books, payment)
-        payment.next_check_at = None
+    if not payment.is_paid:
+        payment_mark_paid(books, payment)
+    order_deliver(books, payment)
 
 
 def _copy_order(payment: Payment) -> None:

@@ -10,30 +10,17 @@ from billing.gateways.base import Gateway
 from billing.gateways.types import GatewayError, Payer, Report, State
 from billing.models import (
     Client,
-    EntryKind,
-    EventType,
-    IntentStatus,
     Payment,
-    PaymentStatus,
     ReviewReason,
-    Subscription,
 )
 from billing.money import Money
 from billing.services import schedule
 from billing.services.actors import Actor
 from billing.services.books import Books, locked_books
-from billing.services.coupons import coupon_is_overused
-from billing.services.intents import intent_set_status
-from billing.services.payment_status import payment_move, payment_save
+from billing.services.delivery import CLOSED_STATES, payment_close, payment_complete
 from billing.services.refund_effects import refunds_learn
 from billing.services.review import review_open, reviews_close
 from billing.text import storable
-
-_CLOSING = {
-    State.FAILED: (PaymentStatus.FAILED, EventType.PAYMENT_FAILED),
-    State.CANCELLED: (PaymentStatus.CANCELLED, EventType.PAYMENT_CANCELLED),
-    State.EXPIRED: (PaymentStatus.EXPIRED, EventType.PAYMENT_EXPIRED),
-}
 
 
 def payment_settle(
@@ -51,10 +38,7 @@ def payment_settle(
         )
         problem = report_problem(payment, report)
         if problem:
-            review_open(books, payment, ReviewReason.MISMATCH, problem)
-            if not payment.is_paid:
-                payment.gateway_state = State.MISMATCH
-                _take_private(payment, report)
+            _take_problem(books, payment, report, problem, asked_at)
         elif report.state == State.PAID:
             _take_paid(books, payment, report, asked_at)
         elif not payment.is_paid and _is_about(payment, report):
@@ -64,7 +48,6 @@ def payment_settle(
         payment.checked_at = max(asked_at, payment.checked_at or asked_at)
         payment.next_check_at = schedule.payment_next_check(payment, gateway, asked_at)
         _review_if_overdue(books, payment)
-        payment_save(books, payment)
         return payment
 
 
@@ -81,7 +64,6 @@ def payment_unanswered(
             detail = storable(f"The gateway gives no clear answer after a week: {error}", 500)
             review_open(books, payment, ReviewReason.UNANSWERED, detail)
             payment.private = {}
-        payment_save(books, payment)
         return payment
 
 
@@ -98,40 +80,6 @@ def report_problem(payment: Payment, report: Report) -> str:
     if report.total != payment.amount:
         return f"The gateway reports {report.total} where the order is {payment.amount}."
     return ""
-
-
-def payment_complete(books: Books, payment: Payment) -> None:
-    """Mark it paid and deliver the order, unless another attempt has already done that."""
-    was_abandoned = not payment.is_pending
-    payment_move(payment, PaymentStatus.COMPLETED)
-    payment.paid_at = books.now
-    if payment.intent.status == IntentStatus.SUCCEEDED:
-        detail = "Another payment had already paid for this order, so this one granted nothing."
-        review_open(books, payment, ReviewReason.DUPLICATE, detail)
-        return
-    order_deliver(books, payment)
-    if was_abandoned and coupon_is_overused(payment.intent):
-        detail = "Paid late, after its coupon's last use was taken. The tokens were granted."
-        review_open(books, payment, ReviewReason.COUPON_OVERUSED, detail)
-
-
-def order_deliver(books: Books, payment: Payment) -> None:
-    holdings = books.holdings()
-    books.journal.record(EventType.PAYMENT_COMPLETED, payment)
-    for item in payment.intent.items.all():
-        subscription = Subscription(payment=payment, item=item, **item.terms())
-        holdings.add(subscription, EntryKind.GRANT, item.name)
-    intent_set_status(payment.intent, IntentStatus.SUCCEEDED)
-
-
-def payment_close(books: Books, payment: Payment, state: State, detail: str) -> None:
-    """End a pending payment unpaid, which leaves its order payable again."""
-    status, event_type = _CLOSING[state]
-    payment_move(payment, status)
-    payment.status_detail = storable(detail, 200)
-    books.journal.record(event_type, payment)
-    if payment.intent.status == IntentStatus.PROCESSING:
-        intent_set_status(payment.intent, IntentStatus.PENDING)
 
 
 def payer_link(payment: Payment, payer: Payer) -> None:
@@ -167,6 +115,21 @@ def _take_private(payment: Payment, report: Report) -> None:
     payment.private = {key: value for key, value in private.items() if value is not None}
 
 
+def _take_problem(
+    books: Books, payment: Payment, report: Report, problem: str, asked_at: datetime
+) -> None:
+    review_open(books, payment, ReviewReason.MISMATCH, problem)
+    if payment.is_paid:
+        # Staff granted it all the same, and it can still be refunded or charged back.
+        if report.gateway_id == payment.gateway_id:
+            refunds_learn(books, payment, report.refunded, report.dispute, asked_at)
+        return
+    if _is_about(payment, report):
+        _take_identity(payment, report)
+    payment.gateway_state = State.MISMATCH
+    _take_private(payment, report)
+
+
 def _take_paid(books: Books, payment: Payment, report: Report, asked_at: datetime) -> None:
     _take_identity(payment, report)
     payment.status_detail = storable(report.detail, 200)
@@ -183,7 +146,7 @@ def _take_unpaid(books: Books, payment: Payment, report: Report) -> None:
     # Never shortened: a report that says "no longer payable" may be older than one that does not.
     known = [moment for moment in (payment.payable_until, report.payable_until) if moment]
     payment.payable_until = max(known, default=None)
-    if report.state in _CLOSING:
+    if report.state in CLOSED_STATES:
         if payment.is_pending:
             payment_close(books, payment, report.state, report.detail)
     elif payment.is_pending:

@@ -13,8 +13,7 @@ from billing.services.books import locked_books
 from billing.services.gateway_access import calling
 from billing.services.inbox import payment_named_by
 from billing.services.payment_checks import payment_check
-from billing.services.payment_status import payment_save
-from billing.services.refund_effects import refunds_learn
+from billing.services.refund_effects import counted_refunds, gateway_refunded_minor, refunds_learn
 from billing.services.settlement import figures_take, payer_link, report_problem
 
 
@@ -93,7 +92,9 @@ def _is_same_transaction(payment: Payment, row: StatementRow) -> bool:
 
 def _differences(payment: Payment, row: StatementRow) -> list[str]:
     differs = {
-        "refunded": row.refunded and row.refunded.amount_minor > payment.refunded_minor,
+        "refunded": row.refunded
+        and row.refunded.amount_minor > 0
+        and row.refunded.amount_minor > gateway_refunded_minor(counted_refunds(payment)),
         "fee": not row.is_refund and row.fee and row.fee != payment.fee,
         "net": not row.is_refund and row.net and row.net != payment.net_amount,
         "payer": row.payer and payment.client_id is None,
@@ -111,5 +112,4 @@ def _take_row(payment: Payment, row: StatementRow, asked_at: datetime) -> list[s
         refunds_learn(books, payment, row.refunded, Dispute.NONE, asked_at)
         if row.payer and payment.client_id is None:
             payer_link(payment, row.payer)
-        payment_save(books, payment)
         return [name for name in before if name not in _differences(payment, row)]

@@ -4,7 +4,9 @@ import pytest
 from django.utils import timezone
 
 from billing.models import Coupon, ReviewItem
-from tests.support.shop import GATEWAYS, Buyer, error_code, later, race, reconcile, status_of
+from billing.services.actors import SYSTEM
+from billing.services.review_decisions import Decision, review_decide
+from tests.support.shop import GATEWAYS, Buyer, audit, error_code, later, race, reconcile, status_of
 
 
 def coupon(**fields):
@@ -94,3 +96,26 @@ def test_coupon_can_join_an_order_only_before_its_first_attempt(buyer, pack):
     buyer.api.post(f"/billing/payments/{buyer.start(payment_intent_id=tried['id']).pk}/cancel/")
     refused = buyer.checkout(payment_intent_id=tried["id"], coupon="spring10")
     assert error_code(refused) == "intent_total_fixed"
+
+
+def test_one_use_discounts_each_plan_once(buyer, pack):
+    coupon(percent_off=100, max_uses=1)
+    cart = {"token_plan_ids": [pack.pk] * 20, "coupon": "spring10"}
+    intent = buyer.api.post("/api/v1/payments/intent/", cart).json()["data"]
+    assert (intent["discount"], intent["total"]) == (19.9, 378.1)
+
+
+@pytest.mark.parametrize("limit", ["max_uses", "max_uses_per_customer"])
+def test_collecting_cancelled_links_does_not_multiply_a_coupon(buyer, pack, limit):
+    coupon(**{limit: 1})
+    cancelled = buyer.start(pack, coupon="spring10")
+    buyer.api.post(f"/billing/payments/{cancelled.pk}/cancel/")
+    for payment in (cancelled, buyer.start(pack, coupon="spring10")):
+        buyer.pay(payment)
+        buyer.come_back(payment)
+    assert buyer.tokens == 1000
+    audit()
+    item = ReviewItem.objects.get(reason="coupon_reused", payment=payment)
+    review_decide(item, Decision.GRANT, note="An honest mistake", actor=SYSTEM)
+    assert buyer.tokens == 2000
+    audit()

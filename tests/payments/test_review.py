@@ -1,13 +1,14 @@
 """Payments that need a person, and what that person can decide."""
 
 import pytest
+from django.core.management import CommandError
 
 from billing.errors import Conflict
 from billing.models import ReviewItem
 from billing.services.actors import Actor
 from billing.services.refunds import refund_create
 from billing.services.review_decisions import Decision, review_choices, review_decide
-from tests.support.shop import make_staff, reconcile, status_of
+from tests.support.shop import audit, later, make_staff, reconcile, status_of
 
 
 @pytest.fixture
@@ -52,9 +53,40 @@ def test_staff_can_grant_it_once(request, buyer, staff, case, tokens):
     reconcile()
     assert (status_of(payment), buyer.tokens) == ("completed", tokens)
     assert not ReviewItem.objects.filter(resolved_at=None).exists()
+    audit()
 
 
 def test_staff_can_close_a_mismatch_as_unpaid(buyer, mismatched, staff):
     review_decide(ReviewItem.objects.get(), Decision.MARK_UNPAID, note="Sent back", actor=staff)
     buyer.come_back(mismatched)
     assert (status_of(mismatched), buyer.tokens, ReviewItem.objects.count()) == ("failed", 0, 1)
+
+
+def test_mismatch_that_staff_granted_can_still_be_charged_back(buyer, sim, pack, staff):
+    payment = buyer.start(pack, "mercadopago")
+    buyer.pay(payment)
+    sim.mercadopago.tamper(payment.gateway_id, amount="19.00")
+    reconcile()
+    review_decide(ReviewItem.objects.get(), Decision.GRANT, note="Close enough", actor=staff)
+    sim.mercadopago.chargeback(payment.gateway_id, "lost")
+    reconcile()
+    assert (status_of(payment), buyer.tokens) == ("charged_back", 0)
+
+
+def test_payment_marked_unpaid_is_watched_while_it_can_still_be_paid(buyer, pack, staff):
+    payment = buyer.start(pack, "mercadopago")
+    with later(days=8):
+        reconcile(now=False)
+        review_decide(ReviewItem.objects.get(), Decision.MARK_UNPAID, note="Old", actor=staff)
+        buyer.pay(payment)
+    with later(days=45):
+        reconcile(now=False)
+        assert (status_of(payment), buyer.tokens) == ("completed", 1000)
+
+
+def test_settlement_that_keeps_raising_reaches_staff(buyer, pack, monkeypatch):
+    buyer.pay(buyer.start(pack))
+    monkeypatch.setattr("billing.services.delivery.order_deliver", lambda *_: 1 / 0)
+    with later(days=8), pytest.raises(CommandError):
+        reconcile(now=False)
+    assert "ZeroDivisionError" in ReviewItem.objects.get(reason="unanswered").detail

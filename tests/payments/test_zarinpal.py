@@ -147,3 +147,13 @@ def test_sellers_own_result_pages_keep_their_query_and_fragment(buyer, pack, set
     buyer.pay(payment)
     expected = f"https://shop.example/done?src=pay&payment_id={payment.pk}&status=completed#top"
     assert callback(payment)["Location"] == expected
+
+
+def test_retry_after_a_crash_before_the_call_does_not_claim_success(buyer, pack, monkeypatch):
+    body = {"token_plan_id": pack.pk, "idempotency_key": "k"}
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr("billing.services.checkout._payment_open", lambda *_: exit())
+        buyer.api.post("/billing/zp-pay", body)
+    with later(minutes=3):
+        reconcile()
+        assert buyer.api.post("/billing/zp-pay", body).json()["data"] == {"status": False}

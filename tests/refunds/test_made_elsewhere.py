@@ -11,7 +11,7 @@ from billing.services.actors import SYSTEM
 from billing.services.gateway_access import attempt_of
 from billing.services.refunds import refund_create
 from billing.services.settlement import payment_settle
-from tests.support.shop import GATEWAYS, later, post_webhook, reconcile, status_of
+from tests.support.shop import GATEWAYS, audit, later, post_webhook, reconcile, status_of
 
 
 def slow_look(payment):
@@ -100,9 +100,60 @@ def test_chargeback_won_restores_the_days_and_a_stale_report_cannot_undo_it(buye
     assert round((restored.end_date - restored.start_date) / timedelta(days=1), 2) == 20
 
 
-def test_money_that_went_back_by_two_routes_is_counted_once_and_flagged(buyer, sim, pack):
-    payment = buyer.buy(pack, "mercadopago")
+@pytest.mark.parametrize("gateway", ["mercadopago", "wave"])
+def test_money_that_went_back_by_two_routes_is_counted_once_and_flagged(buyer, sim, pack, gateway):
+    payment = buyer.buy(pack, gateway)
+    reconcile()
     refund_create(payment, actor=SYSTEM, reason="Bank transfer", by_other_means=True)
-    sim.mercadopago.refund(payment.gateway_id)
+    sim.gateways[gateway].refund(payment.gateway_id)
     reconcile()
     assert (Refund.objects.count(), ReviewItem.objects.get().reason) == (1, "refunded_twice")
+
+
+@pytest.mark.parametrize("by_other_means", [True, False])
+def test_chargeback_of_money_that_is_also_refunded_is_flagged(buyer, sim, pack, by_other_means):
+    payment = buyer.buy(pack, "mercadopago")
+    sim.mercadopago.next_refund("pending")
+    refund_create(payment, actor=SYSTEM, reason="", amount="15", by_other_means=by_other_means)
+    sim.mercadopago.chargeback(payment.gateway_id, "lost")
+    reconcile()
+    if not by_other_means:
+        sim.mercadopago.resolve_refund(payment.gateway_id)
+        reconcile()
+    assert (buyer.tokens, ReviewItem.objects.get().reason) == (0, "refunded_twice")
+    audit()
+
+
+def test_chargeback_report_that_arrives_after_the_win_changes_nothing(buyer, sim, pack):
+    payment = buyer.buy(pack, "mercadopago")
+    sim.mercadopago.chargeback(payment.gateway_id)
+    stale = slow_look(payment)
+    sim.mercadopago.chargeback(payment.gateway_id, "won")
+    reconcile()
+    assert stale().status == "completed"
+
+
+def test_dashboard_refund_is_not_hidden_by_one_of_ours_that_fails(buyer, sim, pack):
+    payment = buyer.buy(pack, "mercadopago")
+    sim.faults.add("mercadopago", "refund", "5xx")
+    ours = refund_create(payment, actor=SYSTEM, reason="", amount="15.00")
+    sim.mercadopago.refund(payment.gateway_id, "10.00")
+    reconcile()
+    reconcile(now=False)
+    payment.refresh_from_db()
+    assert (status_of(ours), payment.refunded_minor) == ("failed", 1000)
+
+
+def test_unreadable_statement_reaches_staff_and_is_caught_up_on(buyer, sim, pack):
+    payment = buyer.buy(pack, "wave")
+    reconcile()
+    sim.wave.refund(payment.gateway_id)
+    sim.faults.add("wave", "transactions", "5xx", times=1000)
+    with later(days=9):
+        reconcile(now=False)
+    assert ReviewItem.objects.get(resolved_at=None).reason == "statement_failed"
+    sim.faults.clear()
+    with later(days=11):
+        reconcile(now=False)
+    assert status_of(payment) == "refunded"
+    assert not ReviewItem.objects.filter(resolved_at=None).exists()

@@ -216,3 +216,13 @@ def test_refund_the_gateway_cannot_account_for_goes_to_staff(
     item = ReviewItem.objects.get(reason="refund_unknown")
     review_decide(item, decision, note="Looked in the app", actor=SYSTEM)
     assert (buyer.tokens, sim.count("athmovil", "refund")) == (tokens, 1)
+
+
+def test_suggested_amount_for_a_cart_has_no_shortfall(buyer, pack):
+    cart = {"token_plan_ids": [pack.pk, pack.pk]}
+    intent = buyer.api.post("/api/v1/payments/intent/", cart).json()["data"]
+    payment = buyer.buy(None, "mercadopago", payment_intent_id=intent["id"])
+    spend(buyer, 500)
+    suggested = refund_preview(payment).suggested
+    assert str(suggested) == "19.90 PEN"
+    assert refund_preview(payment, suggested.amount_minor).tokens_shortfall == 0

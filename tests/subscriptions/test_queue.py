@@ -3,7 +3,7 @@ from datetime import timedelta
 import pytest
 from django.utils.dateparse import parse_datetime
 
-from billing.models import LedgerEntry, Subscription
+from billing.models import Event, LedgerEntry, Subscription
 from tests.support.shop import error_code, later, make_full_plan, make_pack, race, reconcile
 
 
@@ -98,3 +98,12 @@ def test_only_a_queued_full_plan_can_be_started(buyer, monthly, pack):
     assert error_code(activate(buyer, top_up)) == "not_startable"
     with later(days=31):
         assert error_code(activate(buyer, ended)) == "not_startable"
+
+
+def test_customer_who_renewed_is_warned_of_a_low_balance_again(buyer, monthly):
+    buyer.buy(monthly)
+    spend(buyer, 4950)
+    buyer.buy(monthly)
+    with later(days=31):
+        spend(buyer, 4950)
+    assert Event.objects.filter(type="balance.low").count() == 2

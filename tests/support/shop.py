@@ -72,6 +72,11 @@ def reconcile(now=True):
     call_command("reconcile", now=now, stdout=io.StringIO())
 
 
+def audit():
+    """Raises if any rows disagree."""
+    call_command("audit")
+
+
 def later(**gap):
     """Move the clock on, for this process and so for the simulator too."""
     return time_machine.travel(timezone.now() + timedelta(**gap))

@@ -20,6 +20,7 @@ from billing.gateways.athmovil import transactions, webhooks, wire
 from billing.gateways.base import Gateway
 from billing.gateways.replies import Fields, round_money
 from billing.gateways.types import (
+    NEVER_STARTED,
     Attempt,
     GatewayRefused,
     Limits,
@@ -106,7 +107,7 @@ class AthMovil(Gateway):
             return _report(attempt, wire.find_payment(attempt.gateway_id, auth_token))
         if http.start_may_be_in_flight(attempt):
             return Report(State.OPEN)
-        return Report(State.FAILED, detail="never_started")
+        return Report(State.FAILED, detail=NEVER_STARTED)
 
     def capture(self, attempt: Attempt) -> Report:
         if not (auth_token := attempt.private.get("auth_token")):

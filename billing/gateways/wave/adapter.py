@@ -13,6 +13,7 @@ from billing.gateways import http
 from billing.gateways.base import Gateway
 from billing.gateways.replies import Fields, Reply
 from billing.gateways.types import (
+    NEVER_STARTED,
     Attempt,
     GatewayRefused,
     Limits,
@@ -102,7 +103,7 @@ class Wave(Gateway):
         if http.start_may_be_in_flight(attempt):
             return Report(State.OPEN, payable_until=attempt.created_at + LONGEST_SESSION)
         # Nobody was given a link to pay with.
-        return Report(State.FAILED, detail="never_started")
+        return Report(State.FAILED, detail=NEVER_STARTED)
 
     def cancel(self, attempt: Attempt) -> Report:
         report = self.check(attempt)

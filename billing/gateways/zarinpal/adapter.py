@@ -13,6 +13,7 @@ from billing.gateways.base import Gateway
 from billing.gateways.notices import same_secret
 from billing.gateways.replies import Fields, round_money
 from billing.gateways.types import (
+    NEVER_STARTED,
     Attempt,
     GatewayUnknown,
     Limits,
@@ -82,7 +83,7 @@ class Zarinpal(Gateway):
             return _follow(attempt, wire.inquire(attempt.gateway_id))
         if http.start_may_be_in_flight(attempt):
             return _unpaid(attempt, State.OPEN)
-        return _unpaid(attempt, State.FAILED, "never_started")
+        return _unpaid(attempt, State.FAILED, NEVER_STARTED)
 
     def return_is_genuine(self, attempt: Attempt, query: Mapping[str, str]) -> bool:
         return same_secret(query.get("Authority", ""), attempt.gateway_id)

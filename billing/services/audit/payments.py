@@ -8,6 +8,7 @@ from django.db.models.functions import Least
 from billing.models import IntentItem, Payment, PaymentIntent, Refund, ReviewItem, Subscription
 from billing.models.payments import PAID_STATUSES
 from billing.models.refunds import COUNTED_STATUSES
+from billing.models.review import WITHHELD_REASONS
 from billing.services.audit.rules import Rule, count, total
 
 
@@ -86,7 +87,9 @@ def _payments() -> Iterator[Rule]:
         .annotate(
             ordered=count(IntentItem.objects.filter(intent=OuterRef("intent_id"))),
             delivered=count(Subscription.objects.filter(payment=OuterRef("pk"))),
-            excuses=count(ReviewItem.objects.filter(payment=OuterRef("pk"), reason="duplicate")),
+            excuses=count(
+                ReviewItem.objects.filter(payment=OuterRef("pk"), reason__in=WITHHELD_REASONS)
+            ),
         )
         .exclude(delivered=F("ordered"))
         .exclude(delivered=0, excuses__gt=0),
@@ -150,10 +153,12 @@ def _intents() -> Iterator[Rule]:
         "totals {total_minor} minor units after {discount_minor} off, but its items cost {priced}",
     )
     delivered = Subscription.objects.filter(item__intent=OuterRef("pk"))
+    withheld = ReviewItem.objects.filter(payment__intent=OuterRef("pk"), reason="coupon_reused")
     yield Rule(
         PaymentIntent.objects.filter(succeeded)
-        .annotate(ordered=count(items), delivered=count(delivered))
-        .exclude(delivered=F("ordered")),
+        .annotate(ordered=count(items), delivered=count(delivered), excuses=count(withheld))
+        .exclude(delivered=F("ordered"))
+        .exclude(delivered=0, excuses__gt=0),
         "has succeeded, but {delivered} of its {ordered} items were delivered",
     )
 

@@ -1,0 +1,69 @@
+"""How a payment ends: paid and delivered, or closed unpaid."""
+
+from billing.gateways.types import State
+from billing.models import (
+    EntryKind,
+    EventType,
+    IntentItem,
+    IntentStatus,
+    Payment,
+    PaymentStatus,
+    ReviewReason,
+    Subscription,
+)
+from billing.services import rows
+from billing.services.books import Books
+from billing.services.coupons import coupon_is_overused, coupon_is_reused
+from billing.services.intents import intent_set_status
+from billing.services.payment_status import payment_move
+from billing.services.review import review_open
+from billing.text import storable
+
+_CLOSINGS = {
+    State.FAILED: (PaymentStatus.FAILED, EventType.PAYMENT_FAILED),
+    State.CANCELLED: (PaymentStatus.CANCELLED, EventType.PAYMENT_CANCELLED),
+    State.EXPIRED: (PaymentStatus.EXPIRED, EventType.PAYMENT_EXPIRED),
+}
+CLOSED_STATES = frozenset(_CLOSINGS)
+
+
+def payment_complete(books: Books, payment: Payment) -> None:
+    """Mark it paid and deliver the order, unless that is for staff to decide."""
+    intent, was_abandoned = payment.intent, not payment.is_pending
+    payment_mark_paid(books, payment)
+    if intent.status == IntentStatus.SUCCEEDED:
+        detail = "Another payment had already paid for this order, so this one granted nothing."
+        review_open(books, payment, ReviewReason.DUPLICATE, detail)
+    elif coupon_is_reused(intent):
+        intent_set_status(intent, IntentStatus.SUCCEEDED)
+        detail = "This customer had already had all the coupon's uses, so this granted nothing."
+        review_open(books, payment, ReviewReason.COUPON_REUSED, detail)
+    else:
+        order_deliver(books, payment)
+        if was_abandoned and coupon_is_overused(intent):
+            detail = "Paid late, after its coupon's last use was taken. The tokens were granted."
+            review_open(books, payment, ReviewReason.COUPON_OVERUSED, detail)
+
+
+def payment_mark_paid(books: Books, payment: Payment) -> None:
+    payment_move(payment, PaymentStatus.COMPLETED)
+    payment.paid_at = books.now
+
+
+def order_deliver(books: Books, payment: Payment) -> None:
+    holdings = books.holdings()
+    books.journal.record(EventType.PAYMENT_COMPLETED, payment)
+    for item in rows.select(IntentItem, intent_id=payment.intent_id):
+        subscription = Subscription(payment=payment, item=item, **item.terms())
+        holdings.add(subscription, EntryKind.GRANT, item.name)
+    intent_set_status(payment.intent, IntentStatus.SUCCEEDED)
+
+
+def payment_close(books: Books, payment: Payment, state: State, detail: str) -> None:
+    """End a pending payment unpaid, which leaves its order payable again."""
+    status, event_type = _CLOSINGS[state]
+    payment_move(payment, status)
+    payment.status_detail = storable(detail, 200)
+    books.journal.record(event_type, payment)
+    if payment.intent.status == IntentStatus.PROCESSING:
+        intent_set_status(payment.intent, IntentStatus.PENDING)
