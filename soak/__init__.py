@@ -1,0 +1,1 @@
+"""The crash trial. docs/crash-trial.md explains the method."""

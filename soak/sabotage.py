@@ -1,0 +1,65 @@
+"""Removing guards from the trial's own processes, to show that the trial can fail."""
+
+import inspect
+import os
+from collections.abc import Callable
+from typing import Any
+
+from django.apps import AppConfig
+from django.db import connection
+
+VARIABLE = "SOAK_SABOTAGE"
+
+
+def _rewrite(function: Callable[..., Any], guard: str, replacement: str) -> None:
+    """Change the function in place, so that modules which imported it by name see the change."""
+    source = inspect.getsource(function)
+    if source.count(guard) != 1:
+        raise LookupError(f"{function.__name__} no longer has the guard {guard!r}.")
+    defined: dict[str, Any] = {}
+    exec(source.replace(guard, replacement), function.__globals__, defined)
+    function.__code__ = defined[function.__name__].__code__
+
+
+def _remove_lock() -> None:
+    from billing.services import locks
+
+    _rewrite(locks.lock_wallet, ".select_for_update(no_key=True)", ".all()")
+
+
+def _remove_settlement_guards() -> None:
+    from billing.models.payments import TRANSITIONS
+    from billing.services import settlement
+
+    _remove_lock()
+    _rewrite(settlement._take_paid, "not payment.is_paid", "payment.refunded_minor == 0")
+    _rewrite(settlement.payment_complete, "status == IntentStatus.SUCCEEDED", "status is None")
+    TRANSITIONS["completed"].add("completed")
+
+
+def _resend_refunds() -> None:
+    from billing.gateways import all_gateways
+
+    for gateway in all_gateways().values():
+        type(gateway).check_refund = type(gateway).refund  # type: ignore[method-assign]
+
+
+KINDS = {"settlement": _remove_settlement_guards, "lock": _remove_lock, "refund": _resend_refunds}
+
+
+def weaken_database() -> None:
+    """Let one line of an order be delivered twice."""
+    if os.environ.get(VARIABLE) in ("settlement", "lock"):
+        table = "billing_subscription"
+        with connection.cursor() as cursor:
+            found = connection.introspection.get_constraints(cursor, table)
+            (name,) = (n for n, c in found.items() if c["unique"] and c["columns"] == ["item_id"])
+            cursor.execute(f"ALTER TABLE {table} DROP CONSTRAINT {name}")
+
+
+class Sabotage(AppConfig):
+    name = "soak"
+
+    def ready(self) -> None:
+        if kind := os.environ.get(VARIABLE):
+            KINDS[kind]()

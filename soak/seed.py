@@ -1,0 +1,35 @@
+"""`python -m soak.seed RECEIVER_URL` fills the trial's database, and ends with a line of JSON."""
+
+import json
+import sys
+
+import django
+from django.core.management import call_command
+
+from soak import sabotage
+from soak.plan import PASSWORD, PRICES, STAFF_EMAIL, TOKENS
+
+
+def main(receiver_url: str) -> None:
+    from billing.models.notices import Endpoint
+    from billing.services.service_keys import service_key_create
+    from tests.support import shop
+
+    call_command("migrate", verbosity=0)
+    sabotage.weaken_database()
+    staff = shop.make_staff("refund_payment")
+    staff.email = STAFF_EMAIL
+    staff.set_password(PASSWORD)
+    staff.save()
+    Endpoint.objects.create(url=receiver_url, event_types=["payment.completed"])
+    prices = dict(PRICES.values())
+    plans = {
+        "token_plan_id": shop.make_pack(TOKENS["token_plan_id"], prices=prices).pk,
+        "full_plan_id": shop.make_full_plan(TOKENS["full_plan_id"], prices=prices).pk,
+    }
+    print(json.dumps({"plans": plans, "service_key": service_key_create("trial")[1]}))
+
+
+if __name__ == "__main__":
+    django.setup()
+    main(sys.argv[1])

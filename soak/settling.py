@@ -1,0 +1,103 @@
+"""After the storm: letting the system's own workers finish, and skipping only their waits."""
+
+import random
+from collections import Counter
+from contextlib import suppress
+from datetime import UTC, datetime
+
+import psycopg
+
+from simulator import Simulator, SimulatorError
+
+_NOT_IN_REVIEW = """NOT EXISTS (
+    SELECT FROM billing_reviewitem r WHERE r.{}_id = t.id AND r.resolved_at IS NULL)"""
+
+# Name: table, the column that says when it is next tried, and what makes a row unfinished.
+OPEN_WORK = {
+    "pending payments": (
+        "billing_payment",
+        "next_check_at",
+        f"status = 'pending' AND {_NOT_IN_REVIEW.format('payment')}",
+    ),
+    "refunds in flight": (
+        "billing_refund",
+        "next_check_at",
+        f"status IN ('unknown', 'pending') AND {_NOT_IN_REVIEW.format('refund')}",
+    ),
+    "unprocessed webhooks": ("billing_webhookevent", "next_attempt_at", "status = 'pending'"),
+    "open holds": ("billing_hold", "", "status = 'open'"),
+    "undispatched events": ("billing_event", "dispatch_at", "dispatch_at IS NOT NULL"),
+    "unsent outgoing webhooks": ("billing_delivery", "next_attempt_at", "status <> 'sent'"),
+    "unsent e-mails": ("billing_email", "next_attempt_at", "status IN ('pending', 'failed')"),
+}
+# Looks that the system has planned for hours or days ahead, to learn what no webhook told it.
+LATER_LOOKS = {
+    "later looks at payments": (
+        "billing_payment",
+        "next_check_at",
+        "next_check_at IS NOT NULL AND (checked_at IS NULL OR checked_at < %(since)s)",
+    ),
+    "later looks at refunds": (
+        "billing_refund",
+        "next_check_at",
+        "next_check_at IS NOT NULL AND next_check_at <= %(since)s",
+    ),
+}
+
+
+def close_gateways(simulator: Simulator, seed: int) -> int:
+    """Let time run out on what buyers left open, and let the banks decide the pending refunds."""
+    dice, expired = random.Random(seed), 0
+    for gateway in simulator.gateways.values():
+        for payment in gateway.payments():
+            # The shop may get there first.
+            with suppress(SimulatorError):
+                if payment.status in ("IN_BANK", "open", "OPEN", "pending", "in_process"):
+                    gateway.expire(payment.id)  # type: ignore[attr-defined]
+                    expired += 1
+                while any(refund.status == "pending" for refund in payment.refunds):
+                    gateway.resolve_refund(payment.id, approve=dice.random() < 0.7)
+    return expired
+
+
+class Schedule:
+    """Reads what is unfinished, and brings times forward. It never plans what was not planned."""
+
+    def __init__(self, connection: psycopg.Connection) -> None:
+        self._connection = connection
+        self._since: datetime | None = None
+        self._skipped: set[tuple[str, object]] = set()
+
+    @property
+    def skipped(self) -> Counter[str]:
+        return Counter(name for name, _id in self._skipped)
+
+    def open_work(self) -> dict[str, int]:
+        work = OPEN_WORK | (LATER_LOOKS if self._since else {})
+        counts = {
+            name: len(self._ids(f"SELECT id FROM {table} t WHERE {unfinished}"))
+            for name, (table, _column, unfinished) in work.items()
+        }
+        return {name: count for name, count in counts.items() if count}
+
+    def skip_waits(self) -> None:
+        is_first, self._since = self._since is None, self._since or datetime.now(UTC)
+        work = OPEN_WORK | LATER_LOOKS
+        if is_first:
+            work["refunds in review"] = ("billing_refund", "next_check_at", "true")
+            self._end_leases("leases on sweeps", "sweep:%%")
+        for name, (table, column, unfinished) in work.items():
+            if column:
+                update = f"UPDATE {table} t SET {column} = %(since)s WHERE {column} > now()"
+                self._note(name, self._ids(f"{update} AND {unfinished} RETURNING id"))
+        self._end_leases("reads of Wave's statement", "statement:%%:1")
+
+    def _end_leases(self, name: str, pattern: str) -> None:
+        update = "UPDATE billing_joblease SET taken_until = now() WHERE taken_until > now()"
+        self._note(name, self._ids(f"{update} AND name LIKE '{pattern}' RETURNING name"))
+
+    def _note(self, name: str, ids: list[object]) -> None:
+        self._skipped |= {(name, id) for id in ids}
+
+    def _ids(self, query: str) -> list[object]:
+        return [id for (id,) in self._connection.execute(query, {"since": self._since})]

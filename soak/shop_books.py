@@ -1,0 +1,56 @@
+"""The shop's books, read with plain SQL so that none of the code on trial does the reading."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import psycopg
+from psycopg.rows import namedtuple_row
+
+Row = Any
+
+_PAYMENTS = """
+SELECT p.*, p.paid_at IS NOT NULL AS is_paid,
+    (SELECT count(*) FROM billing_subscription s WHERE s.payment_id = p.id) AS subscriptions,
+    (SELECT coalesce(sum(tokens_to_revoke), 0) FROM billing_subscription s
+        WHERE s.payment_id = p.id) AS tokens_to_revoke,
+    (SELECT coalesce(sum(e.amount), 0) FROM billing_subscription s
+        JOIN billing_ledgerentry e ON e.subscription_id = s.id
+        WHERE s.payment_id = p.id AND e.kind = 'grant' AND e.user_id = p.user_id) AS tokens_granted
+FROM billing_payment p ORDER BY p.id"""
+_SPENDS = """
+SELECT description, user_id, -sum(amount) AS tokens FROM billing_ledgerentry
+WHERE kind = 'spend' GROUP BY 1, 2"""
+_REVOKED = """
+SELECT user_id, -sum(amount) AS tokens FROM billing_ledgerentry
+WHERE kind = 'revocation' GROUP BY 1"""
+
+
+@dataclass(frozen=True)
+class ShopBooks:
+    payments: list[Row]
+    refunds: dict[int, list[Row]]  # By payment.
+    reviews: list[Row]  # Open ones.
+    spends: dict[tuple[str, int], int]  # By description and customer.
+    revoked: dict[int, int]  # By customer.
+    holds: dict[int, str]
+
+    @classmethod
+    def read(cls, connection: psycopg.Connection) -> "ShopBooks":
+        with connection.transaction(), connection.cursor(row_factory=namedtuple_row) as cursor:
+            cursor.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
+
+            def rows(query: str) -> list[Row]:
+                return cursor.execute(query).fetchall()
+
+            refunds = defaultdict(list)
+            for refund in rows("SELECT * FROM billing_refund ORDER BY id"):
+                refunds[refund.payment_id].append(refund)
+            return cls(
+                payments=rows(_PAYMENTS),
+                refunds=refunds,
+                reviews=rows("SELECT * FROM billing_reviewitem WHERE resolved_at IS NULL"),
+                spends={(row.description, row.user_id): int(row.tokens) for row in rows(_SPENDS)},
+                revoked={row.user_id: int(row.tokens) for row in rows(_REVOKED)},
+                holds=dict(rows("SELECT id, status FROM billing_hold")),
+            )
