@@ -35,7 +35,7 @@ services:
 
   worker:
     <<: *app
-    command: celery -A config worker --concurrency 4
+    command: celery -A config worker
 
   beat:
     <<: *app

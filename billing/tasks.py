@@ -1,5 +1,7 @@
 """Celery tasks. The rows in the database are the queue: a lost message only delays its work."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import timedelta
 from typing import Any
 
@@ -8,6 +10,7 @@ from django.db import InterfaceError, OperationalError
 from django.utils import timezone
 
 from billing.background import SWEEP_TIME_LIMIT_SECONDS, all_sweeps
+from billing.models import WebhookEvent
 from billing.services.gateway_access import longest_call
 from billing.services.inbox_work import webhook_process, webhook_retry_at
 from billing.services.sweeping import SweepRun, lease_release, lease_take
@@ -34,7 +37,11 @@ BEAT_SCHEDULE = {
 )
 def process_webhook(self: Any, event_id: int) -> None:
     """Makes the first few tries, with growing gaps; the sweep makes the rest."""
-    webhook_process(event_id)
+    gateway = WebhookEvent.objects.filter(pk=event_id).values_list("gateway", flat=True).first()
+    with _alone(f"webhooks:{gateway}", longest_call()) as is_alone:
+        if not is_alone:
+            return  # Its gateway is busy or hanging. The sweep is seconds away.
+        webhook_process(event_id)
     retry_at = webhook_retry_at(event_id)
     if retry_at and self.request.retries < self.max_retries:
         raise self.retry(eta=max(retry_at, timezone.now()))
@@ -42,13 +49,19 @@ def process_webhook(self: Any, event_id: int) -> None:
 
 @shared_task(ignore_result=True)
 def run_sweep(name: str) -> None:
-    # One run of a sweep at a time, or a hanging gateway's runs would fill every worker.
-    lease = f"sweep:{name}"
-    if not lease_take(lease, timedelta(seconds=SWEEP_TIME_LIMIT_SECONDS) + longest_call()):
-        return
-    try:
+    longest_run = timedelta(seconds=SWEEP_TIME_LIMIT_SECONDS) + longest_call()
+    with _alone(f"sweep:{name}", longest_run) as is_alone:
         for sweep in all_sweeps():
-            if sweep.name == name:
+            if is_alone and sweep.name == name:
                 sweep.run(SweepRun(time_limit_seconds=SWEEP_TIME_LIMIT_SECONDS))
+
+
+@contextmanager
+def _alone(lease: str, longest: timedelta) -> Iterator[bool]:
+    """One task of a kind at a time, or a hanging gateway's would fill every worker."""
+    is_taken = lease_take(lease, longest)
+    try:
+        yield is_taken
     finally:
-        lease_release(lease)
+        if is_taken:
+            lease_release(lease)

@@ -1,10 +1,12 @@
 """`celery -A config worker` and `celery -A config beat`, when CELERY_BROKER_URL is set."""
 
 import os
+from datetime import timedelta
 from typing import Any
 
 from celery import Celery, signals
 from django.core.exceptions import ImproperlyConfigured
+from kombu.transport.redis import Channel
 
 from billing.conf import setting
 from config import startup
@@ -26,14 +28,19 @@ def _configuration() -> dict[str, Any]:
             "max_retries": 0,
             "socket_connect_timeout": 1,
             "socket_timeout": 3,
+            "ack_emulation": False,  # See _never_requeue.
         },
         # Workers, though, wait for it as long as it takes.
         "broker_connection_retry_on_startup": True,
         "broker_connection_max_retries": None,
         "task_ignore_result": True,
-        "worker_prefetch_multiplier": 1,
-        # The schedule is all intervals, so beat has nothing to remember and needs no file.
-        "beat_scheduler": "celery.beat:Scheduler",
+        # Leases allow one task for each sweep and one for each gateway's webhooks. With more
+        # threads than that, no task waits for a place, however many gateways hang.
+        "worker_pool": "threads",
+        "worker_concurrency": 32,
+        # Threads acknowledge late, so under any limit a burst would stall the worker.
+        "worker_prefetch_multiplier": 0,
+        "beat_scheduler": "config.beat:Scheduler",
     }
 
 
@@ -46,8 +53,18 @@ def _keep_our_logging(**_: Any) -> None:
 def _schedule_sweeps(sender: Any, **_: Any) -> None:
     from billing.tasks import BEAT_SCHEDULE  # It imports models, so Django must be set up first.
 
-    app.conf.beat_schedule = BEAT_SCHEDULE
-    sender.scheduler.update_from_dict(BEAT_SCHEDULE)
+    # All due at once: work may have piled up while beat was away.
+    long_ago = app.now() - timedelta(days=1)
+    schedule = {name: {**entry, "last_run_at": long_ago} for name, entry in BEAT_SCHEDULE.items()}
+    app.conf.beat_schedule = schedule
+    sender.scheduler.update_from_dict(schedule)
+
+
+@signals.worker_init.connect
+def _never_requeue(**_: Any) -> None:
+    """When Redis dies, Celery would hand unfinished messages back over the connection that it has
+    just closed, and the worker would exit. The sweeps make up for any message lost."""
+    Channel.do_restore = False
 
 
 @signals.worker_init.connect
