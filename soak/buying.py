@@ -48,7 +48,7 @@ class Purchase:
         for reply in self._click(
             lambda: self.client.send(self.customer, "POST", path, body, key, CHECKOUT_TRIES)
         ):
-            if self.client.require(reply, "payment_in_progress"):
+            if self.client.require(reply, "payment_in_progress", "too_many_open_payments"):
                 self._see(reply.body["payment"])
         if not self.payment:
             raise Walkout

@@ -72,7 +72,7 @@ class Cluster:
         self.redis = Child("redis", redis, folder, environment, "Ready to accept connections")
         self.beat = Child("beat", [*celery, "beat"], folder, environment, "Sending due task")
         self.workers = [
-            Child(name, [*celery, "worker", "-n", name, "-c", 4], folder, environment, " ready.")
+            Child(name, [*celery, "worker", "-n", name], folder, environment, " ready.")
             for name in ("worker-1", "worker-2")
         ]
         self.servers = [

@@ -44,14 +44,22 @@ def _resend_refunds() -> None:
         type(gateway).check_refund = type(gateway).refund  # type: ignore[method-assign]
 
 
-KINDS = {"settlement": _remove_settlement_guards, "lock": _remove_lock, "refund": _resend_refunds}
+_PATCHES = {
+    "settlement": _remove_settlement_guards,
+    "lock": _remove_lock,
+    "refund": _resend_refunds,
+}
+KINDS = (*_PATCHES, "durability")
 
 
 def weaken_database() -> None:
-    """Let one line of an order be delivered twice."""
-    if os.environ.get(VARIABLE) in ("settlement", "lock"):
-        table = "billing_subscription"
-        with connection.cursor() as cursor:
+    kind, table = os.environ.get(VARIABLE), "billing_subscription"
+    with connection.cursor() as cursor:
+        if kind == "durability":
+            cursor.execute("ALTER DATABASE postgres SET synchronous_commit = off")
+            cursor.execute("ALTER SYSTEM SET wal_writer_delay = '10s'")
+            cursor.execute("SELECT pg_reload_conf()")
+        elif kind in ("settlement", "lock"):
             found = connection.introspection.get_constraints(cursor, table)
             (name,) = (n for n, c in found.items() if c["unique"] and c["columns"] == ["item_id"])
             cursor.execute(f"ALTER TABLE {table} DROP CONSTRAINT {name}")
@@ -61,5 +69,5 @@ class Sabotage(AppConfig):
     name = "soak"
 
     def ready(self) -> None:
-        if kind := os.environ.get(VARIABLE):
-            KINDS[kind]()
+        if patch := _PATCHES.get(os.environ.get(VARIABLE, "")):
+            patch()

@@ -90,7 +90,7 @@ class Schedule:
             if column:
                 update = f"UPDATE {table} t SET {column} = %(since)s WHERE {column} > now()"
                 self._note(name, self._ids(f"{update} AND {unfinished} RETURNING id"))
-        self._end_leases("reads of Wave's statement", "statement:%%:1")
+        self._end_leases("reads of statements", "statement:%%:1")
 
     def _end_leases(self, name: str, pattern: str) -> None:
         update = "UPDATE billing_joblease SET taken_until = now() WHERE taken_until > now()"

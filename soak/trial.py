@@ -69,7 +69,7 @@ class Trial:
         balances = {c.user_id: client.send(c, "GET", path).body for c in trade.customers}
         found += compare.balance_discrepancies(evidence, balances)
         for worker, offset in calm_from.items():
-            if not clock.wait(partial(worker.has_logged, "succeeded", offset), 60):
+            if not clock.wait(partial(worker.has_logged, "run_sweep[", offset), 60):
                 found.append(f"Never recovered: {worker.name} takes no tasks.")
         status, output = cluster.python(clock, "manage.py", "audit")
         clock.say(f"audit: {output.strip().splitlines()[-1]}")
