@@ -139,7 +139,9 @@ class Holdings:
 
     def save(self) -> None:
         self._write_subscriptions()
-        LedgerEntry.objects.bulk_create(self._entries)
+        for entry in self._entries:
+            entry.subscription_id = entry.subscription.pk  # A new one had no id when it was posted.
+        rows.insert_all(self._entries)
         self._rearm_low_balance()
         if names := rows.changed(self._wallet, self._wallet_as_stored):
             rows.update(self._wallet, names)
@@ -148,7 +150,7 @@ class Holdings:
         # The active one goes last: its predecessor must first give up the unique place.
         for subscription in sorted(self._subscriptions, key=lambda s: s.status == Status.ACTIVE):
             if subscription.pk is None:
-                subscription.save()
+                rows.insert(subscription)
             elif names := rows.changed(subscription, self._as_stored[subscription.pk]):
                 rows.update(subscription, names)
             self._as_stored[subscription.pk] = rows.values_of(subscription)

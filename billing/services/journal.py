@@ -9,6 +9,7 @@ from django.db import transaction
 
 from billing import signals
 from billing.models import Event, EventType, Payment, Refund, Subscription
+from billing.services import rows
 from billing.services.actors import Actor
 
 Subject = Payment | Refund | Subscription
@@ -58,7 +59,7 @@ class Journal:
                 argument = {type(subject).__name__.lower(): subject}
                 send = partial(_SIGNALS[event_type].send_robust, type(subject), **argument)
                 transaction.on_commit(send)
-        Event.objects.bulk_create(events)
+        rows.insert_all(events)
 
     def _user_json(self) -> int | str:
         return self.user_id if isinstance(self.user_id, int) else str(self.user_id)

@@ -7,10 +7,11 @@ from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any, TypeVar
 
-from django.db import connection
+from django.db import DEFAULT_DB_ALIAS, connection, connections
 from django.db.models import Model
 
 Row = TypeVar("Row", bound=Model)
+_ROWS_PER_INSERT = 100
 
 
 def select(model: type[Row], *, lock: bool = False, also: str = "", **equal: Any) -> list[Row]:
@@ -26,6 +27,22 @@ def select(model: type[Row], *, lock: bool = False, also: str = "", **equal: Any
         sql += " FOR NO KEY UPDATE"
     values = [fields[name].get_db_prep_value(value, connection) for name, value in equal.items()]
     return list(model._base_manager.raw(sql, values))
+
+
+def insert(row: Model) -> None:
+    """Sets the row's id."""
+    with connection.cursor() as cursor:
+        sql, values = _insert_statement([row])
+        cursor.execute(f"{sql} RETURNING id", values)
+        [row.pk] = cursor.fetchone()
+    row._state.adding, row._state.db = False, connection.alias
+
+
+def insert_all(new_rows: Sequence[Model]) -> None:
+    """For rows of one model whose ids are not needed."""
+    for start in range(0, len(new_rows), _ROWS_PER_INSERT):
+        with connection.cursor() as cursor:
+            cursor.execute(*_insert_statement(new_rows[start : start + _ROWS_PER_INSERT]))
 
 
 def update(row: Model, names: Iterable[str]) -> None:
@@ -53,5 +70,15 @@ def _fields(model: type[Model]) -> dict[str, Any]:
     return {field.attname: field for field in model._meta.fields}
 
 
+def _insert_statement(new_rows: Sequence[Model]) -> tuple[str, list[Any]]:
+    meta = new_rows[0]._meta
+    fields = [field for field in meta.fields if not field.primary_key]
+    columns = ", ".join(f'"{field.column}"' for field in fields)
+    places = ", ".join([f"({', '.join(['%s'] * len(fields))})"] * len(new_rows))
+    values = [value for row in new_rows for value in _values(row, fields)]
+    return f"INSERT INTO {meta.db_table} ({columns}) VALUES {places}", values
+
+
 def _values(row: Model, fields: Sequence[Any]) -> list[Any]:
-    return [field.get_db_prep_save(getattr(row, field.attname), connection) for field in fields]
+    database = connections[DEFAULT_DB_ALIAS]  # `connection` would look this up for each field.
+    return [field.get_db_prep_save(getattr(row, field.attname), database) for field in fields]
