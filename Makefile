@@ -8,7 +8,7 @@ BASE := $(if $(filter .venv,$(VENV)),.venv/base.installed)
 DEV := $(if $(filter .venv,$(VENV)),.venv/dev.installed)
 PIN := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 
-.PHONY: help demo test lint openapi openapi-check wheel-check bench soak soak-short requirements
+.PHONY: help demo test lint messages openapi openapi-check wheel-check bench soak soak-short requirements
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-14s %s\n", $$1, $$2}'
@@ -25,6 +25,9 @@ lint: $(DEV) ## Check style, types, import direction and migrations
 	ENV_FILE= $(BIN)/mypy
 	$(BIN)/lint-imports
 	ENV_FILE= $(BIN)/python manage.py makemigrations --check --dry-run
+
+messages: $(BASE) ## Update the .po files from the code, and compile them
+	$(BIN)/python -m tests.translations.catalogues
 
 # Integer bounds in the schema follow the database, so it is always made on SQLite.
 SCHEMA := ENV_FILE= DATABASE_URL= $(BIN)/python manage.py spectacular --validate --fail-on-warn

@@ -1,11 +1,12 @@
 """Amounts as integers of minor units, always with their currency."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
 
-from babel import localedata
-from babel.numbers import format_currency
+from babel import Locale, localedata
+from babel.numbers import format_decimal, get_currency_symbol
 from django.utils.translation import gettext as _
 
 from billing.text import ascii_digits
@@ -29,7 +30,18 @@ CURRENCY_DECIMALS = {
 MAX_AMOUNT = Decimal(10) ** 12
 
 _PLAIN_NUMBER = re.compile(r"-?(\d{1,30}(\.\d{0,30})?|\.\d{1,30})", re.ASCII)
-_TOMAN_NAMES = {"fa": "تومان"}
+_PERSIAN_DIGITS = str.maketrans("0123456789", "۰۱۲۳۴۵۶۷۸۹")
+_LOCAL_SYMBOLS = {"PEN": "S/", "XOF": "F\xa0CFA"}
+# Spain writes 1.234,50 and Peru 1,234.50, so Spanish follows the currency's own country.
+_SPANISH_REGIONS = {
+    "ARS": "es_AR",
+    "CLP": "es_CL",
+    "COP": "es_CO",
+    "MXN": "es_MX",
+    "PEN": "es_PE",
+    "USD": "es_PR",
+    "UYU": "es_UY",
+}
 
 
 class InvalidAmount(ValueError):
@@ -83,14 +95,43 @@ class Money:
 
     def format(self, language: str | None) -> str:
         """For people, by the conventions of a language such as "fa" or "es-pe"."""
-        locale = (language or "en").split("-")[0]
-        if not localedata.exists(locale):
-            locale = "en"
-        if self.currency == "IRT":
-            # The toman is not an ISO currency, so Babel has no name for it.
-            digits = format_currency(self.amount, "IRR", format="#,##0", locale=locale)
-            return f"{digits} {_TOMAN_NAMES.get(locale, 'toman')}"
-        return format_currency(self.amount, self.currency, locale=locale)
+        locale = locale_of(language)
+        symbol = _symbol(self.currency, locale)
+        if locale == "es":
+            locale = _SPANISH_REGIONS.get(self.currency, locale)
+        pattern = "#,##0." + "0" * CURRENCY_DECIMALS[self.currency]
+        number = number_format(abs(self.amount), locale, pattern.rstrip("."))
+        sign = "-" if self.amount_minor < 0 else ""
+        layout = Locale.parse(locale).currency_formats["standard"].pattern
+        is_word = self.currency == "IRT" or (self.currency, locale) == ("IRR", "fa")
+        if is_word or layout.index("¤") > layout.index("0"):
+            return f"{sign}{number}\xa0{symbol}"
+        # The mark keeps a Latin symbol and its number together in right-to-left text.
+        mark = "\u200e" if locale == "fa" else ""
+        gap = "" if unicodedata.category(symbol[-1]) == "Sc" else "\xa0"
+        return f"{mark}{sign}{symbol}{gap}{number}"
 
     def __str__(self) -> str:
         return f"{self.amount} {self.currency}"
+
+
+def locale_of(language: str | None) -> str:
+    locale = (language or "en").split("-")[0]
+    return locale if localedata.exists(locale) else "en"
+
+
+def local_digits(text: str, locale: str) -> str:
+    """Babel knows Persian's separators but always writes Latin digits."""
+    return text.translate(_PERSIAN_DIGITS) if locale == "fa" else text
+
+
+def number_format(number: int | Decimal, locale: str, pattern: str | None = None) -> str:
+    system = "default" if locale == "fa" else "latn"
+    return local_digits(format_decimal(number, pattern, locale, numbering_system=system), locale)
+
+
+def _symbol(currency: str, locale: str) -> str:
+    if currency == "IRT":  # Not an ISO currency, so Babel has no name for it.
+        return "تومان" if locale == "fa" else "toman"
+    # By language and never by region, where a peso would be a bare $.
+    return _LOCAL_SYMBOLS.get(currency) or get_currency_symbol(currency, locale)

@@ -66,6 +66,8 @@ class Locale(LocaleMiddleware):
     def process_request(self, request: HttpRequest) -> None:
         stated = "HTTP_ACCEPT_LANGUAGE" in request.META or "HTTP_COOKIE" in request.META
         language = get_language_from_request(request) if stated else settings.LANGUAGE_CODE
+        if request.path_info.startswith("/admin/"):
+            language = "en"  # Our screens are English, and Django's parts must match them.
         activate(language)
         request.LANGUAGE_CODE = language
 

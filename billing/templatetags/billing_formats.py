@@ -2,21 +2,14 @@
 
 from datetime import datetime
 
-from babel import localedata
 from babel.dates import format_date
-from babel.numbers import format_decimal
 from django import template
 from django.utils import timezone
 from django.utils.translation import get_language
 
-from billing.money import Money
+from billing.money import Money, local_digits, locale_of, number_format
 
 register = template.Library()
-
-
-def _locale() -> str:
-    language = (get_language() or "en").split("-")[0]
-    return language if localedata.exists(language) else "en"
 
 
 @register.filter
@@ -26,10 +19,11 @@ def money(amount: Money) -> str:
 
 @register.filter
 def quantity(number: int) -> str:
-    return format_decimal(number, locale=_locale())
+    return number_format(number, locale_of(get_language()))
 
 
 @register.filter
 def day(moment: datetime) -> str:
     local = moment.astimezone(timezone.get_default_timezone())
-    return format_date(local.date(), "long", locale=_locale())
+    locale = locale_of(get_language())
+    return local_digits(format_date(local.date(), "long", locale=locale), locale)

@@ -40,9 +40,9 @@ def test_buyer_is_mailed_a_receipt_and_then_each_refund(buyer, pack, mailoutbox,
 
     receipt, refunded = mailoutbox
     assert receipt.to == [buyer.user.email]
-    assert "Total paid: PEN19.90" in receipt.body
+    assert "Total paid: S/\xa019.90" in receipt.body
     assert "Receipt 1" in client.get(link_in(receipt)).text
-    assert refunded.subject == "Your refund of PEN9.95"
+    assert refunded.subject == "Your refund of S/ 9.95"
     assert "Tokens taken back: 500" in refunded.body
 
 
@@ -99,7 +99,7 @@ def test_plan_name_injects_no_header_and_no_html(buyer, mailoutbox):
 def test_email_is_in_the_accounts_language(sim, pack, mailoutbox):
     Buyer(sim, make_user(language="fa")).buy(pack, language="fr")
     sweep()
-    assert "50,000 تومان" in mailoutbox[0].body
+    assert "۵۰٬۰۰۰\xa0تومان" in mailoutbox[0].body
     assert 'dir="rtl"' in mailoutbox[0].alternatives[0].content
 
 

@@ -71,7 +71,14 @@ def test_receipt_shows_the_coupon_and_each_refund(buyer, pack, client):
     assert figures == ["19.90", "TEN", "1.99", "17.91", "12.91"]
     assert [each["amount"] for each in receipt["refunds"]] == ["5.00"]
     page = client.get(receipt["url"]).text
-    for shown in ("Partly refunded", "TEN", "PEN1.99", "PEN17.91", "PEN5.00", "PEN12.91"):
+    for shown in (
+        "Partly refunded",
+        "TEN",
+        "S/\xa01.99",
+        "S/\xa017.91",
+        "S/\xa05.00",
+        "S/\xa012.91",
+    ):
         assert shown in page
 
 
@@ -93,7 +100,7 @@ def test_persian_buyer_reads_right_to_left_in_tomans(sim, db, client):
     page = client.get(receipt_json(buyer, payment)["url"], HTTP_ACCEPT_LANGUAGE="en")
 
     assert '<html lang="fa" dir="rtl">' in page.text
-    assert "50,000 تومان" in page.text
+    assert "۵۰٬۰۰۰\xa0تومان" in page.text
     assert "&lt;script&gt;" in page.text
     assert "<script" not in page.text and "style=" not in page.text
     assert "default-src 'none'; style-src 'self';" in page["Content-Security-Policy"]

@@ -30,6 +30,6 @@ def test_doubtful_amounts_are_refused_not_rounded(typed):
 
 def test_money_is_written_by_language():
     assert Money(123_450, "USD").format("en") == "$1,234.50"
-    assert Money(50_000, "IRT").format("fa").endswith(" تومان")
+    assert Money(50_000, "IRT").format("fa").endswith("\xa0تومان")
     assert Money(3000, "XOF").format("fr").split() == ["3", "000", "F", "CFA"]
-    assert Money(5000, "COP").format("en") == "COP5,000"
+    assert Money(5000, "COP").format("en") == "COP\xa05,000"

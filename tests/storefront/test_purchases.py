@@ -10,7 +10,7 @@ from tests.support.shop import GATEWAYS, PASSWORD
 
 PRICES = {
     "zarinpal": ("Toman", "50,000 toman"),
-    "mercadopago": ("PEN", "PEN 19.90"),
+    "mercadopago": ("PEN", "S/\xa019.90"),
     "wave": ("F CFA", "CFA 3,000"),
     "athmovil": ("USD", "$5.00"),
 }

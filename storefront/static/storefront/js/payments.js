@@ -4,7 +4,7 @@ import { call, newKey } from "./api.js";
 import { h } from "./dom.js";
 import { actionButton } from "./forms.js";
 import { href } from "./routes.js";
-import { money, t } from "./text.js";
+import { t } from "./text.js";
 
 export const TONES = {
   pending: "wait",
@@ -26,5 +26,5 @@ export const cancelPayment = ({ id }) =>
 
 export const openPaymentNotice = (payment) =>
   h("div.notice",
-    h("p", t("payment.open", { name: payment.description, amount: money(payment.amount_display) })),
+    h("p", t("payment.open", { name: payment.description, amount: payment.amount_display })),
     h("a.button.small", { href: href("payment", { id: payment.id }) }, t("payment.resume")));

@@ -37,14 +37,3 @@ export const number = (value, options) => new Intl.NumberFormat(language(), opti
 
 export const date = (moment, options = { dateStyle: "medium" }) =>
   new Intl.DateTimeFormat(language(), options).format(new Date(moment));
-
-/** An amount as the server wrote it, set for reading: "PEN 5.00", and Persian digits in Persian. */
-export function money(display) {
-  const spaced = display.replace(/(\p{L})(?=\d)/u, "$1\u00a0");
-  if (language() !== "fa") return spaced;
-  return spaced
-    .replace(/^\u200e(\p{Script=Arabic}\D*)/u, "$1\u200f") // A Persian name reads from the right.
-    .replace(/(\d),(?=\d)/g, "$1٬")
-    .replace(/(\d)\.(?=\d)/g, "$1٫")
-    .replace(/\d/g, (digit) => number(Number(digit)));
-}

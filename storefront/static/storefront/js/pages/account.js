@@ -5,7 +5,7 @@ import { h, put } from "../dom.js";
 import { actionButton, alertBox } from "../forms.js";
 import { openPaymentNotice, receiptButton, TONES } from "../payments.js";
 import { href, redraw } from "../routes.js";
-import { date, money, number, t } from "../text.js";
+import { date, number, t } from "../text.js";
 
 const loadPayments = (page) => call(`/billing/payments/?page_size=10&page=${page}`);
 
@@ -110,7 +110,7 @@ function paymentRow(payment, alert) {
   return h("li",
     h("div.what", h("a", { href: href("payment", { id: payment.id }) }, h("bdi", payment.description)),
       h("small.muted", date(payment.created_at))),
-    h("span.amount", h("bdi", money(payment.amount_display))),
+    h("span.amount", h("bdi", payment.amount_display)),
     h(`span.badge.${TONES[payment.status]}`, t(`status.${isPartlyRefunded ? "partly_refunded" : payment.status}`)),
     h("span.receipt", receiptButton("button.link", payment, alert)));
 }

@@ -6,7 +6,7 @@ import { actionButton, alertBox, field, form, messageOf } from "../forms.js";
 import { createIntent, payIntent } from "../order.js";
 import { openPaymentNotice } from "../payments.js";
 import { go, href } from "../routes.js";
-import { money, t } from "../text.js";
+import { t } from "../text.js";
 
 export async function checkoutPage({ query, signal }) {
   const [{ plans, gateways }, open, standing] = await Promise.all([
@@ -56,7 +56,7 @@ class Checkout {
       ways.map(({ gateway, currency }, index) =>
         h("label.way", this.radios[index], h("span.tile", icon(gateway.flow)),
           h("span.name", h("strong", gatewayName(gateway)), h("small.muted", t(`flow.${gateway.flow}`))),
-          h("bdi", money(plan.prices_display[currency])))));
+          h("bdi", plan.prices_display[currency]))));
   }
 
   /** Ask the server for the total. Nothing can be paid until what is shown is what it answered. */
@@ -98,7 +98,7 @@ class Checkout {
 
   draw() {
     const { display, discount, total } = this.intent;
-    const row = (name) => h("div", h("dt", t(`checkout.${name}`)), h("dd", h("bdi", money(display[name]))));
+    const row = (name) => h("div", h("dt", t(`checkout.${name}`)), h("dd", h("bdi", display[name])));
     put(this.totals, discount > 0 && [row("subtotal"), row("discount")], row("total"));
     put(this.couponArea, this.coupon ? this.appliedCoupon() : this.couponForm());
     this.choices.hidden = total === 0;
@@ -130,7 +130,7 @@ class Checkout {
       const note = h("p.muted", t("checkout.free.body"));
       return form(note, h("button.button.primary.large", t("checkout.free")), pay);
     }
-    const label = t("checkout.pay", { amount: money(display.total) });
+    const label = t("checkout.pay", { amount: display.total });
     const button = h("button.button.primary.large", icon("lock"), label);
     if (gateway.flow === "card") {
       return gateway.simulator_url ? testCardForm(gateway, button, pay) : brickForm(gateway, total, pay);

@@ -7,7 +7,7 @@ import { h, put, sleep } from "../dom.js";
 import { actionButton, alertBox } from "../forms.js";
 import { cancelPayment, receiptButton, TONES } from "../payments.js";
 import { href } from "../routes.js";
-import { money, number, t } from "../text.js";
+import { number, t } from "../text.js";
 
 const FIRST_GAP_MS = 1000;
 const LONGEST_GAP_MS = 10_000;
@@ -112,7 +112,7 @@ function ended(payment, standing, alert) {
 function facts(payment, gateway) {
   const rows = {
     "payment.item": payment.description,
-    "payment.amount": money(payment.amount_display),
+    "payment.amount": payment.amount_display,
     "checkout.method": gateway && gatewayName(gateway),
     "payment.number": String(payment.id),
     "payment.reference": payment.ref_id && h("code", payment.ref_id),

@@ -2,7 +2,7 @@ import { currencyName, gatewayName, loadCatalogue, planTerm, preferredCurrency, 
 import { h, icon, put } from "../dom.js";
 import { go, href } from "../routes.js";
 import { remember } from "../storage.js";
-import { language, money, number, t } from "../text.js";
+import { language, number, t } from "../text.js";
 
 export async function plansPage({ query, signal }) {
   const { plans, gateways } = await loadCatalogue();
@@ -67,6 +67,6 @@ function planCard(plan, currency, isBest) {
       t("plan.unit", { count: plan.tokens_included })),
     h("p.term", icon(plan.duration_days ? "clock" : "forever"), planTerm(plan)),
     plan.description && h("p.muted.description", h("bdi", plan.description)),
-    h("p.price", h("bdi", money(plan.prices_display[currency]))),
+    h("p.price", h("bdi", plan.prices_display[currency])),
     h(isBest ? "a.button.primary" : "a.button", link, t("plans.choose")));
 }
