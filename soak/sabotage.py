@@ -14,7 +14,7 @@ VARIABLE = "SOAK_SABOTAGE"
 def _rewrite(function: Callable[..., Any], guard: str, replacement: str) -> None:
     """Change the function in place, so that modules which imported it by name see the change."""
     source = inspect.getsource(function)
-    if source.count(guard) != 1:
+    if guard not in source:
         raise LookupError(f"{function.__name__} no longer has the guard {guard!r}.")
     defined: dict[str, Any] = {}
     exec(source.replace(guard, replacement), function.__globals__, defined)
@@ -24,16 +24,16 @@ def _rewrite(function: Callable[..., Any], guard: str, replacement: str) -> None
 def _remove_lock() -> None:
     from billing.services import locks
 
-    _rewrite(locks.lock_wallet, ".select_for_update(no_key=True)", ".all()")
+    _rewrite(locks.lock_wallet, "lock=True", "lock=False")
 
 
 def _remove_settlement_guards() -> None:
     from billing.models.payments import TRANSITIONS
-    from billing.services import settlement
+    from billing.services import delivery, settlement
 
     _remove_lock()
     _rewrite(settlement._take_paid, "not payment.is_paid", "payment.refunded_minor == 0")
-    _rewrite(settlement.payment_complete, "status == IntentStatus.SUCCEEDED", "status is None")
+    _rewrite(delivery.payment_complete, "status == IntentStatus.SUCCEEDED", "status is None")
     TRANSITIONS["completed"].add("completed")
 
 
