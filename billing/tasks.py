@@ -6,7 +6,7 @@ from datetime import timedelta
 from typing import Any
 
 from celery import shared_task
-from django.db import InterfaceError, OperationalError
+from django.db import InterfaceError, OperationalError, close_old_connections
 from django.utils import timezone
 
 from billing.background import SWEEP_TIME_LIMIT_SECONDS, all_sweeps
@@ -62,6 +62,10 @@ def _alone(lease: str, longest: timedelta) -> Iterator[bool]:
     is_taken = lease_take(lease, longest)
     try:
         yield is_taken
+    except (InterfaceError, OperationalError):
+        # Release on a new connection, or a database restart would stop this work for a minute.
+        close_old_connections()
+        raise
     finally:
         if is_taken:
             lease_release(lease)

@@ -6,7 +6,6 @@ from typing import Any
 
 from celery import Celery, signals
 from django.core.exceptions import ImproperlyConfigured
-from kombu.transport.redis import Channel
 
 from billing.conf import setting
 from config import startup
@@ -28,7 +27,7 @@ def _configuration() -> dict[str, Any]:
             "max_retries": 0,
             "socket_connect_timeout": 1,
             "socket_timeout": 3,
-            "ack_emulation": False,  # See _never_requeue.
+            "ack_emulation": False,  # No message is ever handed back; see worker.py.
         },
         # Workers, though, wait for it as long as it takes.
         "broker_connection_retry_on_startup": True,
@@ -40,6 +39,7 @@ def _configuration() -> dict[str, Any]:
         "worker_concurrency": 32,
         # Threads acknowledge late, so under any limit a burst would stall the worker.
         "worker_prefetch_multiplier": 0,
+        "worker_consumer": "config.worker:Consumer",
         "beat_scheduler": "config.beat:Scheduler",
     }
 
@@ -58,13 +58,6 @@ def _schedule_sweeps(sender: Any, **_: Any) -> None:
     schedule = {name: {**entry, "last_run_at": long_ago} for name, entry in BEAT_SCHEDULE.items()}
     app.conf.beat_schedule = schedule
     sender.scheduler.update_from_dict(schedule)
-
-
-@signals.worker_init.connect
-def _never_requeue(**_: Any) -> None:
-    """When Redis dies, Celery would hand unfinished messages back over the connection that it has
-    just closed, and the worker would exit. The sweeps make up for any message lost."""
-    Channel.do_restore = False
 
 
 @signals.worker_init.connect

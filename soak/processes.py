@@ -74,7 +74,9 @@ class Child:
 
     def require_alive(self) -> None:
         if self._popen and self._popen.poll() is not None:
-            raise Stopped(f"{self.name} ended by itself:\n{self.output()[-3000:]}")
+            fatal = [line for line in self.output().splitlines() if '"CRITICAL"' in line]
+            cause = (fatal[-1] if fatal else self.output())[-3000:]
+            raise Stopped(f"{self.name} ended by itself:\n{cause}")
 
     def await_ready(self, clock: Clock) -> None:
         def is_up() -> bool:

@@ -7,12 +7,14 @@ from urllib.parse import urlsplit
 import pytest
 import requests
 from celery import Celery
+from django.db import OperationalError, connection
 from django.utils import timezone
 
-from billing import tokens
+from billing import tasks, tokens
 from billing.background import all_sweeps
 from billing.models import Hold, JobLease, LedgerEntry, Payment, WebhookEvent
 from billing.services.service_keys import service_key_create
+from billing.services.sweeping import Sweep
 from tests.support.servers import Process, environment, redis_server, serve, wait_until
 from tests.support.shop import post_webhook, status_of
 
@@ -118,3 +120,40 @@ def test_worker_outlives_a_redis_that_dies_under_its_tasks(buyer, pack, sim):
         redis.wait_for(lambda: redis.output().count("Ready to accept connections") == 2)
         with celery(redis, "beat"):
             worker.wait_for(lambda: "run_sweep[" in worker.output())
+
+
+BROKER_DIES_WHILE_CONNECTING = """
+from celery.bootsteps import StartStopStep
+from kombu.exceptions import OperationalError
+from config.celery import app
+
+class FailOnce(StartStopStep):
+    requires = ("celery.worker.consumer.connection:Connection",)
+    errors = [OperationalError("Connection reset by peer")]
+
+    def start(self, consumer):
+        if self.errors:
+            raise self.errors.pop()
+
+app.steps["consumer"].add(FailOnce)
+app.worker_main(["worker"])
+"""
+
+
+def test_worker_outlives_a_redis_that_dies_while_it_connects():
+    command = [sys.executable, "-c", BROKER_DIES_WHILE_CONNECTING]
+    with redis_server() as redis, Process(command, environment(CELERY_BROKER_URL=redis.url)) as run:
+        run.wait_for(lambda: " ready." in run.output())
+        assert "Connection to broker lost" in run.output()
+
+
+@pytest.mark.postgres
+def test_sweep_that_loses_the_database_does_not_keep_its_lease(monkeypatch):
+    def lose_connection(run):
+        with connection.cursor() as cursor:
+            cursor.execute("SELECT pg_terminate_backend(pg_backend_pid())")
+
+    monkeypatch.setattr(tasks, "all_sweeps", lambda: [Sweep("expiry", 1, lose_connection)])
+    with pytest.raises(OperationalError):
+        tasks.run_sweep("expiry")
+    assert JobLease.objects.get().taken_until <= timezone.now()
