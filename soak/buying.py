@@ -108,7 +108,7 @@ class Purchase:
     def _see(self, payment: dict[str, Any]) -> None:
         self.payment = payment
         self.order.told_paid |= payment["status"] in PAID
-        if payment["status_detail"] != "not_started":
+        if payment["authority"]:
             self.order.payment_ids.add(payment["id"])
 
     def _click(self, request: Callable[[], Reply]) -> tuple[Reply, ...]:

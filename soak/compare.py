@@ -147,8 +147,8 @@ def _orders(evidence: Evidence) -> Iterator[str]:
     references = {entry["reference"] for entry in evidence.taken}
     started = defaultdict(list)
     for payment in evidence.shop.payments:
-        # A start that the gateway refused frees its key for another try.
-        if payment.status_detail != "not_started":
+        # A start that failed before anyone could pay frees its key for another try.
+        if payment.gateway_id or payment.status != "failed":
             started[payment.metadata_1].append(payment)
     for order in evidence.records.orders.values():
         payments = started[order.key]

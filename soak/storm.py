@@ -30,7 +30,7 @@ FAULTS: list[tuple[str, str, dict[str, Any]]] = [
     # The answer is stale when it arrives, and a kill may fall between the work and the answer.
     ("*", "slow", {"probability": 0.1, "seconds": 0.4, "after_work": True}),
 ]
-WEBHOOKS = {"repeat": 2, "jitter": 2, "drop": 0.35, "retries": 5}
+WEBHOOKS: dict[str, Any] = {"repeat": 2, "jitter": 2, "drop": 0.35, "retries": 5}
 
 
 class Storm:
