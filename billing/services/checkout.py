@@ -76,6 +76,10 @@ def checkout_start(
     once = Once.of(user_id, CUSTOMER, idempotency_key, "checkout", *request.identity())
     with locked_books(user_id, CUSTOMER, durable=True) as books:
         first = once.first_result()
+        if first and books.payment(first["payment"]).status_detail == NEVER_STARTED:
+            # Its server died before the gateway answered, and the sweep has closed it since.
+            once.forget()
+            first = None
         if first is None:
             payment = _payment_write(books, gateway, request)
             once.remember({"payment": payment.pk})
