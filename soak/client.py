@@ -15,6 +15,7 @@ from soak.records import Records
 
 # Long, so that a request is given up only when its server has died and cannot still act on it.
 TIMEOUT_SECONDS = 120
+CRASHES_TOLERATED = 10
 Result = TypeVar("Result")
 
 
@@ -85,7 +86,7 @@ class Client:
         key: str = "",
         tries: int | None = None,
     ) -> Reply:
-        """With no limit on `tries`, only a final answer or the trial's end stops it."""
+        """With no limit on `tries`, it stops for a final answer, or a 500 that persists."""
         for attempt in itertools.count(1):
             self.clock.check()
             headers = {"X-Forwarded-For": caller.address, "Authorization": caller.authorization}
@@ -97,6 +98,9 @@ class Client:
             elif reply.is_final:
                 break
             self.records.count(f"retries: {reply.status or 'no reply'}")
+            if reply.status == 500 and attempt >= CRASHES_TOLERATED:
+                self.records.complaints.append(f"Server error: {method} {path} {key}")
+                break
             if attempt == tries:
                 break
             self.clock.sleep(min(0.1 * attempt, 1))

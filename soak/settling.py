@@ -45,19 +45,17 @@ LATER_LOOKS = {
 }
 
 
-def close_gateways(simulator: Simulator, seed: int) -> int:
+def close_gateways(simulator: Simulator, seed: int) -> None:
     """Let time run out on what buyers left open, and let the banks decide the pending refunds."""
-    dice, expired = random.Random(seed), 0
+    dice = random.Random(seed)
     for gateway in simulator.gateways.values():
         for payment in gateway.payments():
             # The shop may get there first.
             with suppress(SimulatorError):
                 if payment.status in ("IN_BANK", "open", "OPEN", "pending", "in_process"):
                     gateway.expire(payment.id)  # type: ignore[attr-defined]
-                    expired += 1
                 while any(refund.status == "pending" for refund in payment.refunds):
                     gateway.resolve_refund(payment.id, approve=dice.random() < 0.7)
-    return expired
 
 
 class Schedule:
@@ -72,13 +70,13 @@ class Schedule:
     def skipped(self) -> Counter[str]:
         return Counter(name for name, _id in self._skipped)
 
-    def open_work(self) -> dict[str, int]:
+    def open_work(self) -> dict[str, list[object]]:
         work = OPEN_WORK | (LATER_LOOKS if self._since else {})
-        counts = {
-            name: len(self._ids(f"SELECT id FROM {table} t WHERE {unfinished}"))
+        found = {
+            name: self._ids(f"SELECT id FROM {table} t WHERE {unfinished} ORDER BY id")
             for name, (table, _column, unfinished) in work.items()
         }
-        return {name: count for name, count in counts.items() if count}
+        return {name: ids for name, ids in found.items() if ids}
 
     def skip_waits(self) -> None:
         is_first, self._since = self._since is None, self._since or datetime.now(UTC)

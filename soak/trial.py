@@ -80,10 +80,16 @@ class Trial:
 
     def _settle(self, connection: psycopg.Connection) -> tuple[Evidence, list[str]]:
         clock, schedule = self._clock, Schedule(connection)
-        expired = close_gateways(self._simulator, self._plan.seed)
-        clock.say(f"Calm. {expired} abandoned payments expire at the gateways")
-        clock.wait(lambda: not schedule.open_work(), self._plan.patience_seconds, every=1)
-        clock.say(f"Skipping waits. Still open: {report.listing(schedule.open_work())}")
+
+        def unfinished() -> dict[str, list[object]]:
+            # Each time, because the shop may yet resend a charge or a refund that never arrived.
+            close_gateways(self._simulator, self._plan.seed)
+            return schedule.open_work()
+
+        clock.say("Calm")
+        clock.wait(lambda: not unfinished(), self._plan.patience_seconds, every=1)
+        counts = {name: len(ids) for name, ids in unfinished().items()}
+        clock.say(f"Skipping waits. Still open: {report.listing(counts)}")
         early = compare.discrepancies(self._evidence(connection))
         self._figures["Not yet right when waits were skipped"] = report.kinds(early)
 
@@ -93,7 +99,9 @@ class Trial:
                 schedule.skip_waits()
                 skip_at = clock.seconds + SKIP_EVERY_SECONDS
             self._pause()
-            found = [f"Unfinished: {n} {name}." for name, n in schedule.open_work().items()]
+            found = [
+                f"Unfinished: {name}, {id}." for name, ids in unfinished().items() for id in ids
+            ]
             is_late = clock.seconds > changed_at + STANDSTILL_SECONDS
             if is_late or not found:
                 evidence = self._evidence(connection)
