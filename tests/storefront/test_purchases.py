@@ -119,6 +119,29 @@ def test_paying_again_after_going_offline_resumes_the_first_payment(customer, pa
     assert statuses() == ["pending"]
 
 
+def test_another_method_after_a_lost_answer_does_not_charge_again(customer, page, sim, pack):
+    customer.expect_refusal("ERR_FAILED")
+    page.route("**/billing/checkout/", lambda route: (route.fetch(), route.abort()), times=1)
+    page.route("**/billing/payments/?payment_intent=*", lambda route: route.abort(), times=1)
+    customer.check_out(pack, "PEN")
+    customer.pay_by_card("APRO")
+    customer.sees("We could not reach the shop")
+    page.get_by_text(LABELS["athmovil"], exact=True).click()
+    customer.pay_by_phone()
+    customer.has_paid_for("1,000")
+    assert (statuses(), len(sim.books())) == (["completed"], 1)
+
+
+def test_a_second_payment_for_one_order_is_not_shown_as_delivered(customer, buyer, pack):
+    late = buyer.start(pack)
+    buyer.api.post(f"/billing/payments/{late.pk}/cancel/")
+    buyer.buy(None, payment_intent_id=late.intent_id)
+    buyer.pay(late)
+    buyer.come_back(late)
+    customer.open(f"payment?id={late.pk}")
+    customer.sees("this payment added no tokens")
+
+
 def test_a_declined_card_says_why_and_another_pays_the_same_order(customer, pack):
     customer.check_out(pack, "PEN")
     customer.pay_by_card("FUND")

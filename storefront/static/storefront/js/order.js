@@ -23,7 +23,7 @@ export async function payIntent(intent, gateway, details) {
     ({ payment } = await call("/billing/checkout/", { body, key }));
   } catch (error) {
     const mayHaveStarted = error.status === 0 || error.status === 409 || error.status >= 500;
-    payment = mayHaveStarted && (await startedPayment(intent));
+    payment = mayHaveStarted && (await paymentsOf(intent).catch(() => [])).find(isLive);
     if (!payment) throw error;
   }
   unanswered = null;
@@ -33,7 +33,10 @@ export async function payIntent(intent, gateway, details) {
 
 const isLive = ({ status }) => status === "pending" || status === "completed";
 
-async function startedPayment(intent) {
-  const page = await call(`/billing/payments/?payment_intent=${intent.id}`).catch(() => null);
-  return page?.results.find(isLive);
+const paymentsOf = async ({ id }) => (await call(`/billing/payments/?payment_intent=${id}`)).results;
+
+/** A payment of these orders that has taken money, or may with no further visit to a gateway. */
+export async function chargeAmong(intents) {
+  const payments = (await Promise.all(intents.map(paymentsOf))).flat();
+  return payments.find((payment) => isLive(payment) && payment.next_action.type !== "redirect");
 }

@@ -3,7 +3,7 @@ import { brickForm, testCardForm } from "../cards.js";
 import { gatewayName, loadCatalogue, planTerm, preferredCurrency, waysToPay } from "../catalogue.js";
 import { h, icon, put } from "../dom.js";
 import { actionButton, alertBox, field, form, messageOf } from "../forms.js";
-import { createIntent, payIntent } from "../order.js";
+import { chargeAmong, createIntent, payIntent } from "../order.js";
 import { openPaymentNotice } from "../payments.js";
 import { go, href } from "../routes.js";
 import { t } from "../text.js";
@@ -47,6 +47,7 @@ class Checkout {
   payArea = h("div");
   latestPricing = null;
   isPaying = false;
+  triedIntents = new Set();
 
   constructor(plan, ways, signal) {
     Object.assign(this, { plan, ways, signal });
@@ -146,7 +147,9 @@ class Checkout {
     this.isPaying = true;
     let payment;
     try {
-      payment = await payIntent(this.intent, this.way.gateway, details);
+      // Another method or coupon is a new order, which the server cannot tell from a second purchase.
+      const earlier = [...this.triedIntents.add(this.intent)].filter((tried) => tried !== this.intent);
+      payment = (await chargeAmong(earlier)) ?? (await payIntent(this.intent, this.way.gateway, details));
     } catch (error) {
       this.isPaying = false;
       if (error.code !== "intent_expired") throw error;

@@ -90,6 +90,7 @@ function ended(payment, standing, alert) {
   if (payment.paid_at) {
     const actions = [toAccount("a.button.primary"), receiptButton("button.button", payment, alert)];
     if (!standing) return { title: t("status.refunded.title"), body: t("status.refunded.body"), actions };
+    if (!payment.subscription) return { title: t("status.completed.title"), body: t("payment.withheld"), actions };
     const isQueued = standing.queue.some((queued) => queued.payment === payment.id && queued.duration_days);
     return {
       title: t("status.completed.title"),
