@@ -33,8 +33,12 @@ def insert(row: Model) -> None:
     """Sets the row's id."""
     with connection.cursor() as cursor:
         sql, values = _insert_statement([row])
-        cursor.execute(f"{sql} RETURNING id", values)
-        [row.pk] = cursor.fetchone()
+        if connection.features.can_return_columns_from_insert:
+            cursor.execute(f"{sql} RETURNING id", values)
+            [row.pk] = cursor.fetchone()
+        else:  # SQLite before 3.35, which Django supports and RHEL 9 ships.
+            cursor.execute(sql, values)
+            row.pk = cursor.lastrowid
     row._state.adding, row._state.db = False, connection.alias
 
 
