@@ -176,6 +176,8 @@ def _explanation(payment: Payment) -> tuple[str, str]:
         )
     if not payment.is_paid:
         return "plain", "We know of no money taken. If the customer was charged, ask the gateway."
+    if _is_refundable(payment) and not payment.subscriptions.exists():
+        return "warning", "Paid, but its tokens were withheld. The timeline says why."
     queued = payment.subscriptions.filter(status="queued")
     if any(not subscription.is_pack for subscription in queued):
         return "info", "Paid and delivered. It is in the queue behind the customer's current plan."

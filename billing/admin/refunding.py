@@ -205,7 +205,7 @@ def refund_many_page(screen: BillingAdmin, request: HttpRequest) -> HttpResponse
         f"Refund {count}",
         form=form,
         figures=_totals([p.amount for p in due.values()]),
-        tables=[Table("Refunded in full", (*headers, "Unused part"), rows)],
+        tables=[Table("Refunded in full", (*headers, "Unused in every item"), rows)],
         notice=skipped and f"Left out, with nothing to refund: {skipped}.",
         intro="This cannot be undone. To refund only the unused part, open that payment instead.",
         submit=f"Refund {count}",

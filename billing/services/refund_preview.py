@@ -20,6 +20,7 @@ class RefundPreview:
     refundable: Money
     amount: Money
     suggested: Money  # The most that unused tokens fully cover.
+    is_cart: bool
     tokens_granted: int
     tokens_spent: int
     tokens_remaining: int
@@ -44,6 +45,7 @@ def refund_preview(payment: Payment, amount_minor: int | None = None) -> RefundP
         refundable=Money(left_minor, payment.currency),
         amount=Money(amount_minor, payment.currency),
         suggested=Money(min(_unused_minor(payment, purchases), left_minor), payment.currency),
+        is_cart=len(purchases) > 1,
         tokens_granted=sum(purchase.tokens_included for purchase in purchases),
         tokens_spent=-spends.aggregate(tokens=Sum("amount", default=0))["tokens"],
         tokens_remaining=sum(purchase.tokens_remaining for purchase in purchases),

@@ -147,3 +147,15 @@ def test_a_coupon_made_in_the_admin_takes_money_off(owner, buyer, pack):
     submit(owner, url, code="spring 26", **fields)
     assert "already exists" in submit(owner, url, code="Spring26", **fields).text
     assert str(buyer.buy(pack, "athmovil", coupon="SPRING26").amount) == "4.00 USD"
+
+
+def test_a_dismissed_second_payment_still_says_that_it_gave_no_tokens(owner, buyer, pack):
+    late = buyer.start(pack)
+    buyer.api.post(f"/billing/payments/{late.pk}/cancel/")
+    delivered = buyer.buy(None, payment_intent_id=late.intent_id)
+    buyer.pay(late)
+    buyer.come_back(late)
+    decision = {"decision": "dismiss", "note": "Wrote to them"}
+    owner.post(f"{BILLING}/reviewitem/{ReviewItem.objects.get().pk}/resolve/", decision)
+    pages = [owner.get(f"{BILLING}/payment/{p.pk}/change/").text for p in (late, delivered)]
+    assert ["tokens were withheld" in page for page in pages] == [True, False]

@@ -42,6 +42,18 @@ def test_the_page_suggests_the_unused_part_and_refunds_just_that(owner, buyer, p
     assert (refunded(sim), buyer.tokens) == ([3.0], 0)
 
 
+def test_a_cart_is_offered_only_what_is_unused_in_every_item(owner, buyer, pack):
+    cart = {"token_plan_ids": [pack.pk, pack.pk]}
+    intent = buyer.api.post("/api/v1/payments/intent/", cart).json()["data"]
+    url = refund_url(buyer.buy(None, "mercadopago", payment_intent_id=intent["id"]))
+    spend(buyer.user, 500)
+    assert "Unused in every item: 19.90 PEN" in owner.get(url).text
+    spend(buyer.user, 500)
+    page = owner.get(url).text
+    assert "Unused in every item" not in page
+    assert "One has no tokens left" in page
+
+
 @pytest.mark.parametrize("amount", ["0", "-1", "5.01", "1.001", "1,5", "9" * 60, "%00"])
 def test_a_bad_amount_is_explained_and_offers_no_button(owner, buyer, pack, amount):
     page = owner.get(refund_url(buyer.buy(pack, "athmovil"), f"?amount={amount}")).text
