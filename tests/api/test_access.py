@@ -1,0 +1,136 @@
+"""Who may call each route. A new route fails here until it is given a row."""
+
+import re
+
+import pytest
+from django.db import transaction
+from django.test import Client
+from django.urls import URLResolver, get_resolver
+from rest_framework.test import APIClient
+
+from billing import tokens
+from tests.support.shop import api_client, make_staff, make_user, service_client
+
+STAFF = {"staff", "refunder", "granter"}
+SIGNED_IN = {"owner", "stranger", *STAFF}
+ANYONE = {"anonymous", "service", *SIGNED_IN}
+
+# Requests are about the owner's things, and name the owner in `user_id`.
+WHO_MAY_CALL = {
+    name: callers
+    for callers, names in [
+        (ANYONE, "plans gateways payment-return zp-verify payment-success payment-failure"),
+        (ANYONE, "register token token-refresh logout password-reset password-reset-confirm"),
+        (ANYONE, "schema api-docs healthz readyz shop athmovil-webhook"),
+        (SIGNED_IN, "me password-change payment-intents"),
+        ({"owner"}, "checkout zp-payment payment-process payment-intent payment-cancel"),
+        ({"owner"}, "athm-initiate athm-status athm-authorize athm-cancel"),
+        ({"owner"}, "subscription-activate payment-receipt"),
+        ({"owner", "service"}, "subscription subscriptions payments payment"),
+        ({"owner", "service"}, "tokens-spend tokens-balance tokens-ledger tokens-usage"),
+        ({"service"}, "tokens-spend-batch tokens-holds tokens-hold-settle tokens-hold-release"),
+        ({"service", "granter"}, "tokens-grant"),
+        ({"refunder"}, "payment-refunds"),
+        # No login opens these: they need a signature or a token of their own, or a live gateway.
+        (set(), "gateway-webhook mercadopago-webhook wave-webhook receipt-page metrics card-frame"),
+    ]
+    for name in names.split()
+}
+PAGES = {"receipt-page", "metrics", "card-frame"}
+
+
+def routes(patterns=None, prefix=""):
+    for pattern in patterns or get_resolver().url_patterns:
+        path = prefix + str(pattern.pattern)
+        if isinstance(pattern, URLResolver):
+            yield from routes(pattern.url_patterns, path)
+        else:
+            yield f"/{path}", pattern
+
+
+def methods(pattern):
+    view = getattr(pattern.callback, "view_class", None)
+    return [m for m in ("get", "post", "put", "patch", "delete") if hasattr(view, m)] or ["get"]
+
+
+@pytest.fixture
+def ask(buyer, monthly):
+    """Make a request about the owner's things, and undo whatever it changed."""
+    payment = buyer.buy(monthly, "athmovil")
+    hold = tokens.hold(buyer.user, 10)
+    values = {
+        "payments": payment.pk,
+        "zp-verify": payment.pk,
+        "subscriptions": payment.subscriptions.get().pk,
+        "holds": hold.id,
+        "intent": payment.intent_id,
+        "return": payment.reference,
+        "webhooks": "wave",
+        "receipts": 1,
+    }
+    query = {"user_id": buyer.user.pk, "ecommerce_id": payment.gateway_id}
+    body = {"gateway": "wave", "payment_intent_id": payment.intent_id, "amount": 1, "reason": "Why"}
+    body |= {"token": "t", "payment_method_id": "visa", "installments": 1, "by_other_means": True}
+
+    def request(client, method, path):
+        path = re.sub(r"([\w-]+)/<[^>]+>", lambda m: f"{m[1]}/{values[m[1]]}", path)
+        with transaction.atomic():
+            reply = getattr(client, method)(path, query if method == "get" else query | body)
+            transaction.set_rollback(True)
+        return reply
+
+    return request
+
+
+@pytest.fixture
+def callers(buyer):
+    return {
+        "anonymous": APIClient(),
+        "owner": buyer.api,
+        "stranger": api_client(make_user()),
+        "service": service_client(),
+        "staff": api_client(make_staff("view_payment", "change_payment")),
+        "refunder": api_client(make_staff("refund_payment")),
+        "granter": api_client(make_staff("grant_tokens")),
+    }
+
+
+def test_every_route_lets_in_exactly_its_callers(ask, callers, monkeypatch):
+    # Each request is undone by an enclosing transaction, which durable blocks would refuse.
+    atomic = transaction.atomic
+    monkeypatch.setattr(transaction, "atomic", lambda *a, durable=False, **k: atomic(*a, **k))
+    ours = [(path, p) for path, p in routes() if not path.startswith("/admin/")]
+    assert {pattern.name for _path, pattern in ours} == set(WHO_MAY_CALL)
+    for path, pattern in ours:
+        for method in methods(pattern):
+            replies = {who: ask(client, method, path) for who, client in callers.items()}
+            let_in = {who for who, r in replies.items() if r.status_code not in (401, 403, 404)}
+            assert let_in == WHO_MAY_CALL[pattern.name], (method, path)
+            for who, reply in replies.items():
+                assert reply.status_code < 500 and reply["X-Request-ID"], (method, path, who)
+                if reply.status_code >= 400 and pattern.name not in PAGES:
+                    assert set(reply.json()["errors"][0]) == {"code", "detail", "attr"}
+            other_ending = path.removesuffix("/") if path.endswith("/") else f"{path}/"
+            same = ask(callers["owner"], method, other_ending or "/")
+            assert same.status_code == replies["owner"].status_code, (method, other_ending)
+
+
+def test_admin_shows_nothing_to_outsiders_or_to_staff_without_permissions(buyer, pack):
+    payment = buyer.buy(pack)
+    own_pages = ("/admin/$", "/admin/(search|jsi18n|logout|password_change)", "/admin/otp_totp/")
+    paths = [path for path, _ in routes() if path.startswith("/admin/") and "(?P" not in path]
+    assert len(paths) > 100
+    visitor, customer, newcomer = Client(), Client(), Client()
+    customer.force_login(buyer.user)
+    newcomer.force_login(make_staff())
+    for route in set(paths) - {"/admin/login/"}:
+        path = re.sub("<[^>]+>", str(payment.pk), route)
+        for method in ("get", "post"):
+            for client in (visitor, customer):
+                reply = getattr(client, method)(path)
+                assert reply.status_code == 302 and reply.url.startswith("/admin/"), path
+                assert "login" in reply.url or "logout" in path, path
+            if not any(re.match(page, path) for page in own_pages):
+                reply = getattr(newcomer, method)(path, follow=True)
+                is_sent_home = reply.redirect_chain and reply.redirect_chain[-1][0] == "/admin/"
+                assert reply.status_code in (403, 404, 405) or is_sent_home, (method, path)
