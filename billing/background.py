@@ -9,24 +9,19 @@ from django.db import close_old_connections, connections
 
 from billing.conf import setting
 from billing.models import WebhookEvent
-from billing.services.dispatch import notice_sweeps
-from billing.services.reconciliation import inbox_sweep_name, reconciliation_sweeps
+from billing.services.reconciliation import inbox_sweep_name
 from billing.services.sweeping import Sweep, SweepRun
-from billing.services.totals import totals_sweeps
+from billing.services.sweeps import SWEEP_TIME_LIMIT_SECONDS, all_sweeps
+from billing.tasks import process_webhook
 
 logger = logging.getLogger(__name__)
 
-SWEEP_TIME_LIMIT_SECONDS = 20
 _PAUSE_AFTER_ERROR_SECONDS = 1
 
 _starting = threading.Lock()
 _wake_ups: dict[str, threading.Event] = {}
 _publisher = ThreadPoolExecutor(max_workers=1, thread_name_prefix="webhook-publisher")
 _publisher_places = threading.Semaphore(100)
-
-
-def all_sweeps() -> list[Sweep]:
-    return [*reconciliation_sweeps(), *notice_sweeps(), *totals_sweeps()]
 
 
 def start_threads() -> None:
@@ -50,8 +45,6 @@ def webhook_hand_over(event: WebhookEvent) -> None:
 
 
 def _publish(event_id: int) -> None:
-    from billing.tasks import process_webhook  # It imports this module.
-
     try:
         process_webhook.apply_async((event_id,), retry=False)
     except Exception as error:

@@ -16,7 +16,8 @@ class SchemaView(SpectacularAPIView):
 
     def get(self, request: Request, *args: Any, **kwargs: Any) -> HttpResponse:
         renderer = request.accepted_renderer
-        return HttpResponse(_rendered(type(renderer)), f"{renderer.media_type}; charset=utf-8")
+        renderer_class: Any = type(renderer)
+        return HttpResponse(_rendered(renderer_class), f"{renderer.media_type}; charset=utf-8")
 
 
 @cache

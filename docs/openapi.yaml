@@ -409,6 +409,146 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+  /athm/api/authorize/:
+    post:
+      operationId: athm_api_authorize_create
+      description: Safe to repeat. 409 `payment_not_confirmed` until the buyer has
+        confirmed.
+      summary: Take the money of a confirmed payment
+      parameters:
+      - in: header
+        name: Idempotency-Key
+        schema:
+          type: string
+        description: 'Makes a retry safe: the same key and request gives the first
+          result.'
+      tags:
+      - athmovil
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/AthmPaymentInputRequest'
+        required: true
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      - cookieAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/AthmPayment'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /athm/api/cancel/:
+    post:
+      operationId: athm_api_cancel_create
+      summary: Cancel a pending ATH Móvil payment
+      parameters:
+      - in: header
+        name: Idempotency-Key
+        schema:
+          type: string
+        description: 'Makes a retry safe: the same key and request gives the first
+          result.'
+      tags:
+      - athmovil
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/AthmPaymentInputRequest'
+        required: true
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      - cookieAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/AthmPayment'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /athm/api/initiate/:
+    post:
+      operationId: athm_api_initiate_create
+      summary: Send a payment request to the buyer's phone
+      parameters:
+      - in: header
+        name: Idempotency-Key
+        schema:
+          type: string
+        description: 'Makes a retry safe: the same key and request gives the first
+          result.'
+      tags:
+      - athmovil
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/AthmInitiateInputRequest'
+            examples:
+              APack:
+                value:
+                  token_plan_id: 1
+                  phone: 787-555-0142
+                summary: A pack
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      - cookieAuth: []
+      responses:
+        '201':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/AthmPayment'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /athm/api/status/:
+    get:
+      operationId: athm_api_status_retrieve
+      description: Asks the gateway while the payment is pending, and never takes
+        money.
+      summary: How an ATH Móvil payment stands
+      parameters:
+      - in: query
+        name: ecommerce_id
+        schema:
+          type: string
+          minLength: 1
+          maxLength: 128
+        required: true
+      tags:
+      - athmovil
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      - cookieAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/AthmPayment'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
   /athm/webhook/:
     post:
       operationId: athm_webhook_create
@@ -651,6 +791,36 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+  /billing/payments/{id}/receipt/:
+    get:
+      operationId: billing_payments_receipt_retrieve
+      description: A printable page, or JSON when `Accept` asks for `application/json`.
+      summary: A paid payment's receipt
+      parameters:
+      - in: path
+        name: id
+        schema:
+          type: integer
+        required: true
+      tags:
+      - payments
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            text/html:
+              schema:
+                type: string
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Receipt'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
   /billing/payments/{id}/refunds/:
     post:
       operationId: billing_payments_refunds_create
@@ -668,7 +838,8 @@ paths:
         name: X-OTP-Code
         schema:
           type: string
-        description: Staff's one-time code, where BILLING_STAFF_REQUIRE_TOTP is on.
+        description: A one-time code, from staff who have an authenticator or must
+          have one.
       - in: path
         name: id
         schema:
@@ -860,6 +1031,427 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+  /billing/tokens/balance/:
+    get:
+      operationId: billing_tokens_balance_retrieve
+      summary: The balance
+      parameters:
+      - in: query
+        name: user_id
+        schema:
+          type: string
+        description: The customer, when a service key is used.
+      tags:
+      - tokens
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Balance'
+              examples:
+                Balance:
+                  value:
+                    user_id: 1
+                    tokens_available: 975
+                    tokens_held: 0
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/tokens/grant/:
+    post:
+      operationId: billing_tokens_grant_create
+      description: Give exactly one of `amount`, `token_plan_id` and `full_plan_id`.
+      summary: Grant a plan or tokens
+      parameters:
+      - in: header
+        name: Idempotency-Key
+        schema:
+          type: string
+        description: 'Makes a retry safe: the same key and request gives the first
+          result.'
+      - in: header
+        name: X-OTP-Code
+        schema:
+          type: string
+        description: A one-time code, from staff who have an authenticator or must
+          have one.
+      tags:
+      - tokens
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/GrantInputRequest'
+            examples:
+              ATrial:
+                value:
+                  user_id: 1
+                  amount: 500
+                  reason: Trial
+                summary: A trial
+        required: true
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '201':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Grant'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/tokens/holds/:
+    post:
+      operationId: billing_tokens_holds_create
+      summary: Set tokens aside for work of unknown cost
+      parameters:
+      - in: header
+        name: Idempotency-Key
+        schema:
+          type: string
+        description: 'Makes a retry safe: the same key and request gives the first
+          result.'
+      tags:
+      - tokens
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/HoldInputRequest'
+            examples:
+              AMinute:
+                value:
+                  user_id: 1
+                  amount: 500
+                  ttl_seconds: 60
+                summary: A minute
+        required: true
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '201':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Hold'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/tokens/holds/{id}/release/:
+    post:
+      operationId: billing_tokens_holds_release_create
+      summary: Release a hold, charging nothing
+      parameters:
+      - in: header
+        name: Idempotency-Key
+        schema:
+          type: string
+        description: 'Makes a retry safe: the same key and request gives the first
+          result.'
+      - in: path
+        name: id
+        schema:
+          type: integer
+        required: true
+      tags:
+      - tokens
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Hold'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/tokens/holds/{id}/settle/:
+    post:
+      operationId: billing_tokens_holds_settle_create
+      description: Above the hold it takes what is available and reports the `shortfall`.
+      summary: Settle a hold at its real cost
+      parameters:
+      - in: header
+        name: Idempotency-Key
+        schema:
+          type: string
+        description: 'Makes a retry safe: the same key and request gives the first
+          result.'
+      - in: path
+        name: id
+        schema:
+          type: integer
+        required: true
+      tags:
+      - tokens
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/SettleInputRequest'
+            examples:
+              BelowTheHold:
+                value:
+                  amount: 320
+                summary: Below the hold
+        required: true
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Hold'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/tokens/ledger/:
+    get:
+      operationId: billing_tokens_ledger_list
+      summary: The ledger, newest first
+      parameters:
+      - in: query
+        name: created_after
+        schema:
+          type: string
+          format: date-time
+      - in: query
+        name: created_before
+        schema:
+          type: string
+          format: date-time
+      - name: cursor
+        required: false
+        in: query
+        description: The pagination cursor value.
+        schema:
+          type: string
+      - in: query
+        name: hold
+        schema:
+          type: number
+      - in: query
+        name: kind
+        schema:
+          type: string
+          x-spec-enum-id: cd1972d0af359d4a
+          enum:
+          - adjustment
+          - expiry
+          - grant
+          - hold
+          - release
+          - revocation
+          - spend
+        description: |-
+          * `grant` - Grant
+          * `spend` - Spend
+          * `hold` - Hold
+          * `release` - Release
+          * `expiry` - Expiry
+          * `revocation` - Revocation
+          * `adjustment` - Adjustment
+      - name: page_size
+        required: false
+        in: query
+        description: Number of results to return per page.
+        schema:
+          type: integer
+      - in: query
+        name: subscription
+        schema:
+          type: number
+      - in: query
+        name: user_id
+        schema:
+          type: string
+        description: The customer, when a service key is used.
+      tags:
+      - tokens
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/PaginatedLedgerEntryList'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/tokens/spend/:
+    post:
+      operationId: billing_tokens_spend_create
+      description: 'All or nothing: with too few tokens it is a 402 and nothing is
+        taken.'
+      summary: Spend tokens
+      parameters:
+      - in: header
+        name: Idempotency-Key
+        schema:
+          type: string
+        description: 'Makes a retry safe: the same key and request gives the first
+          result.'
+      tags:
+      - tokens
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/SpendInputRequest'
+            examples:
+              AsACustomer:
+                value:
+                  amount: 25
+                summary: As a customer
+              AsAService:
+                value:
+                  user_id: 1
+                  amount: 25
+                  description: Summary
+                summary: As a service
+        required: true
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Spend'
+              examples:
+                Spent:
+                  value:
+                    amount: 25
+                    tokens_available: 975
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/tokens/spend/batch/:
+    post:
+      operationId: billing_tokens_spend_batch_create
+      description: Each item succeeds or fails alone, and `results` keeps their order.
+        A key on the batch covers every item that has none of its own.
+      summary: Spend for many customers
+      parameters:
+      - in: header
+        name: Idempotency-Key
+        schema:
+          type: string
+        description: 'Makes a retry safe: the same key and request gives the first
+          result.'
+      tags:
+      - tokens
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/SpendBatchInputRequest'
+            examples:
+              OneItem:
+                value:
+                  items:
+                  - user_id: 1
+                    amount: 25
+                    idempotency_key: job-81
+                summary: One item
+        required: true
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/SpendBatch'
+              examples:
+                Spent:
+                  value:
+                    results:
+                    - ok: true
+                      amount: 25
+                      tokens_available: 975
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/tokens/usage/:
+    get:
+      operationId: billing_tokens_usage_retrieve
+      description: Oldest first, leaving out days with no spend. A page spans at most
+        366 days.
+      summary: Tokens spent on each UTC day
+      parameters:
+      - in: query
+        name: from
+        schema:
+          type: string
+          format: date
+        description: The first day. By default, 30 days are shown.
+      - in: query
+        name: to
+        schema:
+          type: string
+          format: date
+        description: The last day, today by default.
+      - in: query
+        name: user_id
+        schema:
+          type: string
+        description: The customer, when a service key is used.
+      tags:
+      - tokens
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Usage'
+              examples:
+                OneDay:
+                  value:
+                    next: null
+                    results:
+                    - date: '2026-03-01'
+                      tokens: 1250
+                  summary: One day
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
   /billing/webhooks/{gateway}/:
     post:
       operationId: billing_webhooks_create
@@ -1002,6 +1594,109 @@ components:
       - email
       - id
       - is_staff
+    AthmInitiateInputRequest:
+      type: object
+      description: Give `phone`, and exactly one of token_plan_id, full_plan_id and
+        payment_intent_id.
+      properties:
+        token_plan_id:
+          type: integer
+          maximum: 9007199254740992
+          minimum: 1
+          format: int64
+        full_plan_id:
+          type: integer
+          maximum: 9007199254740992
+          minimum: 1
+          format: int64
+        payment_intent_id:
+          type: string
+          minLength: 1
+          maxLength: 64
+        currency:
+          type: string
+          minLength: 1
+        coupon:
+          type: string
+          maxLength: 100
+        language:
+          type: string
+          maxLength: 35
+        phone:
+          type: string
+          maxLength: 40
+        metadata_1:
+          type: string
+          maxLength: 40
+        metadata_2:
+          type: string
+          maxLength: 40
+        idempotency_key:
+          type: string
+          maxLength: 255
+        amount:
+          oneOf:
+          - type: string
+          - type: number
+          example: '19.90'
+          description: Refused unless it is the order's total.
+    AthmPayment:
+      type: object
+      properties:
+        ecommerce_id:
+          type: string
+          nullable: true
+          description: Null if a coupon made it free.
+        payment_id:
+          type: integer
+        status:
+          type: string
+          readOnly: true
+          description: OPEN, CONFIRM, COMPLETED, CANCEL or EXPIRED.
+        status_message:
+          type: string
+          readOnly: true
+          description: For the buyer; may be empty.
+        reference_number:
+          type: string
+          nullable: true
+          description: Null until it is paid.
+      required:
+      - ecommerce_id
+      - payment_id
+      - reference_number
+      - status
+      - status_message
+    AthmPaymentInputRequest:
+      type: object
+      description: Front ends send null or "" for a field they do not use, so those
+        count as left out.
+      properties:
+        ecommerce_id:
+          type: string
+          minLength: 1
+          maxLength: 128
+      required:
+      - ecommerce_id
+    Balance:
+      type: object
+      properties:
+        user_id:
+          oneOf:
+          - type: integer
+          - type: string
+          example: 1
+          readOnly: true
+        tokens_available:
+          type: integer
+          description: What a spend could take now.
+        tokens_held:
+          type: integer
+          description: Set aside by open holds.
+      required:
+      - tokens_available
+      - tokens_held
+      - user_id
     Checkout:
       type: object
       properties:
@@ -1179,6 +1874,121 @@ components:
       required:
       - next
       - results
+    Grant:
+      type: object
+      properties:
+        subscription_id:
+          type: integer
+        status:
+          type: string
+          description: active or queued.
+        amount:
+          type: integer
+        tokens_available:
+          type: integer
+      required:
+      - amount
+      - status
+      - subscription_id
+      - tokens_available
+    GrantInputRequest:
+      type: object
+      properties:
+        idempotency_key:
+          type: string
+          maxLength: 255
+        user_id:
+          oneOf:
+          - type: integer
+          - type: string
+          example: 1
+        amount:
+          type: integer
+          maximum: 1000000000000
+          minimum: 1
+          format: int64
+          description: A pack of this many tokens.
+        token_plan_id:
+          type: integer
+          maximum: 9007199254740992
+          minimum: 1
+          format: int64
+        full_plan_id:
+          type: integer
+          maximum: 9007199254740992
+          minimum: 1
+          format: int64
+        reason:
+          type: string
+          minLength: 1
+          description: The customer sees it in their ledger.
+          maxLength: 200
+      required:
+      - reason
+      - user_id
+    Hold:
+      type: object
+      properties:
+        id:
+          type: integer
+        user_id:
+          oneOf:
+          - type: integer
+          - type: string
+          example: 1
+          readOnly: true
+        status:
+          type: string
+          description: open, settled, released, expired
+        amount:
+          type: integer
+          description: What was set aside.
+        tokens_spent:
+          type: integer
+        shortfall:
+          type: integer
+          description: The part of the cost that could not be taken.
+        expires_at:
+          type: string
+          format: date-time
+        tokens_available:
+          type: integer
+      required:
+      - amount
+      - expires_at
+      - id
+      - shortfall
+      - status
+      - tokens_available
+      - tokens_spent
+      - user_id
+    HoldInputRequest:
+      type: object
+      properties:
+        idempotency_key:
+          type: string
+          maxLength: 255
+        user_id:
+          oneOf:
+          - type: integer
+          - type: string
+          example: 1
+        amount:
+          type: integer
+          maximum: 1000000000000
+          minimum: 1
+          format: int64
+        ttl_seconds:
+          type: integer
+          maximum: 86400
+          minimum: 1
+          default: 300
+        description:
+          type: string
+          maxLength: 200
+      required:
+      - amount
+      - user_id
     Intent:
       type: object
       properties:
@@ -1281,6 +2091,35 @@ components:
       required:
       - data
       - success
+    LedgerEntry:
+      type: object
+      properties:
+        id:
+          type: integer
+        kind:
+          type: string
+          description: grant, spend, hold, release, expiry, revocation, adjustment
+        amount:
+          type: integer
+          description: Negative when tokens leave.
+        subscription:
+          type: integer
+        hold:
+          type: integer
+          nullable: true
+        description:
+          type: string
+        created_at:
+          type: string
+          format: date-time
+      required:
+      - amount
+      - created_at
+      - description
+      - hold
+      - id
+      - kind
+      - subscription
     Limits:
       type: object
       properties:
@@ -1350,6 +2189,20 @@ components:
         idempotency_key:
           type: string
           maxLength: 255
+    PaginatedLedgerEntryList:
+      type: object
+      required:
+      - results
+      properties:
+        next:
+          type: string
+          nullable: true
+          format: uri
+          example: http://api.example.org/accounts/?cursor=cD00ODY%3D"
+        results:
+          type: array
+          items:
+            $ref: '#/components/schemas/LedgerEntry'
     PaginatedPaymentList:
       type: object
       required:
@@ -1775,6 +2628,142 @@ components:
       - tokens_included
       - tokens_remaining
       - user
+    Receipt:
+      type: object
+      properties:
+        number:
+          type: integer
+        url:
+          type: string
+          description: The printable page. It needs no login.
+        payment:
+          type: integer
+        issued_at:
+          type: string
+          format: date-time
+        paid_at:
+          type: string
+          format: date-time
+        seller:
+          $ref: '#/components/schemas/ReceiptSeller'
+        buyer:
+          $ref: '#/components/schemas/ReceiptBuyer'
+        currency:
+          type: string
+        lines:
+          type: array
+          items:
+            $ref: '#/components/schemas/ReceiptLine'
+        subtotal:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
+        coupon:
+          type: string
+          nullable: true
+        discount:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
+        total:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
+        refunds:
+          type: array
+          items:
+            $ref: '#/components/schemas/ReceiptRefund'
+        net_total:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
+          description: After refunds and chargebacks.
+      required:
+      - buyer
+      - coupon
+      - currency
+      - discount
+      - issued_at
+      - lines
+      - net_total
+      - number
+      - paid_at
+      - payment
+      - refunds
+      - seller
+      - subtotal
+      - total
+      - url
+    ReceiptBuyer:
+      type: object
+      properties:
+        name:
+          type: string
+        email:
+          type: string
+      required:
+      - email
+      - name
+    ReceiptLine:
+      type: object
+      properties:
+        name:
+          type: string
+        tokens_included:
+          type: integer
+        duration_days:
+          type: integer
+          nullable: true
+        price:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
+      required:
+      - duration_days
+      - name
+      - price
+      - tokens_included
+    ReceiptRefund:
+      type: object
+      properties:
+        id:
+          type: integer
+        kind:
+          type: string
+        amount:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
+        refunded_at:
+          type: string
+          format: date-time
+      required:
+      - amount
+      - id
+      - kind
+      - refunded_at
+    ReceiptSeller:
+      type: object
+      properties:
+        name:
+          type: string
+        email:
+          type: string
+        address:
+          type: string
+        tax_id:
+          type: string
+      required:
+      - address
+      - email
+      - name
+      - tax_id
     RefreshRequest:
       type: object
       properties:
@@ -1873,6 +2862,20 @@ components:
       required:
       - email
       - password
+    SettleInputRequest:
+      type: object
+      properties:
+        idempotency_key:
+          type: string
+          maxLength: 255
+        amount:
+          type: integer
+          maximum: 1000000000000
+          minimum: 1
+          format: int64
+          description: The real cost. For work that cost nothing, release the hold.
+      required:
+      - amount
     SignInRequest:
       type: object
       properties:
@@ -1889,6 +2892,103 @@ components:
       required:
       - email
       - password
+    Spend:
+      type: object
+      properties:
+        amount:
+          type: integer
+        tokens_available:
+          type: integer
+          description: What is left after this spend.
+      required:
+      - amount
+      - tokens_available
+    SpendBatch:
+      type: object
+      properties:
+        results:
+          type: array
+          items:
+            $ref: '#/components/schemas/SpendItem'
+      required:
+      - results
+    SpendBatchInputRequest:
+      type: object
+      properties:
+        idempotency_key:
+          type: string
+          maxLength: 255
+        items:
+          type: array
+          items:
+            $ref: '#/components/schemas/SpendItemInputRequest'
+          maxItems: 1000
+          minItems: 1
+      required:
+      - items
+    SpendInputRequest:
+      type: object
+      properties:
+        idempotency_key:
+          type: string
+          maxLength: 255
+        user_id:
+          oneOf:
+          - type: integer
+          - type: string
+          example: 1
+          description: The customer, when a service key is used.
+        amount:
+          type: integer
+          maximum: 1000000000000
+          minimum: 1
+          format: int64
+        description:
+          type: string
+          maxLength: 200
+      required:
+      - amount
+    SpendItem:
+      type: object
+      properties:
+        ok:
+          type: boolean
+        amount:
+          type: integer
+        tokens_available:
+          type: integer
+        code:
+          type: string
+          description: Why it failed, as in an error body.
+        detail:
+          type: string
+        attr:
+          type: string
+          nullable: true
+      required:
+      - ok
+    SpendItemInputRequest:
+      type: object
+      properties:
+        idempotency_key:
+          type: string
+          maxLength: 255
+        user_id:
+          oneOf:
+          - type: integer
+          - type: string
+          example: 1
+        amount:
+          type: integer
+          maximum: 1000000000000
+          minimum: 1
+          format: int64
+        description:
+          type: string
+          maxLength: 200
+      required:
+      - amount
+      - user_id
     Standing:
       type: object
       properties:
@@ -2070,6 +3170,31 @@ components:
       - prices
       - prices_display
       - tokens_included
+    Usage:
+      type: object
+      properties:
+        next:
+          type: string
+          format: uri
+          nullable: true
+        results:
+          type: array
+          items:
+            $ref: '#/components/schemas/UsageDay'
+      required:
+      - next
+      - results
+    UsageDay:
+      type: object
+      properties:
+        date:
+          type: string
+          format: date
+        tokens:
+          type: integer
+      required:
+      - date
+      - tokens
     WebhookReceived:
       type: object
       properties:
@@ -2143,6 +3268,10 @@ components:
           detail: This field is required.
           attr: amount
   securitySchemes:
+    cookieAuth:
+      type: apiKey
+      in: cookie
+      name: sessionid
     jwtAuth:
       type: http
       scheme: bearer

@@ -1,9 +1,10 @@
 from django.urls import path
 
+from billing.api.routing import route
 from storefront import views
 
 app_name = "storefront"
 urlpatterns = [
     path("", views.shop, name="shop"),
-    path("shop/card/", views.card_frame, name="card-frame"),
+    route("shop/card/", views.card_frame, name="card-frame"),
 ]

@@ -44,7 +44,7 @@ class AnyAccept(BaseContentNegotiation):
 
 
 class BuyerReturnView(PublicView):
-    content_negotiation_class = AnyAccept  # type: ignore[assignment]
+    content_negotiation_class = AnyAccept
 
     def send_on(self, request: Request, payment: Payment | None) -> HttpResponseRedirect:
         if payment:

@@ -13,7 +13,7 @@ _RECEIVED = inline_serializer("WebhookReceived", {"received": serializers.Boolea
 
 
 class WebhookView(PublicView):
-    content_negotiation_class = AnyAccept  # type: ignore[assignment]
+    content_negotiation_class = AnyAccept
     gateway = ""
 
     @extend_schema(

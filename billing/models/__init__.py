@@ -1,4 +1,4 @@
-from billing.models import notices, totals  # noqa: F401
+from billing.models import notices, totals  # noqa: F401  Importing registers their models.
 from billing.models.coupons import Coupon
 from billing.models.events import Event, EventType
 from billing.models.idempotency import IdempotencyKey
