@@ -22,6 +22,10 @@ class MomentFilter(django_filters.IsoDateTimeFilter):
         bounds = [MinValueValidator(first), MaxValueValidator(last)]
         super().__init__(field_name, lookup_expr, validators=bounds)
 
+    def filter(self, rows: QuerySet[Any], value: datetime | None) -> QuerySet[Any]:
+        # PostgreSQL refuses offsets of 16 hours or more, which ISO 8601 allows.
+        return super().filter(rows, value and value.astimezone(UTC))
+
 
 class Pages(PageNumberPagination):
     page_size = 50

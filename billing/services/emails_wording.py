@@ -6,11 +6,11 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from billing.conf import public_url, setting
+from billing.formats import day, money, quantity
 from billing.models import Refund, Subscription, SubscriptionStatus
 from billing.models.notices import Email, EmailKind, Receipt
 from billing.services.receipts import receipt_figures, receipt_url
 from billing.services.subscriptions import standing_get
-from billing.templatetags.billing_formats import day, money, quantity
 
 
 @dataclass(frozen=True)

@@ -1,29 +1,8 @@
-"""Money, counts and dates in the active language, for receipts and e-mails."""
-
-from datetime import datetime
-
-from babel.dates import format_date
 from django import template
-from django.utils import timezone
-from django.utils.translation import get_language
 
-from billing.money import Money, local_digits, locale_of, number_format
+from billing import formats
 
 register = template.Library()
-
-
-@register.filter
-def money(amount: Money) -> str:
-    return amount.format(get_language())
-
-
-@register.filter
-def quantity(number: int) -> str:
-    return number_format(number, locale_of(get_language()))
-
-
-@register.filter
-def day(moment: datetime) -> str:
-    local = moment.astimezone(timezone.get_default_timezone())
-    locale = locale_of(get_language())
-    return local_digits(format_date(local.date(), "long", locale=locale), locale)
+register.filter(formats.money)
+register.filter(formats.quantity)
+register.filter(formats.day)

@@ -110,6 +110,7 @@ def test_payments_are_paged_and_filtered_in_constant_queries(
     assert ids("status=completed&gateway=WAVE") == [paid[2].pk, paid[0].pk]
     assert ids("page_size=2&page=2") == [paid[1].pk, paid[0].pk]
     assert ids("created_after=2999-01-01") == []
+    assert len(ids("created_after=2001-01-01T00:00:00-23:59")) == 4
     for size in (1, 4):
         with django_assert_num_queries(6):
             ids(f"page_size={size}")
