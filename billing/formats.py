@@ -5,6 +5,7 @@ from datetime import datetime
 from babel.dates import format_date
 from django.utils import timezone
 from django.utils.translation import get_language
+from persiantools.jdatetime import JalaliDate
 
 from billing.money import Money, local_digits, locale_of, number_format
 
@@ -18,6 +19,10 @@ def quantity(number: int) -> str:
 
 
 def day(moment: datetime) -> str:
-    local = moment.astimezone(timezone.get_default_timezone())
+    date = moment.astimezone(timezone.get_default_timezone()).date()
     locale = locale_of(get_language())
-    return local_digits(format_date(local.date(), "long", locale=locale), locale)
+    if locale == "fa":
+        # Iran keeps the Solar Hijri calendar, and Babel knows only the Gregorian.
+        solar = JalaliDate.to_jalali(date)
+        return local_digits(f"{solar.day} {solar.strftime('%B', 'fa')} {solar.year}", locale)
+    return local_digits(format_date(date, "long", locale=locale), locale)

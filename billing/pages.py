@@ -13,6 +13,7 @@ def result_page(request: HttpRequest, outcome: str) -> HttpResponse:
     context = {
         "outcome": "pending" if (outcome, status) == ("success", "pending") else outcome,
         "status": status,
+        "is_withheld": "withheld" in request.GET,
         "payment_id": payment_id if payment_id.isdecimal() and len(payment_id) < 20 else "",
     }
     with translation.override(_language(request)):

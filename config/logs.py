@@ -7,6 +7,7 @@ from contextvars import ContextVar
 from typing import Any
 
 request_id: ContextVar[str] = ContextVar("request_id", default="")
+REQUEST_ID_KEY = "tokentill.request_id"
 
 # Django attaches `request` and Celery `data`; they print query strings and task arguments.
 _LEFT_OUT = {*vars(logging.makeLogRecord({})), "message", "asctime", "request", "data"}
@@ -22,7 +23,9 @@ class JSONFormatter(logging.Formatter):
             "logger": record.name,
             "message": record.getMessage(),
         }
-        if current := request_id.get():
+        # Django logs a 5xx reply after every middleware has returned.
+        meta = getattr(getattr(record, "request", None), "META", {})
+        if current := request_id.get() or meta.get(REQUEST_ID_KEY):
             line["request_id"] = current
         line.update({key: value for key, value in vars(record).items() if key not in _LEFT_OUT})
         if record.exc_info:

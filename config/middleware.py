@@ -19,7 +19,7 @@ from django.utils.translation import activate, get_language, get_language_from_r
 from django_otp.middleware import OTPMiddleware
 from whitenoise.middleware import WhiteNoiseMiddleware
 
-from config.logs import request_id
+from config.logs import REQUEST_ID_KEY, request_id
 
 logger = logging.getLogger("tokentill.request")
 
@@ -38,6 +38,7 @@ class RequestLog:
         offered = request.META.get("HTTP_X_REQUEST_ID", "")
         # An id is no secret, and uuid4's system call would hand the GIL to another thread.
         current = offered if _REQUEST_ID.fullmatch(offered) else f"{random.getrandbits(128):032x}"
+        request.META[REQUEST_ID_KEY] = current
         token = request_id.set(current)
         started = time.perf_counter()
         try:

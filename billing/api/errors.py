@@ -51,6 +51,9 @@ def exception_handler(exc: Exception, context: Any) -> Response | None:
 def _as_api_exception(exc: Exception) -> Exception:
     if isinstance(exc, RequestDataTooBig):
         return TooLarge(_("The request body is too large."))
+    if isinstance(exc, exceptions.UnsupportedMediaType):
+        detail = _("Send the body as JSON, with the header Content-Type: application/json.")
+        return exceptions.UnsupportedMediaType("", detail)
     if isinstance(exc, SuspiciousOperation | BadRequest | UnreadablePostError):
         return exceptions.ParseError()
     if isinstance(exc, exceptions.AuthenticationFailed) and isinstance(exc.detail, dict):

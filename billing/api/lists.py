@@ -6,12 +6,24 @@ from typing import Any
 import django_filters
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db.models import QuerySet
+from django_filters.fields import ChoiceField
 from django_filters.rest_framework import DjangoFilterBackend
 from rest_framework.generics import ListAPIView
 from rest_framework.pagination import PageNumberPagination
 
 from billing.api.auth import IsCustomerOrService
 from billing.api.base import BillingView, customer_to_read
+
+
+class WordField(ChoiceField):
+    def to_python(self, value: Any) -> str:
+        return str(super().to_python(value)).strip().lower()
+
+
+class WordFilter(django_filters.ChoiceFilter):
+    """One of some lower-case words, typed in any case."""
+
+    field_class = WordField
 
 
 class MomentFilter(django_filters.IsoDateTimeFilter):

@@ -13,7 +13,7 @@ from rest_framework.response import Response
 from billing.api.auth import IsCustomerOrService
 from billing.api.base import IDEMPOTENCY_KEY, USER_ID, BillingView, customer_to_read
 from billing.api.fields import BlankAsNull, MoneyText, Output, UserId, UtcTime
-from billing.api.lists import CustomerListView, MomentFilter
+from billing.api.lists import CustomerListView, MomentFilter, WordFilter
 from billing.api.ratelimits import enforce
 from billing.errors import NotFound
 from billing.models import Payment, PaymentStatus
@@ -98,7 +98,7 @@ def payment_find(**which: Any) -> Payment:
 
 
 class PaymentFilter(django_filters.FilterSet):
-    status = django_filters.ChoiceFilter(choices=PaymentStatus.choices)
+    status = WordFilter(choices=PaymentStatus.choices)
     gateway = django_filters.CharFilter(lookup_expr="iexact")
     currency = django_filters.CharFilter(lookup_expr="iexact")
     payment_intent = django_filters.CharFilter("intent_id")

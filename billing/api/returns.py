@@ -29,6 +29,8 @@ def result_url(payment: Payment | None) -> str:
         url = public_url(reverse(f"payment-{page}"))
         if payment and payment.language:
             facts["lang"] = payment.language
+        if payment and payment.is_paid and not payment.subscriptions.exists():
+            facts["withheld"] = 1
     parts = urlsplit(url)
     return parts._replace(query="&".join(filter(None, [parts.query, urlencode(facts)]))).geturl()
 

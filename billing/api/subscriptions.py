@@ -17,7 +17,7 @@ from billing.api.base import (
     idempotency_key,
 )
 from billing.api.fields import Output, UserId, UtcTime
-from billing.api.lists import CustomerListView
+from billing.api.lists import CustomerListView, WordFilter
 from billing.models import PlanType, Subscription, SubscriptionStatus
 from billing.services import queue
 from billing.services.actors import CUSTOMER
@@ -95,8 +95,8 @@ class SubscriptionView(BillingView):
 
 
 class SubscriptionFilter(django_filters.FilterSet):
-    status = django_filters.ChoiceFilter(choices=SubscriptionStatus.choices)
-    plan_type = django_filters.ChoiceFilter(choices=PlanType.choices)
+    status = WordFilter(choices=SubscriptionStatus.choices)
+    plan_type = WordFilter(choices=PlanType.choices)
 
 
 @extend_schema_view(

@@ -43,6 +43,16 @@ def test_second_success_grants_nothing_and_its_refund_takes_nothing(buyer, paid_
     assert review_choices(ReviewItem.objects.get()) == [Decision.DISMISS]
 
 
+@pytest.mark.parametrize("left_out", ["", "storefront"])
+def test_result_page_says_that_a_second_success_added_no_tokens(
+    buyer, paid_twice, client, settings, left_out
+):
+    settings.INSTALLED_APPS = [app for app in settings.INSTALLED_APPS if app != left_out]
+    delivered = paid_twice.intent.payments.exclude(pk=paid_twice.pk).get()
+    pages = [client.get(buyer.come_back(payment).url).text for payment in (paid_twice, delivered)]
+    assert ["added no tokens" in page for page in pages] == [True, False]
+
+
 @pytest.mark.parametrize(("case", "tokens"), [("paid_twice", 2000), ("mismatched", 1000)])
 def test_staff_can_grant_it_once(request, buyer, staff, case, tokens):
     payment = request.getfixturevalue(case)

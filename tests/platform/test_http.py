@@ -104,3 +104,18 @@ def test_swagger_ui_works_with_no_network(page, live_server):
     page.get_by_text("Create an account").click()
     page.get_by_text("ana@example.com").first.wait_for()
     assert not [url for url in requested if not url.startswith((live_server.url, "data:"))]
+
+
+def test_a_gateway_error_is_logged_with_its_request_id(buyer, sim, pack, caplog, monkeypatch):
+    monkeypatch.setattr(caplog.handler, "formatter", JSONFormatter())
+    sim.faults.add("zarinpal", "create", "5xx")
+    response = buyer.checkout(pack)
+    lines = [json.loads(line) for line in caplog.text.splitlines()]
+    assert "Bad Gateway: /billing/checkout/" in [line["message"] for line in lines]
+    assert {line.get("request_id") for line in lines} == {response["X-Request-ID"]}
+
+
+def test_a_form_body_is_told_to_be_json(client):
+    response = client.post("/accounts/token/", {"email": "a@example.com"})
+    assert response.status_code == 415
+    assert "Content-Type: application/json" in response.json()["errors"][0]["detail"]

@@ -1,9 +1,11 @@
 import re
+from datetime import UTC, datetime
 
 import pytest
 from django.utils import translation
 from rest_framework.test import APIClient
 
+from billing.formats import day
 from billing.models import LedgerEntry
 from billing.money import CURRENCY_DECIMALS, Money
 from tests.notices.helpers import refund, spend, sweep
@@ -108,3 +110,13 @@ def test_money_reads_as_it_does_locally(amount, language, shown):
 def test_only_the_dollar_is_ever_a_bare_dollar_sign(language):
     for currency in CURRENCY_DECIMALS.keys() - {"USD"}:
         assert re.search(r"[^\W\d]|€", Money(100, currency).format(language))
+
+
+@cases(
+    fa=["۳۰ اسفند ۱۴۰۳", "۱ فروردین ۱۴۰۴"],
+    es=["20 de marzo de 2025", "21 de marzo de 2025"],
+    fr=["20 mars 2025", "21 mars 2025"],
+)
+def test_dates_follow_the_readers_calendar(language, words):
+    with translation.override(language):
+        assert [day(datetime(2025, 3, n, 12, tzinfo=UTC)) for n in (20, 21)] == words

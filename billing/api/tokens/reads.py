@@ -23,7 +23,7 @@ from rest_framework.utils.urls import replace_query_param
 from billing.api.auth import IsCustomerOrService
 from billing.api.base import USER_ID, BillingView, customer_to_read
 from billing.api.fields import Output, UserId, UtcTime
-from billing.api.lists import CustomerListView, MomentFilter, Pages
+from billing.api.lists import CustomerListView, MomentFilter, Pages, WordFilter
 from billing.errors import InvalidRequest
 from billing.models import EntryKind, LedgerEntry
 from billing.services import usage
@@ -67,7 +67,7 @@ class IdFilter(django_filters.NumberFilter):
 
 
 class LedgerFilter(django_filters.FilterSet):
-    kind = django_filters.ChoiceFilter(choices=EntryKind.choices)
+    kind = WordFilter(choices=EntryKind.choices)
     subscription = IdFilter("subscription_id", min_value=1, max_value=2**53)
     hold = IdFilter("hold_id", min_value=1, max_value=2**53)
     created_after = MomentFilter("created_at", "gte")
