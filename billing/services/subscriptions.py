@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-from django.db.models import Min, Sum
+from django.db.models import Subquery
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from billing.errors import Conflict, NotFound
-from billing.models import Hold, HoldStatus, Subscription, SubscriptionStatus
+from billing.models import Hold, HoldStatus, Subscription, SubscriptionStatus, Wallet
 from billing.models.subscriptions import LIVE_STATUSES
 from billing.services import queue
 from billing.services.actors import SYSTEM, Actor
@@ -38,15 +38,16 @@ class Standing:
 
 def standing_get(user_id: Any) -> Standing:
     """Takes no lock unless a plan or a hold has run out and has to be closed first."""
-    live = list(Subscription.objects.filter(user_id=user_id, status__in=LIVE_STATUSES))
-    holds = Hold.objects.filter(user_id=user_id, status=HoldStatus.OPEN).aggregate(
-        tokens=Sum("amount", default=0), first_expiry=Min("expires_at")
-    )
+    wallet_held = Wallet.objects.filter(pk=user_id).values_list("tokens_held", flat=True)
+    # In one statement, or tokens moving into a hold meanwhile would count as both free and held.
+    subscriptions = Subscription.objects.filter(user_id=user_id, status__in=LIVE_STATUSES)
+    live = list(subscriptions.annotate(tokens_held=Subquery(wallet_held)))
+    held = live[0].tokens_held if live else wallet_held.first() or 0
     now = timezone.now()
-    hold_is_over = holds["first_expiry"] is not None and holds["first_expiry"] <= now
-    if hold_is_over or queue.is_over(queue.active_of(live), now):
+    holds_over = Hold.objects.filter(user_id=user_id, status=HoldStatus.OPEN, expires_at__lte=now)
+    if queue.is_over(queue.active_of(live), now) or (held and holds_over.exists()):
         return standing_update(user_id)
-    return Standing(live, holds["tokens"])
+    return Standing(list(live), held)
 
 
 def standing_update(user_id: Any) -> Standing:

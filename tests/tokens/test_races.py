@@ -151,6 +151,20 @@ def test_spends_racing_settles_and_a_release_close_the_hold_once():
     audit()
 
 
+def test_a_balance_never_counts_a_hold_twice_or_not_at_all():
+    user = customer_with(100)
+
+    def hold_and_release():
+        for _ in range(30):
+            tokens.release(tokens.hold(user, 40))
+
+    def read():
+        return {tokens.balance(user) for _ in range(100)}
+
+    seen = set().union(*race(read, read, hold_and_release)[:2])
+    assert seen <= {tokens.Balance(100, 0), tokens.Balance(60, 40)}
+
+
 def test_overlapping_batches_in_opposite_orders_neither_deadlock_nor_lose_a_token(caplog):
     # The small packs run out midway, which sends those customers down the locked path.
     users = [customer_with(*packs) for packs in [(1010,), (10, 1000)] * 10]

@@ -104,3 +104,19 @@ def test_a_large_customer_gone_quiet_is_not_searched_for_in_everybodys_entries(u
     plan = tokens.ledger(user)[:50].explain(analyze=True)
     assert "entry_by_user" in plan
     assert "Rows Removed" not in plan
+
+
+@pytest.mark.parametrize(
+    ("path", "match", "other"),
+    [
+        ("payments/?status=", " COMPLETED", "Failed"),
+        ("subscriptions/?status=", "Active ", "QUEUED"),
+        ("subscriptions/?plan_type=", "Token_Plan", "FULL_PLAN"),
+        ("tokens/ledger/?kind=", "GRANT", "Spend"),
+    ],
+)
+def test_filters_take_their_words_in_any_case(buyer, pack, path, match, other):
+    buyer.buy(pack)
+    found = [buyer.api.get(f"/billing/{path}{word}").json()["results"] for word in (match, other)]
+    assert list(map(len, found)) == [1, 0]
+    assert buyer.api.get(f"/billing/{path}nonsense").status_code == 400
