@@ -132,6 +132,21 @@ def test_another_method_after_a_lost_answer_does_not_charge_again(customer, page
     assert (statuses(), len(sim.books())) == (["completed"], 1)
 
 
+def test_a_reload_after_a_lost_answer_shows_the_charge_and_no_form(customer, page, sim, pack):
+    customer.expect_refusal("ERR_FAILED")
+    page.route("**/billing/checkout/", lambda route: (route.fetch(), route.abort()), times=1)
+    page.route("**/billing/payments/?payment_intent=*", lambda route: route.abort(), times=1)
+    customer.check_out(pack, "PEN")
+    customer.pay_by_card("APRO")
+    customer.sees("We could not reach the shop")
+    page.reload()
+    customer.has_paid_for("1,000")
+
+    customer.check_out(pack, "PEN")  # Having seen it, the buyer may buy again.
+    customer.pay_by_card("APRO")
+    customer.has_paid_for("2,000")
+
+
 def test_a_second_payment_for_one_order_is_not_shown_as_delivered(customer, buyer, pack):
     late = buyer.start(pack)
     buyer.api.post(f"/billing/payments/{late.pk}/cancel/")

@@ -1,6 +1,7 @@
 // Pricing an order and paying it, once.
 
 import { ApiError, call, newKey } from "./api.js";
+import { recall, remember } from "./storage.js";
 import { language, t } from "./text.js";
 
 /** The server's price for a plan. It is the intent, and not the plan, that is then paid. */
@@ -18,6 +19,7 @@ export async function payIntent(intent, gateway, details) {
   // A request that got no answer goes again under its own key, and so gets its first result.
   const key = unanswered?.request === request ? unanswered.key : newKey();
   unanswered = { request, key };
+  remember("unseen", { id: intent.id, at: Date.now() });
   let payment;
   try {
     ({ payment } = await call("/billing/checkout/", { body, key }));
@@ -39,4 +41,16 @@ const paymentsOf = async ({ id }) => (await call(`/billing/payments/?payment_int
 export async function chargeAmong(intents) {
   const payments = (await Promise.all(intents.map(paymentsOf))).flat();
   return payments.find((payment) => isLive(payment) && payment.next_action.type !== "redirect");
+}
+
+const UNSEEN_FOR_MS = 3600_000;
+
+/** A recent charge that this browser asked for and never showed, as after a reload. */
+export async function unseenCharge() {
+  const intent = recall("unseen");
+  return intent && Date.now() - intent.at < UNSEEN_FOR_MS && chargeAmong([intent]);
+}
+
+export function markSeen(payment) {
+  if (recall("unseen")?.id === payment.payment_intent) remember("unseen", null);
 }

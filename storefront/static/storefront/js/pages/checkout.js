@@ -3,22 +3,26 @@ import { brickForm, testCardForm } from "../cards.js";
 import { gatewayName, loadCatalogue, planTerm, preferredCurrency, waysToPay } from "../catalogue.js";
 import { h, icon, put } from "../dom.js";
 import { actionButton, alertBox, field, form, messageOf } from "../forms.js";
-import { chargeAmong, createIntent, payIntent } from "../order.js";
+import { chargeAmong, createIntent, payIntent, unseenCharge } from "../order.js";
 import { openPaymentNotice } from "../payments.js";
 import { go, href } from "../routes.js";
 import { t } from "../text.js";
 
 export async function checkoutPage({ query, signal }) {
-  const [{ plans, gateways }, open, standing] = await Promise.all([
+  const [{ plans, gateways }, open, standing, unseen] = await Promise.all([
     loadCatalogue(),
     call("/billing/payments/?status=pending&page_size=3"),
     call("/billing/subscription/"),
+    unseenCharge(),
   ]);
   const plan = plans.find(({ type, id }) => query[type] === String(id));
   const ways = plan ? waysToPay(plan, gateways) : [];
   if (!ways.length) {
     return h("section.card.narrow.outcome", h("h1", t("checkout.title")), h("p.muted", t("plans.gone")),
       h("a.button.primary", { href: href("plans") }, t("plans.see")));
+  }
+  if (unseen && unseen[plan.type] === plan.id && !signal.aborted) {
+    return go(href("payment", { id: unseen.id }), { replace: true });
   }
 
   const checkout = new Checkout(plan, ways, signal);

@@ -5,6 +5,7 @@ import { challenge } from "../cards.js";
 import { gatewayName, loadGateways } from "../catalogue.js";
 import { h, put, sleep } from "../dom.js";
 import { actionButton, alertBox } from "../forms.js";
+import { markSeen } from "../order.js";
 import { cancelPayment, receiptButton, TONES } from "../payments.js";
 import { href } from "../routes.js";
 import { number, t } from "../text.js";
@@ -60,6 +61,7 @@ export async function paymentPage({ query, signal, shown }) {
   }
 
   await show(first);
+  markSeen(first);
   shown.then(follow);
   return card;
 }
