@@ -20,7 +20,7 @@ def select(model: type[Row], *, lock: bool = False, also: str = "", **equal: Any
     conditions = [*(f'"{fields[name].column}" = %s' for name in equal), *filter(None, [also])]
     columns = ", ".join(f'"{field.column}"' for field in fields.values())
     sql = (
-        f"SELECT {columns} FROM {model._meta.db_table} WHERE {' AND '.join(conditions)}"
+        f'SELECT {columns} FROM "{model._meta.db_table}" WHERE {" AND ".join(conditions)}'
         f' ORDER BY "{model._meta.pk.column}"'
     )
     if lock and connection.features.has_select_for_no_key_update:
@@ -55,7 +55,7 @@ def update(row: Model, names: Iterable[str]) -> None:
     key = row._meta.pk
     with connection.cursor() as cursor:
         cursor.execute(
-            f'UPDATE {row._meta.db_table} SET {assignments} WHERE "{key.column}" = %s',
+            f'UPDATE "{row._meta.db_table}" SET {assignments} WHERE "{key.column}" = %s',
             _values(row, [*fields, key]),
         )
 
@@ -80,7 +80,7 @@ def _insert_statement(new_rows: Sequence[Model]) -> tuple[str, list[Any]]:
     columns = ", ".join(f'"{field.column}"' for field in fields)
     places = ", ".join([f"({', '.join(['%s'] * len(fields))})"] * len(new_rows))
     values = [value for row in new_rows for value in _values(row, fields)]
-    return f"INSERT INTO {meta.db_table} ({columns}) VALUES {places}", values
+    return f'INSERT INTO "{meta.db_table}" ({columns}) VALUES {places}', values
 
 
 def _values(row: Model, fields: Sequence[Any]) -> list[Any]:

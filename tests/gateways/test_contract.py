@@ -165,7 +165,10 @@ def test_a_full_refund_gives_everything_back(shop):
     assert entry["refunded"] == entry["amount"]
     report = shop.check()
     assert report.state is State.PAID
-    assert report.refunded == (None if shop.gateway.refunds_need_statement else shop.total)
+    if shop.gateway.name == "wave":  # Its sessions show no refund, so its statement must be read.
+        assert (report.refunded, shop.gateway.refunds_need_statement) == (None, True)
+    else:
+        assert report.refunded == shop.total
 
 
 def test_a_partial_refund_is_exact_or_refused_before_any_call(shop):

@@ -149,11 +149,17 @@ def test_sellers_own_result_pages_keep_their_query_and_fragment(buyer, pack, set
     assert callback(payment)["Location"] == expected
 
 
-def test_retry_after_a_crash_before_the_call_does_not_claim_success(buyer, pack, monkeypatch):
+def test_retry_after_a_crash_before_the_call_gets_a_link_that_works(buyer, pack, monkeypatch):
     body = {"token_plan_id": pack.pk, "idempotency_key": "k"}
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
         patch.setattr("billing.services.checkout._payment_open", lambda *_: exit())
         buyer.api.post("/billing/zp-pay", body)
     with later(minutes=3):
         reconcile()
-        assert buyer.api.post("/billing/zp-pay", body).json()["data"] == {"status": False}
+        data = buyer.api.post("/billing/zp-pay", body).json()["data"]
+        dead, started = Payment.objects.order_by("pk")
+        assert (dead.status, data["status"], data["payment_id"]) == ("failed", True, started.pk)
+        assert data["url"].endswith(f"/{started.gateway_id}")
+        buyer.pay(started)
+        buyer.come_back(started)
+        assert buyer.tokens == 1000
