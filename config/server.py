@@ -63,6 +63,7 @@ def run(host: str, port: int, workers: int) -> None:
 
 
 def worker_application() -> Callable[..., Iterable[bytes]]:
+    _take_stop_signals()
     from config.wsgi import application  # Importing it starts the background threads.
 
     get_resolver().url_patterns  # noqa: B018 (imports every view before the first request)
@@ -86,6 +87,27 @@ def _buffer_chunked_body(environ: dict[str, Any]) -> None:
     """Django reads a body with no Content-Length as empty. One byte too many gets a 413."""
     body = environ["wsgi.input"].read(settings.DATA_UPLOAD_MAX_MEMORY_SIZE + 1)
     environ.update({"wsgi.input": io.BytesIO(body), "CONTENT_LENGTH": str(len(body))})
+
+
+def _take_stop_signals() -> None:
+    """Call it before any thread starts, so that all of them inherit the blocked signals.
+
+    Ctrl-C and systemd signal a worker just as its parent does. Left to granian, two signals at once
+    can both be missed, or deadlock its handler, and the worker then lingers until it is killed.
+    """
+    if not hasattr(signal, "sigwait"):  # Windows
+        return
+    stops = {signal.SIGINT, signal.SIGTERM}
+    signal.pthread_sigmask(signal.SIG_BLOCK, stops)
+
+    def pass_on_the_first() -> None:
+        signal.sigwait(stops)
+        handler = signal.getsignal(signal.SIGTERM)
+        if not callable(handler):
+            os._exit(0)  # Still starting, so there is no request to finish.
+        handler(signal.SIGTERM, None)
+
+    threading.Thread(target=pass_on_the_first, name="stop-signals", daemon=True).start()
 
 
 def _stop_with_parent() -> None:

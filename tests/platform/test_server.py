@@ -5,6 +5,8 @@ import signal
 import socket
 import subprocess
 import sys
+from contextlib import suppress
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
@@ -126,6 +128,19 @@ def test_no_request_fails_after_postgresql_restarts():
                 assert requests.post(f"{server.url}/accounts/token/", json=LOGIN).ok
             assert requests.get(f"{server.url}/readyz").ok
             assert server.stop() == 0
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="signals one thread by its id")
+@pytest.mark.parametrize("signals", [1, 20_000])
+def test_a_worker_stops_however_many_signals_reach_whichever_thread(transactional_db, signals):
+    with serve() as server:
+        children = Path(f"/proc/{server.popen.pid}/task/{server.popen.pid}/children").read_text()
+        worker = Path("/proc", children.split()[-1])
+        thread = next(task.name for task in worker.glob("task/*") if task.name != worker.name)
+        with suppress(ProcessLookupError):
+            for _ in range(signals):
+                os.kill(int(thread), signal.SIGTERM)
+        wait_until(lambda: not worker.exists(), timeout_seconds=20)
 
 
 @pytest.mark.once
