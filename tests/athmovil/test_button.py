@@ -134,7 +134,7 @@ def test_a_buyer_pays_by_keyboard_and_reaches_the_success_page(
     phone = page.context.new_page()
     phone.goto(f"{sim.settings()['ATHM_API_URL']}/phone/")
     phone.get_by_role("button", name="Confirm").click()
-    phone.close()
+    page.bring_to_front()  # Closing a page in mid-navigation can hang Chromium.
     page.wait_for_url("**/thanks/**")
 
     payment = Payment.objects.get()

@@ -16,6 +16,6 @@ def test_a_purchase_is_delivered_on_a_sqlite_without_returning(buyer, pack, monk
 
     with connection.execute_wrapper(record):
         payment = buyer.buy(pack)
-    assert any(sql.startswith("INSERT INTO billing_subscription") for sql in statements)
+    assert any(sql.startswith('INSERT INTO "billing_subscription"') for sql in statements)
     assert [sql for sql in statements if "RETURNING" in sql] == []
     assert (LedgerEntry.objects.get().subscription.payment, buyer.tokens) == (payment, 1000)

@@ -43,14 +43,16 @@ def test_second_success_grants_nothing_and_its_refund_takes_nothing(buyer, paid_
     assert review_choices(ReviewItem.objects.get()) == [Decision.DISMISS]
 
 
-@pytest.mark.parametrize("left_out", ["", "storefront"])
+@pytest.mark.parametrize("is_plain", [False, True])
 def test_result_page_says_that_a_second_success_added_no_tokens(
-    buyer, paid_twice, client, settings, left_out
+    buyer, paid_twice, client, use_plain_pages, is_plain
 ):
-    settings.INSTALLED_APPS = [app for app in settings.INSTALLED_APPS if app != left_out]
+    if is_plain:
+        use_plain_pages()
     delivered = paid_twice.intent.payments.exclude(pk=paid_twice.pk).get()
     pages = [client.get(buyer.come_back(payment).url).text for payment in (paid_twice, delivered)]
     assert ["added no tokens" in page for page in pages] == [True, False]
+    assert ("billing/result.css" in pages[0]) == is_plain
 
 
 @pytest.mark.parametrize(("case", "tokens"), [("paid_twice", 2000), ("mismatched", 1000)])

@@ -5,8 +5,9 @@ from django.core.management.commands import flush
 from django.db import connection
 
 from tests.support import shop
+from tests.support.servers import ROOT
 
-__all__ = ["buyer", "monthly", "pack"]
+__all__ = ["buyer", "monthly", "pack", "use_plain_pages"]
 
 
 _flush = flush.Command.handle
@@ -41,6 +42,13 @@ def pack(db):
 def monthly(db):
     """5,000 tokens for 30 days, at the same prices as `pack`."""
     return shop.make_full_plan()
+
+
+@pytest.fixture
+def use_plain_pages(settings):
+    """Call it to hide the shop's templates. Changing INSTALLED_APPS would empty the admin site."""
+    billing_first = {"DIRS": [ROOT / "billing/templates"]}
+    return lambda: setattr(settings, "TEMPLATES", [settings.TEMPLATES[0] | billing_first])
 
 
 @pytest.fixture

@@ -38,10 +38,10 @@ def test_decline_reason_follows_the_reader(buyer, pack, language, words):
 
 
 @cases(fa="پرداخت انجام شد", es="Pago recibido", fr="Paiement reçu")
-def test_result_page_with_and_without_the_shop(client, settings, language, words):
+def test_result_page_with_and_without_the_shop(client, use_plain_pages, language, words):
     path = f"/billing/result/success/?lang={language}"
     assert words in client.get(path).text
-    settings.INSTALLED_APPS = [app for app in settings.INSTALLED_APPS if app != "storefront"]
+    use_plain_pages()
     plain = client.get(path).text
     assert words in plain and "billing/result.css" in plain
 
