@@ -16,7 +16,7 @@ help: ## List the targets
 demo: $(BASE) ## Run the shop against simulated gateways (PORT=8000)
 	@exec $(BIN)/python manage.py demo --port $(PORT)
 
-test: $(DEV) ## Test on SQLite, then on PostgreSQL if there is one (ARGS go to pytest)
+test: $(DEV) ## Test on SQLite, and on PostgreSQL if there is one (ARGS go to pytest)
 	@$(BIN)/python -m tests.support.run $(ARGS)
 
 lint: $(DEV) ## Check style, types, import direction and migrations
