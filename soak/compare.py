@@ -36,6 +36,9 @@ def balance_discrepancies(evidence: Evidence, balances: Mapping[int, Any]) -> It
     for spend in evidence.records.spends:
         expected[spend.user_id] -= spend.tokens
     for user_id, shown in balances.items():
+        if "tokens_remaining" not in shown:
+            yield f"No balance: customer {user_id} was answered {shown}."
+            continue
         tokens = expected[user_id] - evidence.shop.revoked.get(user_id, 0)
         owned = shown["tokens_remaining"] + shown["queued_tokens_amount"]
         if (owned, held := shown["tokens_held"]) != (tokens, 0):
