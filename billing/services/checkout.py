@@ -1,6 +1,5 @@
 """Starting a payment: write first, call second, settle third."""
 
-import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import timedelta
@@ -21,8 +20,9 @@ from billing.services.books import Books, locked_books
 from billing.services.coupons import coupon_take_use
 from billing.services.delivery import payment_close, payment_complete
 from billing.services.gateway_access import (
+    REPEAT_WAIT_SECONDS,
+    await_rival,
     calling,
-    connection_give_back,
     gateway_get,
     gateway_trouble,
     longest_call,
@@ -41,8 +41,6 @@ from billing.text import storable
 
 # An attempt begun in an order's last seconds still gives the buyer time to pay.
 SHORTEST_ATTEMPT = timedelta(minutes=10)
-# How long a repeated request waits for the first one's answer from the gateway.
-REPEAT_WAIT_SECONDS = 3
 # Each is asked about every few seconds, so one customer's could delay everyone else's.
 MAX_POLLED_PER_CUSTOMER = 20
 
@@ -196,14 +194,11 @@ def _payment_abandon(payment: Payment, refusal: GatewayRefused, once: Once) -> P
 
 def _await_first_answer(payment_id: int, gateway: Gateway) -> Payment:
     """A double click gets the same answer as the first click, as long as that comes soon."""
-    deadline = time.monotonic() + REPEAT_WAIT_SECONDS
-    while True:
-        payment = Payment.objects.get(pk=payment_id)
-        if payment.checked_at or not payment.is_pending:
-            return payment
-        if time.monotonic() > deadline:
-            if gateway.flow == "card":
-                return payment
-            raise payment_in_progress()
-        connection_give_back()
-        time.sleep(0.05)
+    payment = await_rival(Payment.objects.get(pk=payment_id), _is_starting, REPEAT_WAIT_SECONDS)
+    if _is_starting(payment) and gateway.flow != "card":
+        raise payment_in_progress()
+    return payment
+
+
+def _is_starting(payment: Payment) -> bool:
+    return payment.is_pending and payment.checked_at is None

@@ -1,7 +1,5 @@
 """Following a payment that its buyer confirms in an app, on behalf of that buyer's browser."""
 
-import time
-
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
@@ -9,7 +7,7 @@ from billing.errors import Conflict
 from billing.gateways.types import State
 from billing.models import Payment, PaymentStatus
 from billing.services.actors import CUSTOMER
-from billing.services.gateway_access import connection_give_back, gateway_trouble, longest_call
+from billing.services.gateway_access import await_rival, gateway_trouble, longest_call
 from billing.services.payment_checks import payment_refresh
 
 # How long a caller waits for the outcome of a capture that someone else has sent.
@@ -33,7 +31,8 @@ def payment_authorize(payment: Payment) -> Payment:
     """Take a confirmed payment's money. Every caller gets the paid payment, whoever took it."""
     began_at = timezone.now()
     if payment.is_pending:
-        payment = _await_capture(payment_refresh(payment, actor=CUSTOMER))
+        payment = payment_refresh(payment, actor=CUSTOMER)
+        payment = await_rival(payment, _capture_may_be_in_flight, RIVAL_WAIT_SECONDS)
     if payment.is_paid:
         return payment
     if payment.status == PaymentStatus.EXPIRED:
@@ -50,15 +49,6 @@ def payment_authorize(payment: Payment) -> Payment:
     if payment.checked_at is None or payment.checked_at < began_at:
         raise gateway_trouble()
     raise Conflict(_("Confirm the payment in the app first."), code="payment_not_confirmed")
-
-
-def _await_capture(payment: Payment) -> Payment:
-    deadline = time.monotonic() + RIVAL_WAIT_SECONDS
-    while _capture_may_be_in_flight(payment) and time.monotonic() < deadline:
-        connection_give_back()
-        time.sleep(0.1)
-        payment = Payment.objects.get(pk=payment.pk)
-    return payment
 
 
 def _capture_may_be_in_flight(payment: Payment) -> bool:

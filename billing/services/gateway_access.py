@@ -1,8 +1,10 @@
 """Getting from our rows to a gateway."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import timedelta
+from typing import TypeVar
 
 from django.db import connection
 from django.urls import reverse
@@ -13,8 +15,12 @@ from billing.errors import GatewayTrouble, InvalidRequest
 from billing.gateways import configured_gateways
 from billing.gateways.base import Gateway
 from billing.gateways.types import Attempt, Item
-from billing.models import Payment
+from billing.models import Payment, Refund
 from billing.services.customers import customer_email
+
+Row = TypeVar("Row", Payment, Refund)
+# How long a repeated request, such as a double click, waits for the first one's answer.
+REPEAT_WAIT_SECONDS = 3
 
 
 def gateway_get(name: str) -> Gateway:
@@ -70,6 +76,16 @@ def connection_give_back() -> None:
     """Return a pooled connection before a long wait, so that the wait cannot starve spends."""
     if connection.settings_dict["OPTIONS"].get("pool") and not connection.in_atomic_block:
         connection.close()
+
+
+def await_rival(row: Row, is_in_flight: Callable[[Row], bool], seconds: float) -> Row:
+    """The row once another request's call about it has been answered, or time has run out."""
+    deadline = time.monotonic() + seconds
+    while is_in_flight(row) and time.monotonic() < deadline:
+        connection_give_back()
+        time.sleep(0.05)
+        row = type(row).objects.get(pk=row.pk)
+    return row
 
 
 @contextmanager

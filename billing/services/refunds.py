@@ -19,7 +19,14 @@ from billing.money import InvalidAmount, Money
 from billing.services import schedule
 from billing.services.actors import Actor
 from billing.services.books import locked_books
-from billing.services.gateway_access import attempt_of, calling, gateway_of, longest_call
+from billing.services.gateway_access import (
+    REPEAT_WAIT_SECONDS,
+    attempt_of,
+    await_rival,
+    calling,
+    gateway_of,
+    longest_call,
+)
 from billing.services.idempotency import Once
 from billing.services.refund_effects import (
     counted_refunds,
@@ -60,19 +67,22 @@ def refund_create(
     )
     gateway = None if by_other_means else gateway_of(payment)
     with locked_books(payment.user_id, actor, durable=True) as books:
-        if first := once.first_result():
-            return Refund.objects.get(pk=first["refund"])
-        payment = books.payment(payment.pk)
-        amount_minor = _amount_allowed(payment, gateway, asked, refundable_seen_minor)
-        kind = RefundKind.MANUAL if by_other_means else RefundKind.GATEWAY
-        refund = refund_add(books, payment, kind, amount_minor, text)
-        if not by_other_means:
-            order = _order_of(refund)
-            _require_gateway_able(gateway, payment, order)
-            # If this process dies before the gateway answers, the sweep takes over.
-            refund.next_check_at = books.now + longest_call()
-            refund.save(update_fields=["next_check_at"])
-        once.remember({"refund": refund.pk})
+        first = once.first_result()
+        if first is None:
+            payment = books.payment(payment.pk)
+            amount_minor = _amount_allowed(payment, gateway, asked, refundable_seen_minor)
+            kind = RefundKind.MANUAL if by_other_means else RefundKind.GATEWAY
+            refund = refund_add(books, payment, kind, amount_minor, text)
+            if not by_other_means:
+                order = _order_of(refund)
+                _require_gateway_able(gateway, payment, order)
+                # If this process dies before the gateway answers, the sweep takes over.
+                refund.next_check_at = books.now + longest_call()
+                refund.save(update_fields=["next_check_at"])
+            once.remember({"refund": refund.pk})
+    if first is not None:
+        refund = Refund.objects.get(pk=first["refund"])
+        return await_rival(refund, refund_is_being_sent, REPEAT_WAIT_SECONDS)
     if gateway is None:
         return refund
     try:
@@ -105,7 +115,8 @@ def refund_unanswered(refund: Refund, error: GatewayError, *, actor: Actor) -> N
 
 
 def refund_is_being_sent(refund: Refund) -> bool:
-    return refund.sent_at is None and timezone.now() < refund.created_at + longest_call()
+    is_unanswered = refund.is_in_flight and refund.sent_at is None
+    return is_unanswered and timezone.now() < refund.created_at + longest_call()
 
 
 def _amount_parse(amount: object, currency: str) -> int:

@@ -139,6 +139,14 @@ def test_simultaneous_refunds_are_sent_once(buyer, sim, refund, pack, body):
     assert (sim.count("athmovil", "refund"), Refund.objects.count()) == (1, 1)
 
 
+@pytest.mark.django_db(transaction=True)
+def test_double_click_gets_the_first_clicks_outcome(buyer, sim, refund, pack):
+    payment, clerk = buyer.buy(pack, "athmovil"), make_staff("refund_payment")
+    sim.faults.add("athmovil", "refund", "slow", seconds=0.5)
+    replies = race(*[lambda: refund(payment, clerk, amount="1", idempotency_key="k")] * 2)
+    assert [reply.json()["status"] for reply in replies] == ["completed", "completed"]
+
+
 def test_confirmation_page_that_is_out_of_date_is_refused(buyer, pack):
     payment = buyer.buy(pack, "athmovil")
     page = {"actor": SYSTEM, "reason": "", "amount": "1", "refundable_seen_minor": 500}
