@@ -25,4 +25,4 @@ def day(moment: datetime) -> str:
         # Iran keeps the Solar Hijri calendar, and Babel knows only the Gregorian.
         solar = JalaliDate.to_jalali(date)
         return local_digits(f"{solar.day} {solar.strftime('%B', 'fa')} {solar.year}", locale)
-    return local_digits(format_date(date, "long", locale=locale), locale)
+    return format_date(date, "long", locale=locale)

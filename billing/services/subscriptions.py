@@ -1,6 +1,7 @@
 """Reading a customer's queue, and starting a queued plan early."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from typing import Any
 
 from django.db.models import Subquery
@@ -44,10 +45,14 @@ def standing_get(user_id: Any) -> Standing:
     live = list(subscriptions.annotate(tokens_held=Subquery(wallet_held)))
     held = live[0].tokens_held if live else wallet_held.first() or 0
     now = timezone.now()
-    holds_over = Hold.objects.filter(user_id=user_id, status=HoldStatus.OPEN, expires_at__lte=now)
-    if queue.is_over(queue.active_of(live), now) or (held and holds_over.exists()):
+    if queue.is_over(queue.active_of(live), now) or (held and _has_overdue_hold(user_id, now)):
         return standing_update(user_id)
     return Standing(list(live), held)
+
+
+def _has_overdue_hold(user_id: Any, now: datetime) -> bool:
+    holds = Hold.objects.filter(user_id=user_id, status=HoldStatus.OPEN)
+    return holds.filter(expires_at__lte=now).exists()
 
 
 def standing_update(user_id: Any) -> Standing:

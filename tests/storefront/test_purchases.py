@@ -119,13 +119,17 @@ def test_paying_again_after_going_offline_resumes_the_first_payment(customer, pa
     assert statuses() == ["pending"]
 
 
-def test_another_method_after_a_lost_answer_does_not_charge_again(customer, page, sim, pack):
+def pay_by_card_and_hear_nothing(customer, page, pack):
     customer.expect_refusal("ERR_FAILED")
     page.route("**/billing/checkout/", lambda route: (route.fetch(), route.abort()), times=1)
     page.route("**/billing/payments/?payment_intent=*", lambda route: route.abort(), times=1)
     customer.check_out(pack, "PEN")
     customer.pay_by_card("APRO")
     customer.sees("We could not reach the shop")
+
+
+def test_another_method_after_a_lost_answer_does_not_charge_again(customer, page, sim, pack):
+    pay_by_card_and_hear_nothing(customer, page, pack)
     page.get_by_text(LABELS["athmovil"], exact=True).click()
     customer.pay_by_phone()
     customer.has_paid_for("1,000")
@@ -133,12 +137,7 @@ def test_another_method_after_a_lost_answer_does_not_charge_again(customer, page
 
 
 def test_a_reload_after_a_lost_answer_shows_the_charge_and_no_form(customer, page, sim, pack):
-    customer.expect_refusal("ERR_FAILED")
-    page.route("**/billing/checkout/", lambda route: (route.fetch(), route.abort()), times=1)
-    page.route("**/billing/payments/?payment_intent=*", lambda route: route.abort(), times=1)
-    customer.check_out(pack, "PEN")
-    customer.pay_by_card("APRO")
-    customer.sees("We could not reach the shop")
+    pay_by_card_and_hear_nothing(customer, page, pack)
     page.reload()
     customer.has_paid_for("1,000")
 

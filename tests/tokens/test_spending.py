@@ -185,13 +185,14 @@ def test_the_hot_paths_keep_their_query_counts(service, monkeypatch, django_asse
     with django_assert_num_queries(1):
         batch = service.post(BATCH, {"items": items * 30, "idempotency_key": "b"})
     assert all(result["ok"] for result in batch.json()["results"])
-    api = api_client(topped_up)
-    with django_assert_num_queries(2):
-        assert api.post(SPEND, {"amount": 1}).status_code == 200
-    with django_assert_num_queries(2):
-        api.get("/billing/tokens/balance/")
-    with django_assert_num_queries(3):
-        api.get("/billing/tokens/ledger/")
+    for customer, balance_queries in ((topped_up, 2), (holding, 3)):
+        api = api_client(customer)
+        with django_assert_num_queries(2):
+            assert api.post(SPEND, {"amount": 1}).status_code == 200
+        with django_assert_num_queries(balance_queries):
+            api.get("/billing/tokens/balance/")
+        with django_assert_num_queries(balance_queries + 1):
+            api.get("/billing/tokens/ledger/")
 
 
 @pytest.mark.postgres
