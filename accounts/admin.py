@@ -3,7 +3,10 @@ from typing import Any
 
 from django.contrib import admin
 from django.contrib.auth import admin as auth_admin
-from django.contrib.auth.models import Group
+from django.contrib.auth.models import Group, Permission
+from django.core.exceptions import PermissionDenied
+from django.db.models import QuerySet, Value
+from django.db.models.functions import Concat
 from django.http import HttpRequest
 from django.utils.translation import gettext_lazy as _
 from rest_framework_simplejwt.token_blacklist.models import BlacklistedToken, OutstandingToken
@@ -11,11 +14,13 @@ from unfold.admin import ModelAdmin
 from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationForm
 
 from accounts.models import User
+from billing.admin.permissions import ACT_FOR_CUSTOMERS
 
 # Deleting a row of the blacklist would bring a revoked login back, so staff get no screen for it.
 import_module("rest_framework_simplejwt.token_blacklist.admin")
 admin.site.unregister([Group, BlacklistedToken, OutstandingToken])
 
+PROFILE = ("language", "first_name", "last_name")
 POWERS = ("is_staff", "is_superuser", "groups", "user_permissions")
 
 
@@ -34,14 +39,27 @@ class UserAdmin(auth_admin.UserAdmin, ModelAdmin):
     autocomplete_fields = ("groups",)
     filter_horizontal = ()  # Two lists of permissions side by side overflow the page.
     fieldsets = (
-        (None, {"fields": ("email", "password", "language", "first_name", "last_name")}),
+        (None, {"fields": ("email", "password", *PROFILE)}),
         (_("Permissions"), {"fields": ("is_active", *POWERS)}),
         (_("Important dates"), {"fields": readonly_fields}),
     )
     add_fieldsets = ((None, {"fields": ("email", "language", "password1", "password2")}),)
 
+    def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
+        if obj is None or _may_set_credentials(request):
+            return super().get_fieldsets(request, obj)
+        return ((None, {"fields": ("email", *PROFILE)}), *self.fieldsets[1:])
+
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> tuple[str, ...]:
-        return (*self.readonly_fields, *(() if request.user.is_superuser else POWERS))
+        powers = () if request.user.is_superuser else POWERS
+        # Whoever sets the address can ask for a reset link.
+        address = () if obj is None or _may_set_credentials(request) else ("email",)
+        return (*self.readonly_fields, *powers, *address)
+
+    def user_change_password(self, request: HttpRequest, id: str, form_url: str = "") -> Any:
+        if not _may_set_credentials(request):
+            raise PermissionDenied
+        return super().user_change_password(request, id, form_url)
 
     def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
         return _may_manage(request, obj) and super().has_change_permission(request, obj)
@@ -50,10 +68,48 @@ class UserAdmin(auth_admin.UserAdmin, ModelAdmin):
         return _may_manage(request, obj) and super().has_delete_permission(request, obj)
 
 
+def _may_set_credentials(request: HttpRequest) -> bool:
+    return request.user.has_perms(ACT_FOR_CUSTOMERS)
+
+
 def _may_manage(request: HttpRequest, user: User | None) -> bool:
-    return request.user.is_superuser or not (user and (user.is_staff or user.is_superuser))
+    if user is None or request.user.is_superuser:
+        return True
+    # The permissions of suspended staff come back with their staff status.
+    return not (
+        user.is_staff or user.is_superuser or user.groups.exists() or user.user_permissions.exists()
+    )
 
 
 @admin.register(Group)
 class GroupAdmin(auth_admin.GroupAdmin, ModelAdmin):
-    pass
+    """Staff give a group only permissions that they hold, and cannot edit a group that has more."""
+
+    def formfield_for_manytomany(self, db_field: Any, request: Any = None, **kwargs: Any) -> Any:
+        if db_field.name == "permissions" and not request.user.is_superuser:
+            refusal = "You can only give permissions that you have yourself."
+            kwargs |= {
+                "queryset": _permissions_held(request),
+                "error_messages": {"invalid_choice": refusal},
+                "help_text": refusal,
+            }
+        return super().formfield_for_manytomany(db_field, request, **kwargs)
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return _holds_all_of(request, obj) and super().has_change_permission(request, obj)
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return _holds_all_of(request, obj) and super().has_delete_permission(request, obj)
+
+
+def _permissions_held(request: HttpRequest) -> QuerySet[Permission]:
+    name = Concat("content_type__app_label", Value("."), "codename")
+    return Permission.objects.alias(dotted=name).filter(
+        dotted__in=request.user.get_all_permissions()
+    )
+
+
+def _holds_all_of(request: HttpRequest, group: Group | None) -> bool:
+    if group is None or request.user.is_superuser:
+        return True
+    return not group.permissions.exclude(pk__in=_permissions_held(request)).exists()

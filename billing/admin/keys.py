@@ -9,6 +9,7 @@ from django.http import HttpRequest, HttpResponse
 from billing.admin.base import ReadOnlyAdmin, button
 from billing.admin.display import badge, column, when
 from billing.admin.forms import posted
+from billing.admin.permissions import ACT_FOR_CUSTOMERS, permissions_lacking
 from billing.models import ServiceKey
 from billing.services.service_keys import KEY_CACHE_SECONDS, service_key_create, service_key_revoke
 
@@ -30,6 +31,14 @@ class ServiceKeyAdmin(ReadOnlyAdmin):
 
     @button("Create a key…", permission="billing.add_servicekey", has_page=True, on_list=True)
     def create(self, request: HttpRequest) -> HttpResponse:
+        if lacking := permissions_lacking(request, ACT_FOR_CUSTOMERS):
+            intro = (
+                "A key can grant, spend and read any customer's tokens, so whoever creates one"
+                f" must be allowed the same. You lack: {', '.join(lacking)}."
+            )
+            refusal = self.render(request, "form", "Create a service key", intro=intro)
+            refusal.status_code = 403
+            return refusal
         form = KeyForm(posted(request))
         if not form.is_valid():
             return self.render(request, "form", "Create a service key", form=form, submit="Create")

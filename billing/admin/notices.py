@@ -24,6 +24,7 @@ from billing.admin.display import (
     unbroken,
     when,
 )
+from billing.admin.permissions import RECEIVE_EVENTS
 from billing.admin.theme import HAS_UNFOLD
 from billing.models.notices import Delivery, Email, Endpoint, NoticeStatus, Receipt
 from billing.services.outgoing import WEBHOOK_EVENT_TYPES, endpoint_replace_secret, message_body
@@ -146,7 +147,10 @@ class EndpointForm(forms.ModelForm):
 
 @admin.register(Endpoint)
 class EndpointAdmin(BillingAdmin):
-    intro = "Your own servers, told of payments, refunds, subscriptions and low balances."
+    intro = (
+        "Your own servers, told of payments, refunds, subscriptions and low balances. To add or"
+        " change one, you must also be allowed to view payments, refunds and customers."
+    )
     form = EndpointForm
     list_display = ("url", "description", "events", "is_active", "delivery_log")
     readonly_fields = ("signing_secret", "events")
@@ -160,6 +164,13 @@ class EndpointAdmin(BillingAdmin):
             f"{admin_url(Delivery, 'changelist')}?endpoint__id__exact={row.pk}", "Log"
         ),
     )
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return request.user.has_perms(RECEIVE_EVENTS) and super().has_add_permission(request)
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        may_receive = request.user.has_perms(RECEIVE_EVENTS)
+        return may_receive and super().has_change_permission(request, obj)
 
     def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
         if obj is None:
