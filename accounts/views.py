@@ -17,6 +17,8 @@ from rest_framework.views import APIView
 
 from accounts import limits, logins, resets, serializers
 from accounts.models import User
+from billing.api.auth import OneTimeCodeRequired, has_authenticator, one_time_code_accept
+from billing.api.base import OTP_CODE
 
 
 def _read(request: Request, serializer_class: type[Serializer]) -> dict[str, Any]:
@@ -31,6 +33,11 @@ def _set_password(user: User, password: str, field: str) -> None:
     except django_exceptions.ValidationError as error:
         raise ValidationError({field: get_error_detail(error)}) from None
     user.set_password(password)
+
+
+def _passes_second_step(request: Request, user: User) -> bool:
+    """Asked last, so that a request refused for another reason does not use up its code."""
+    return not has_authenticator(user) or one_time_code_accept(request, user)
 
 
 class PublicView(APIView):
@@ -120,6 +127,7 @@ class PasswordChange(APIView):
     @extend_schema(
         summary="Change the password",
         description="Ends every login, this one too. The reply is a new pair of tokens.",
+        parameters=[OTP_CODE],
         request=serializers.PasswordChangeSerializer,
         responses=serializers.TokenPairSerializer,
     )
@@ -131,6 +139,8 @@ class PasswordChange(APIView):
         old_hash = user.password
         if proven:
             _set_password(user, data["new_password"], "new_password")
+            if not _passes_second_step(request, user):
+                raise OneTimeCodeRequired
         # Compare and swap: whoever knew the old password must not undo a reset made meanwhile.
         unchanged = User.objects.filter(pk=user.pk, password=old_hash)
         if not proven or not unchanged.update(password=user.password):
@@ -157,6 +167,7 @@ class PasswordResetConfirm(PublicView):
     @extend_schema(
         summary="Set a new password with the e-mailed link",
         description="Ends every login. A link works once, within an hour.",
+        parameters=[OTP_CODE],
         request=serializers.PasswordResetConfirmSerializer,
         responses=serializers.DetailSerializer,
     )
@@ -169,5 +180,9 @@ class PasswordResetConfirm(PublicView):
                 detail = _("This link is used up or has expired. Ask for a new one.")
                 raise ValidationError({"token": [detail]}, "invalid_token")
             _set_password(user, data["new_password"], "new_password")
-            user.save(update_fields=["password"])
+            if passed := _passes_second_step(request, user):
+                user.save(update_fields=["password"])
+        # Raised after the commit: a rollback would forget the wrong code and allow more guesses.
+        if not passed:
+            raise OneTimeCodeRequired
         return Response({"detail": _("The password is changed. Sign in with the new one.")})

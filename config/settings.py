@@ -47,7 +47,13 @@ SECURE_REFERRER_POLICY = "strict-origin-when-cross-origin"
 SILENCED_SYSTEM_CHECKS = ["security.W005", "security.W021"]
 
 CORS_ALLOWED_ORIGINS = [origin.rstrip("/").lower() for origin in env.items("CORS_ALLOWED_ORIGINS")]
-CORS_ALLOW_HEADERS = [*default_headers, "idempotency-key", "x-idempotency-key", "x-request-id"]
+CORS_ALLOW_HEADERS = [
+    *default_headers,
+    "idempotency-key",
+    "x-idempotency-key",
+    "x-otp-code",
+    "x-request-id",
+]
 CORS_EXPOSE_HEADERS = ["X-Request-ID", "Retry-After"]
 
 INSTALLED_APPS = [

@@ -85,6 +85,13 @@ paths:
       operationId: accounts_password_change_create
       description: Ends every login, this one too. The reply is a new pair of tokens.
       summary: Change the password
+      parameters:
+      - in: header
+        name: X-OTP-Code
+        schema:
+          type: string
+        description: A one-time code, from staff who have an authenticator or must
+          have one.
       tags:
       - accounts
       requestBody:
@@ -137,6 +144,13 @@ paths:
       operationId: accounts_password_reset_confirm_create
       description: Ends every login. A link works once, within an hour.
       summary: Set a new password with the e-mailed link
+      parameters:
+      - in: header
+        name: X-OTP-Code
+        schema:
+          type: string
+        description: A one-time code, from staff who have an authenticator or must
+          have one.
       tags:
       - accounts
       requestBody:

@@ -80,12 +80,19 @@ class IsPermittedStaff(BasePermission):
         user = request.user
         if not (user and user.is_staff and user.has_perm(view.staff_permission)):
             return False
-        if setting("BILLING_STAFF_REQUIRE_TOTP") or _has_authenticator(user):
-            _require_one_time_code(request)
+        needs_code = setting("BILLING_STAFF_REQUIRE_TOTP") or has_authenticator(user)
+        if needs_code and not one_time_code_accept(request, user):
+            raise OneTimeCodeRequired
         return True
 
 
-def _has_authenticator(user: Any) -> bool:
+class OneTimeCodeRequired(PermissionDenied):
+    def __init__(self) -> None:
+        message = _("Send an unused code from your authenticator in the X-OTP-Code header.")
+        super().__init__(message, "otp_required")
+
+
+def has_authenticator(user: Any) -> bool:
     if not apps.is_installed("django_otp"):
         return False
     from django_otp import user_has_device  # Optional in another project.
@@ -93,11 +100,14 @@ def _has_authenticator(user: Any) -> bool:
     return bool(user_has_device(user))
 
 
-def _require_one_time_code(request: Request) -> None:
-    """A bearer token proves only a password, so each request brings a fresh code."""
+def one_time_code_accept(request: Request, user: Any) -> bool:
+    """Uses up the request's code. A bearer token proves only a password, so each brings its own.
+
+    A wrong code doubles the device's wait in the database. The caller must let that commit.
+    """
+    if not has_authenticator(user):
+        return False
     from django_otp import match_token
 
     code = "".join(ascii_digits(request.headers.get("X-OTP-Code", "")).split())
-    if not (code.isascii() and code.isdigit() and match_token(request.user, code)):
-        message = _("Send an unused code from your authenticator in the X-OTP-Code header.")
-        raise PermissionDenied(message, "otp_required")
+    return bool(code.isascii() and code.isdigit() and match_token(user, code))

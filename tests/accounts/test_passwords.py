@@ -6,6 +6,8 @@ from urllib.parse import parse_qsl
 import pytest
 import time_machine
 from django.utils import timezone
+from django_otp.oath import totp
+from django_otp.plugins.otp_totp.models import TOTPDevice
 
 from accounts import resets, views
 from accounts.models import User
@@ -22,9 +24,10 @@ def reset_link(mailoutbox):
     return re.search(r"http\S+", message.body)[0]
 
 
-def confirm(link, **changes):
+def confirm(link, otp="", **changes):
     query = dict(parse_qsl(link.partition("?")[2]))
-    return post("password/reset/confirm/", {**query, "new_password": NEW, **changes})
+    body = {**query, "new_password": NEW, **changes}
+    return post("password/reset/confirm/", body, HTTP_X_OTP_CODE=otp)
 
 
 def is_ended(pair):
@@ -102,3 +105,65 @@ def test_a_hanging_then_failing_mail_server_gives_no_account_away(ana, monkeypat
     answered.set()
     assert (known.status_code, known.content) == (200, unknown.content)
     wait_until(lambda: "was not sent" in caplog.text)
+
+
+@pytest.fixture
+def clock():
+    with time_machine.travel("2030-01-01", tick=False) as traveller:
+        yield traveller
+
+
+@pytest.fixture
+def code(ana, clock):
+    """Ana is staff with an authenticator. This reads its present code."""
+    User.objects.update(is_staff=True)
+    device = TOTPDevice.objects.create(user=ana, key="ab" * 20)
+    return lambda: f"{totp(device.bin_key):06}"
+
+
+@pytest.fixture(params=["change", "reset"])
+def set_password(request, ana, clock, mailoutbox):
+    if request.param == "reset":
+        link = reset_link(mailoutbox)
+        return lambda otp, password=NEW: confirm(link, otp, new_password=password)
+    access = sign_in().json()["access"]
+
+    def change(otp, password=NEW):
+        body = {"old_password": PASSWORD, "new_password": password}
+        return post("password/change/", body, access, HTTP_X_OTP_CODE=otp)
+
+    return change
+
+
+def test_staff_with_an_authenticator_need_a_code_for_a_new_password(set_password, code):
+    for missing in ("", "no digits"):
+        assert faults(set_password(missing)) == [("otp_required", None)]
+    assert User.objects.get().check_password(PASSWORD)
+    assert set_password(code(), "short").status_code == 400  # Which does not use up the code.
+    assert set_password(code()).status_code == 200
+    assert sign_in(password=NEW).status_code == 200
+
+
+def test_each_wrong_code_doubles_the_wait(set_password, code, clock):
+    for seconds in (1, 2, 4, 7):
+        assert set_password("000000").status_code == 403
+        clock.shift(seconds)
+    assert set_password(code()).status_code == 403
+    assert User.objects.get().check_password(PASSWORD)
+    clock.shift(1)
+    assert set_password(code()).status_code == 200
+
+
+def test_without_the_password_or_the_link_nobody_can_block_the_authenticator(code, mailoutbox):
+    access, link = sign_in().json()["access"], reset_link(mailoutbox)
+    body = {"old_password": "a guess", "new_password": NEW}
+    assert confirm(link, "000000", token="1-a").status_code == 400
+    guess = post("password/change/", body, access, HTTP_X_OTP_CODE="000000")
+    assert guess.status_code == 400
+    assert confirm(link, code()).status_code == 200
+
+
+def test_staff_who_have_yet_to_enrol_can_set_a_password(set_password, settings):
+    settings.BILLING_STAFF_REQUIRE_TOTP = True
+    User.objects.update(is_staff=True)
+    assert set_password("").status_code == 200

@@ -2,6 +2,8 @@ import json
 import re
 
 import pytest
+from django_otp.oath import totp
+from django_otp.plugins.otp_totp.models import TOTPDevice
 from playwright.sync_api import expect
 
 from billing.models import Payment
@@ -100,6 +102,23 @@ def test_changing_the_password_keeps_this_login(customer, buyer):
     customer.is_at("My account")
     buyer.user.refresh_from_db()
     assert buyer.user.check_password(NEW_PASSWORD)
+
+
+def test_a_new_password_asks_for_the_code_of_an_authenticator(customer, buyer):
+    device, label = TOTPDevice.objects.create(user=buyer.user), "Code from your authenticator app"
+    customer.expect_refusal(403)
+    customer.link("Change password").click()
+    customer.fill("Current password", PASSWORD)
+    customer.fill("New password", NEW_PASSWORD)
+    customer.button("Save the password").click()
+    expect(customer.page.get_by_label(label)).to_be_focused()
+    customer.fill(label, "رمز")
+    customer.button("Save the password").click()
+    customer.sees("That code is wrong")
+    persian = str.maketrans("0123456789", "۰۱۲۳۴۵۶۷۸۹")
+    customer.fill(label, f" {totp(device.bin_key):06}".translate(persian))
+    customer.button("Save the password").click()
+    customer.sees("Your password has been changed.")
 
 
 def test_a_renewal_link_survives_signing_in(visitor, page, buyer, pack, monthly):

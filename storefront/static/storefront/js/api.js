@@ -19,10 +19,11 @@ export class ApiError extends Error {
 }
 
 /** A call that needs no login. With a `body` it is a POST. */
-export async function callPublic(path, { body, method, key, access } = {}) {
+export async function callPublic(path, { body, method, key, access, code } = {}) {
   const headers = { Accept: "application/json", "Accept-Language": language() };
   if (body) headers["Content-Type"] = "application/json";
   if (key) headers["Idempotency-Key"] = key;
+  if (code) headers["X-OTP-Code"] = code;
   if (access) headers.Authorization = `Bearer ${access}`;
   const response = await fetch(path, {
     method: method ?? (body ? "POST" : "GET"),

@@ -1,4 +1,4 @@
-import { call, callPublic, keepLogin, signedInAs, signOut } from "../api.js";
+import { ApiError, call, callPublic, keepLogin, signedInAs, signOut } from "../api.js";
 import { h, put } from "../dom.js";
 import { field, form } from "../forms.js";
 import { go, href } from "../routes.js";
@@ -36,6 +36,27 @@ function finish(element, message, action) {
   const note = h("p.notice.good", { role: "status", tabindex: -1 }, message);
   put(element, note, action);
   note.focus();
+}
+
+/** A header holds only ASCII. Persian and Arabic digits both end in their value, in hexadecimal. */
+const asciiDigits = (typed) =>
+  typed.replace(/[\u06f0-\u06f9\u0660-\u0669]/g, (digit) => digit.charCodeAt(0) % 16).replace(/\D/g, "");
+
+/** A form for a new password. It gains a field for a one-time code if the server asks for one. */
+function passwordForm(fields, submit) {
+  return form(fields, submitButton(t("reset.submit")), async ({ code, ...body }) => {
+    try {
+      await submit({ body, code: code && asciiDigits(code) });
+    } catch (error) {
+      if (error.code !== "otp_required") throw error;
+      if (code === undefined) {
+        const attributes = { name: "code", inputmode: "numeric", autocomplete: "one-time-code" };
+        fields.at(-1).after(field(t("auth.code"), attributes));
+      }
+      const detail = t(code === undefined ? "auth.code.needed" : "auth.code.wrong");
+      throw new ApiError(error.status, [{ attr: "code", detail }]);
+    }
+  });
 }
 
 async function signIn(credentials) {
@@ -85,9 +106,9 @@ export function forgotPage({ query }) {
 export function resetPage({ query: { uid, token } }) {
   const askAgain = h("p.aside", link("forgot", t("reset.again"), {}));
   if (!uid || !token) return panel("reset", h("p.alert", t("reset.incomplete")), askAgain);
-  const fields = newPasswordField(t("auth.new_password"), "new_password");
-  const element = form(fields, submitButton(t("reset.submit")), async (values) => {
-    await callPublic("/accounts/password/reset/confirm/", { body: { uid, token, ...values } });
+  const fields = [newPasswordField(t("auth.new_password"), "new_password")];
+  const element = passwordForm(fields, async ({ body, code }) => {
+    await callPublic("/accounts/password/reset/confirm/", { body: { uid, token, ...body }, code });
     await signOut();
     askAgain.remove();
     finish(element, t("reset.done"), h("a.button.primary", { href: href("signin") }, t("nav.signin")));
@@ -100,8 +121,8 @@ export function passwordPage() {
     passwordField(t("auth.old_password"), "old_password"),
     newPasswordField(t("auth.new_password"), "new_password"),
   ];
-  const element = form(fields, submitButton(t("reset.submit")), async (body) => {
-    keepLogin(signedInAs(), await call("/accounts/password/change/", { body }));
+  const element = passwordForm(fields, async (request) => {
+    keepLogin(signedInAs(), await call("/accounts/password/change/", request));
     finish(element, t("reset.done"), h("a.button.primary", { href: href("account") }, t("payment.to_account")));
   });
   return panel("password", element);
