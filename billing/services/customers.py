@@ -8,7 +8,8 @@ from django.contrib.auth import get_user_model
 from django.core.exceptions import ValidationError
 from django.utils.translation import gettext as _
 
-from billing.errors import Forbidden, InvalidRequest, NotFound
+from billing.errors import BillingError, Forbidden, InvalidRequest, NotFound
+from billing.models import Wallet
 from billing.text import ascii_digits
 
 
@@ -50,6 +51,21 @@ def customer_require_active(user_id: Any) -> None:
         raise Forbidden(
             _("This customer is deactivated."), code="customer_inactive", attr="user_id"
         )
+
+
+def customer_refusal(user_id: Any) -> BillingError | None:
+    """Why this customer can make no new request. Raise it only after looking for a first result,
+    which a retry still gets. Someone who was never a customer is refused at once."""
+    try:
+        customer_require_active(user_id)
+    except Forbidden as refusal:
+        return refusal
+    except NotFound as refusal:
+        # Some projects deactivate a user by hiding them from the default manager.
+        if Wallet.objects.filter(pk=user_id).exists():
+            return refusal
+        raise
+    return None
 
 
 def customer_email(user: Any) -> str:

@@ -11,7 +11,7 @@ from billing.models.plans import MAX_TOKENS, plan_terms
 from billing.services.actors import Actor
 from billing.services.books import locked_books
 from billing.services.catalogue import plans_get
-from billing.services.customers import customer_get, customer_require_active
+from billing.services.customers import customer_get, customer_refusal
 from billing.services.idempotency import Once
 from billing.services.token_input import MAX_ID, require_tokens, short_text, whole_number
 
@@ -47,11 +47,13 @@ def tokens_grant(
     number = whole_number(choices[attr], attr, maximum=MAX_TOKENS if attr == "amount" else MAX_ID)
     text = short_text(reason, "reason", required=True)
     once = Once.of(user_id, actor, idempotency_key, "grant", attr, number, text)
-    customer_require_active(user_id)
+    inactive = customer_refusal(user_id)
     with locked_books(user_id, actor) as books:
         holdings = books.holdings()
         if first := once.first_result():
             return GrantResult(**first)
+        if inactive:
+            raise inactive
         if attr == "amount":
             subscription = _loose_pack(number, "Granted tokens")
         else:

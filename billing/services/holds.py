@@ -10,7 +10,7 @@ from billing.errors import Conflict, NotFound
 from billing.models import Hold, HoldStatus
 from billing.services.actors import Actor
 from billing.services.books import locked_books
-from billing.services.customers import customer_require_active
+from billing.services.customers import customer_refusal
 from billing.services.idempotency import Once
 from billing.services.token_input import require_tokens, short_text, whole_number
 
@@ -60,11 +60,13 @@ def hold_create(
     seconds = whole_number(ttl_seconds, "ttl_seconds", maximum=MAX_TTL_SECONDS)
     text = short_text(description, "description")
     once = Once.of(user_id, actor, idempotency_key, "hold", tokens, seconds, text)
-    customer_require_active(user_id)
+    inactive = customer_refusal(user_id)
     with locked_books(user_id, actor) as books:
         holdings = books.holdings()
         if first := once.first_result():
             return _result(Hold.objects.get(pk=first["id"]), first)
+        if inactive:
+            raise inactive
         require_tokens(tokens, holdings.available)
         hold = Hold.objects.create(
             user_id=books.user_id,

@@ -39,7 +39,7 @@ def fingerprint(*request: Any) -> str:
     return hashlib.sha256(json.dumps(request, sort_keys=True, default=str).encode()).hexdigest()
 
 
-def _reused() -> Conflict:
+def key_reused() -> Conflict:
     return Conflict(
         _("This idempotency key was already used for a different request."),
         code="idempotency_key_reused",
@@ -64,7 +64,7 @@ class Once:
         stored = self._rows().values_list("fingerprint", "result")[:1] if self.key else []
         for stored_fingerprint, result in stored:
             if stored_fingerprint != self.fingerprint:
-                raise _reused()
+                raise key_reused()
             return result
         return None
 
@@ -81,7 +81,7 @@ class Once:
             )
         except IntegrityError:
             # Only a single-statement spend, which skips the wallet's lock, can get in between.
-            raise _reused() from None
+            raise key_reused() from None
 
     def forget(self) -> None:
         """Free the key of a request that turned out to have had no effect."""

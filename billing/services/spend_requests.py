@@ -1,6 +1,5 @@
 """Spend requests, checked and ready for either path."""
 
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -29,7 +28,7 @@ class SpendRequest:
     description: str
     key: str
     fingerprint: str
-    shares_batch_key: bool = False
+    batch_stem: str = ""  # Set when `key` is derived from its batch's key.
 
     @classmethod
     def of(
@@ -38,7 +37,7 @@ class SpendRequest:
         tokens = whole_number(amount, "amount")
         text = short_text(description, "description")
         key = key_clean(key)
-        return cls(user_id, tokens, text, key, _fingerprint_of(tokens, text) if key else "")
+        return cls(user_id, tokens, text, key, spend_fingerprint(tokens, text) if key else "")
 
     @classmethod
     def parse(cls, fields: object) -> "SpendRequest":
@@ -53,11 +52,11 @@ class SpendRequest:
 
 
 @lru_cache(maxsize=1024)  # Most spends repeat a few amounts and descriptions.
-def _fingerprint_of(amount: int, description: str) -> str:
+def spend_fingerprint(amount: int, description: str) -> str:
     return fingerprint("spend", amount, description)
 
 
-def batch_parse(items: object, idempotency_key: object) -> list[SpendRequest | BillingError]:
+def batch_parse(items: object) -> list[SpendRequest | BillingError]:
     if not isinstance(items, list | tuple) or not 1 <= len(items) <= MAX_BATCH_ITEMS:
         raise InvalidRequest(
             _("Send a list of 1 to %(limit)d items.") % {"limit": MAX_BATCH_ITEMS}, attr="items"
@@ -68,21 +67,4 @@ def batch_parse(items: object, idempotency_key: object) -> list[SpendRequest | B
             parsed.append(SpendRequest.parse(item))
         except BillingError as error:
             parsed.append(error)
-    if batch_key := key_clean(idempotency_key):
-        _derive_keys([r for r in parsed if isinstance(r, SpendRequest) and not r.key], batch_key)
     return parsed
-
-
-def _derive_keys(requests: list[SpendRequest], batch_key: str) -> None:
-    """Number each customer's items under the batch's key. The fingerprint covers all of them, so
-    that a changed batch is refused instead of being mistaken for a retry."""
-    by_customer = defaultdict(list)
-    for request in requests:
-        by_customer[request.user_id].append(request)
-    stem = fingerprint(batch_key)
-    for own in by_customer.values():
-        whole = fingerprint("spend_batch", [(r.amount, r.description) for r in own])
-        for number, request in enumerate(own):
-            # No key from a caller can hold a tab, so none can collide with these.
-            request.key, request.fingerprint = f"{stem}\t{number}", whole
-            request.shares_batch_key = True

@@ -23,6 +23,7 @@ from psycopg import RawCursor, errors
 from billing.conf import setting
 from billing.models import Wallet
 from billing.services.actors import Actor
+from billing.services.batch_keys import RANGE_END
 from billing.services.spend_requests import SpendRequest
 
 logger = logging.getLogger(__name__)
@@ -99,22 +100,27 @@ WITH source AS MATERIALIZED ({source}), spent AS (
 """
 
 # `turn` is the order in which customers are locked. The sorts in `_RECORD` need all of `spent`,
-# so every lock is held before anything is inserted.
+# so every lock is held before anything is inserted. A batch's key may have been used for other
+# items, so its whole range is searched; `min` keeps that search on the index.
 _MANY = """
 WITH items AS MATERIALIZED (
-    SELECT item.*, (
-        SELECT true FROM billing_idempotencykey
+    SELECT item.*, CASE WHEN item.batch_stem = '' THEN (
+        SELECT key FROM billing_idempotencykey
         WHERE user_id = item.user_id AND caller = $3::text AND key = item.key
-    ) AS is_repeat
+    ) ELSE (
+        SELECT min(key) FROM billing_idempotencykey
+        WHERE user_id = item.user_id AND caller = $3::text
+            AND key BETWEEN item.batch_stem AND item.batch_stem || $6::text
+    ) END AS used_key
     FROM json_to_recordset($5::json) AS item (
         place int, turn int, user_id {id_type}, amount bigint, so_far bigint,
-        description text, key text, fingerprint text
+        description text, key text, fingerprint text, batch_stem text
     )
 ), source AS MATERIALIZED (
     SELECT customer.turn, customer.total, source.*
     FROM (
         SELECT turn, user_id, max(so_far) AS total FROM items
-        GROUP BY turn, user_id HAVING count(is_repeat) = 0
+        GROUP BY turn, user_id HAVING count(used_key) = 0
     ) customer
     CROSS JOIN LATERAL ({source} LIMIT 1) source
 ), locked AS MATERIALIZED (
@@ -178,10 +184,11 @@ def spend_many(customers: Sequence[dict[int, SpendRequest]], actor: Actor) -> di
                     "description": request.description,
                     "key": request.key,
                     "fingerprint": request.fingerprint,
+                    "batch_stem": request.batch_stem,
                 }
             )
     statement = _statement(_MANY, "customer.user_id")
-    return dict(_run(database, statement, actor, json.dumps(items))) if items else {}
+    return dict(_run(database, statement, actor, json.dumps(items), RANGE_END)) if items else {}
 
 
 def single_statement() -> str:

@@ -5,13 +5,14 @@ from collections.abc import Collection
 from dataclasses import asdict
 from typing import Any
 
-from billing.errors import BillingError, Conflict
+from billing.errors import BillingError
 from billing.models import EntryKind
 from billing.services import spend_sql
 from billing.services.actors import Actor
+from billing.services.batch_keys import BatchKey, batch_keys_derive
 from billing.services.books import locked_books
-from billing.services.customers import customer_require_active
-from billing.services.idempotency import Once
+from billing.services.customers import customer_refusal
+from billing.services.idempotency import Once, key_clean
 from billing.services.spend_requests import SpendRequest, SpendResult, batch_parse
 from billing.services.token_input import require_tokens
 
@@ -35,7 +36,10 @@ def tokens_spend_batch(
     """Each item succeeds or fails alone. One customer's items are taken in the order given."""
     outcomes: dict[int, Outcome] = {}
     by_customer: dict[Any, dict[int, SpendRequest]] = defaultdict(dict)
-    for place, item in enumerate(batch_parse(items, idempotency_key)):
+    parsed = batch_parse(items)
+    if batch_key := key_clean(idempotency_key):
+        batch_keys_derive([item for item in parsed if isinstance(item, SpendRequest)], batch_key)
+    for place, item in enumerate(parsed):
         if isinstance(item, BillingError):
             outcomes[place] = item
         else:
@@ -57,29 +61,33 @@ def tokens_spend_batch(
 def _spend_locked(user_id: Any, requests: Collection[SpendRequest], actor: Actor) -> list[Outcome]:
     """One customer's requests in one transaction, under their lock."""
     outcomes: list[Outcome] = []
-    changed_batch: Conflict | None = None
     try:
-        customer_require_active(user_id)
+        inactive = customer_refusal(user_id)
         with locked_books(user_id, actor) as books:
             holdings = books.holdings()
+            batch = BatchKey([request for request in requests if request.batch_stem], actor)
             for request in requests:
                 once = Once(user_id, actor, request.key, request.fingerprint)
                 try:
-                    if changed_batch and request.shares_batch_key:
-                        raise changed_batch
-                    if first := once.first_result():
+                    first = (
+                        batch.first_result(request) if request.batch_stem else once.first_result()
+                    )
+                    if first:
                         outcomes.append(SpendResult(**first))
                         continue
+                    if inactive:
+                        raise inactive
                     require_tokens(request.amount, holdings.available)
                 except BillingError as refusal:
-                    if request.shares_batch_key and isinstance(refusal, Conflict):
-                        changed_batch = refusal
                     outcomes.append(refusal)
                     continue
                 holdings.take(request.amount, EntryKind.SPEND, request.description)
                 holdings.note_low_balance()
                 result = SpendResult(request.amount, holdings.available)
-                once.remember(asdict(result))
+                if request.batch_stem:
+                    batch.remember(request, asdict(result))
+                else:
+                    once.remember(asdict(result))
                 outcomes.append(result)
     except BillingError as refusal:
         return [refusal] * len(requests)

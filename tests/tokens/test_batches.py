@@ -1,4 +1,9 @@
+import hashlib
+
+import pytest
+
 from billing import tokens
+from billing.models import IdempotencyKey
 from tests.support.shop import error_code
 from tests.tokens.support import BATCH, audit, available, customer_with, real_commits
 
@@ -54,11 +59,65 @@ def test_a_key_on_the_batch_makes_retrying_all_of_it_safe(service, user):
     assert (available(user), available(poor)) == (979, 1)
 
 
-def test_a_changed_batch_is_not_mistaken_for_a_retry(service, user):
-    send(service, [item(user, 10), item(user, 10)], "night")
-    assert send(service, [item(user, 10)], "night") == ["idempotency_key_reused"]
-    assert send(service, [item(user, 10)] * 3, "night") == ["idempotency_key_reused"] * 3
-    assert available(user) == 980
+REUSED, SHORT = "idempotency_key_reused", "insufficient_tokens"
+
+
+def items_of(user, *amounts):
+    return [item(user, amount) for amount in amounts]
+
+
+@pytest.mark.parametrize(
+    ("first", "again", "results", "left"),
+    [
+        ([5000, 100], [100], [900], 900),
+        ([5000, 100, 6000, 20], [20, 100], [880, 900], 880),
+        ([5000, 100], [100, 5000], [900, SHORT], 900),
+        ([5000, 100], [7, 100], [REUSED, 900], 900),
+        ([5000, 100], [101], [REUSED], 900),
+        ([600, 600], [600], [400], 400),
+        ([10, 20], [20, 10], [970, 990], 970),
+        ([10, 10], [10, 10, 10], [990, 980, REUSED], 980),
+        ([5000], [100], [900], 900),
+    ],
+)
+def test_a_changed_batch_charges_nothing_twice(service, user, first, again, results, left):
+    send(service, items_of(user, *first), "night")
+    for _ in range(2):
+        assert send(service, items_of(user, *again), "night") == results
+    assert available(user) == left
+    audit()
+
+
+def test_another_description_is_another_item(service, user):
+    send(service, [item(user, 10) | {"description": "Monday"}], "night")
+    assert send(service, [item(user, 10) | {"description": "Tuesday"}], "night") == [REUSED]
+
+
+def test_a_refused_item_is_charged_once_when_it_can_be_paid(service, user):
+    send(service, items_of(user, 5000, 100), "night")
+    tokens.grant(user, 9000, reason="Top-up")
+    assert send(service, items_of(user, 100, 5000), "night") == [900, 4900]
+    assert send(service, items_of(user, 5000, 100), "night") == [4900, 900]
+    assert send(service, items_of(user, 5000), "night") == [4900]
+    assert available(user) == 4900
+
+
+def test_a_batch_key_stored_by_the_first_release_replays_and_charges_nothing_twice(service, user):
+    # What that release left after refusing 5,000 and charging 100.
+    tokens.spend(user, 100)
+    IdempotencyKey.objects.create(
+        user=user,
+        caller="service",
+        key=hashlib.sha256(b'["night"]').hexdigest() + "\t1",
+        fingerprint=hashlib.sha256(b'["spend_batch", [[5000, ""], [100, ""]]]').hexdigest(),
+        result={"amount": 100, "tokens_available": 900},
+    )
+    assert send(service, items_of(user, 100), "night") == [REUSED]
+    assert send(service, items_of(user, 5000, 100), "night") == [SHORT, 900]
+    tokens.grant(user, 9000, reason="Top-up")
+    for _ in range(2):
+        assert send(service, items_of(user, 5000, 100), "night") == [4900, 900]
+    assert available(user) == 4900
 
 
 def test_a_batch_holds_one_to_a_thousand_items(service):

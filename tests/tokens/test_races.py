@@ -182,6 +182,19 @@ def test_overlapping_batches_in_opposite_orders_neither_deadlock_nor_lose_a_toke
 
 
 @pytest.mark.postgres
+def test_a_shortened_batch_that_overtakes_its_first_try_charges_once():
+    user = customer_with(1000)
+
+    def send(*amounts):
+        items = [{"user_id": user.pk, "amount": amount} for amount in amounts]
+        return tokens.spend_batch(items, idempotency_key="night")
+
+    with waiting_for_our_commit(partial(send, 100)) as retries:
+        _refused, charged = send(5000, 100)
+    assert (retries, available(user)) == ([[charged]], 900)
+
+
+@pytest.mark.postgres
 def test_a_batch_locks_its_customers_in_ascending_order():
     first, second = customer_with(100), customer_with(100)
     backwards = [{"user_id": user.pk, "amount": 1} for user in (second, first)]
