@@ -30,6 +30,15 @@ CURRENCY_DECIMALS = {
 MAX_AMOUNT = Decimal(10) ** 12
 
 _PLAIN_NUMBER = re.compile(r"-?(\d{1,30}(\.\d{0,30})?|\.\d{1,30})", re.ASCII)
+# Whole digits, in threes if they are grouped, then any decimals after a different separator.
+_TYPED_NUMBER = re.compile(
+    r"(?P<sign>-?)"
+    r"(?P<whole>\d{0,30}|[1-9]\d{0,2}(?P<group>[., ])\d{3}(?:(?P=group)\d{3}){0,8})"
+    r"(?:(?!(?P=group))[.,](?P<decimals>\d{0,30}))?",
+    re.ASCII,
+)
+# The Persian decimal sign is often typed between thousands, so it is no surer than a point.
+_SEPARATORS = str.maketrans("٫،٬'’", ".,   ")
 _PERSIAN_DIGITS = str.maketrans("0123456789", "۰۱۲۳۴۵۶۷۸۹")
 _LOCAL_SYMBOLS = {"PEN": "S/", "XOF": "F\xa0CFA"}
 # Spain writes 1.234,50 and Peru 1,234.50, so Spanish follows the currency's own country.
@@ -48,12 +57,31 @@ class InvalidAmount(ValueError):
     """The message says what is wrong, in words fit for the person who typed it."""
 
 
+def typed_parse(typed: str, *, in_form: bool = False) -> Decimal:
+    """Read a number that a person may have typed, and refuse one that has two readings.
+
+    A form takes any country's separators. The API takes only a point before decimals.
+    """
+    text = " ".join(ascii_digits(typed).translate(_SEPARATORS).split())
+    parts = _TYPED_NUMBER.fullmatch(text)
+    if parts and (parts["whole"] or parts["decimals"]):
+        whole, decimals = re.sub(r"\D", "", parts["whole"]) or "0", parts["decimals"] or ""
+        number = Decimal(f"{parts['sign']}{whole}.{decimals}")
+        # From a program, 50000.000 is a padded number. From a person it may be fifty million.
+        if len(decimals) == 3 and int(whole) and (in_form or len(parts["whole"]) <= 3):
+            readings = {"small": f"{number.normalize():f}", "large": f"{number.scaleb(3):f}"}
+            message = _("This can mean %(small)s or %(large)s. Do not group the thousands.")
+            raise InvalidAmount(message % readings)
+        if in_form or not ("," in text or parts["group"] == "."):
+            return decimal_parse(number)
+    raise InvalidAmount(_("Write the amount in digits, with a point before any decimals."))
+
+
 def decimal_parse(value: object) -> Decimal:
-    """Read a number or its text. Commas are refused: 1,500 means different things by country."""
+    """Read a number that a program wrote, in which a point always starts the decimals."""
     if isinstance(value, str):
-        text = "".join(ascii_digits(value).split()).replace("٫", ".").replace("٬", "")
-        if not _PLAIN_NUMBER.fullmatch(text):
-            raise InvalidAmount(_("Write the amount in digits, with a point before any decimals."))
+        if not _PLAIN_NUMBER.fullmatch(text := ascii_digits(value).strip()):
+            raise InvalidAmount(_("The amount must be a number."))
         number = Decimal(text)
     elif isinstance(value, int | float | Decimal) and not isinstance(value, bool):
         number = Decimal(repr(value) if isinstance(value, float) else value)
@@ -71,11 +99,11 @@ class Money:
 
     @classmethod
     def parse(cls, value: object, currency: str) -> "Money":
-        """Read an amount in major units. Nothing is rounded: extra decimals are refused."""
+        """Read an amount in major units. Text counts as typed, and nothing is rounded."""
         if currency not in CURRENCY_DECIMALS:
             raise InvalidAmount(_("%(currency)s is not a known currency.") % {"currency": currency})
         decimals = CURRENCY_DECIMALS[currency]
-        number = decimal_parse(value)
+        number = typed_parse(value) if isinstance(value, str) else decimal_parse(value)
         exact = number.quantize(Decimal(1).scaleb(-decimals))
         if exact != number:
             raise InvalidAmount(

@@ -4,7 +4,6 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
-from django.db import models
 from django.db.models import Count, Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
@@ -13,7 +12,7 @@ from django.utils.html import format_html, format_html_join
 
 from billing.admin.base import BillingAdmin
 from billing.admin.display import admin_url, badge, column, money, money_text, when
-from billing.admin.forms import AmountField
+from billing.admin.forms import TypedNumbers
 from billing.admin.theme import TabularInline
 from billing.gateways import all_gateways, configured_gateways
 from billing.models import (
@@ -75,20 +74,7 @@ class OtherPrices(forms.BaseInlineFormSet):
                 form.add_error("currency", "The plan's main price is already in this currency.")
 
 
-class _TypedAmounts:
-    """A number input would drop Persian digits, and read a comma by the browser's language."""
-
-    def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
-        if not isinstance(db_field, models.DecimalField):
-            return super().formfield_for_dbfield(db_field, request, **kwargs)  # type: ignore[misc]
-        kwargs["form_class"] = AmountField
-        field = super().formfield_for_dbfield(db_field, request, **kwargs)  # type: ignore[misc]
-        field.widget.input_type = "text"
-        field.widget.attrs["inputmode"] = "decimal"
-        return field
-
-
-class _PriceInline(_TypedAmounts, TabularInline):
+class _PriceInline(TypedNumbers, TabularInline):
     form, formset = PriceForm, OtherPrices
     fields = ("price", "currency")
     extra = 0
@@ -114,7 +100,7 @@ class FullPlanPriceInline(_PriceInline):
     model = FullPlanPrice
 
 
-class _CatalogueAdmin(_TypedAmounts, BillingAdmin):
+class _CatalogueAdmin(TypedNumbers, BillingAdmin):
     def get_actions(self, request: HttpRequest) -> dict[str, Any]:
         actions = super().get_actions(request)
         actions.pop("delete_selected", None)

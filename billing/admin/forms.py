@@ -1,15 +1,17 @@
 """Form parts that read what people really type."""
 
 import secrets
+from decimal import Decimal
 from typing import Any
 
 from django import forms
+from django.db import models
 from django.http import HttpRequest
 
-from billing.errors import BillingError, InvalidRequest
+from billing.errors import BillingError
 from billing.models.plans import MAX_TOKENS
-from billing.money import InvalidAmount, decimal_parse
-from billing.services.token_input import MAX_DESCRIPTION_LENGTH, whole_number
+from billing.money import InvalidAmount, typed_parse
+from billing.services.token_input import MAX_DESCRIPTION_LENGTH
 
 
 class OnceForm(forms.Form):
@@ -28,25 +30,55 @@ class ReasonField(forms.CharField):
         super().__init__(max_length=MAX_DESCRIPTION_LENGTH, **kwargs)
 
 
-class TokensField(forms.CharField):
-    def to_python(self, value: Any) -> Any:
-        text = "".join(str(value or "").split())
-        # Tokens have no decimals, so a comma before three digits can only group them.
-        head, *groups = text.replace("٬", ",").split(",")
-        if all(len(group) == 3 for group in groups):
-            text = head + "".join(groups)
-        try:
-            return whole_number(text, "") if text else None
-        except InvalidRequest:
-            raise forms.ValidationError(f"Give a whole number from 1 to {MAX_TOKENS:,}.") from None
+def _number_read(value: Any) -> Decimal | None:
+    text = "" if value is None else str(value).strip()
+    try:
+        return typed_parse(text, in_form=True) if text else None
+    except InvalidAmount as error:
+        raise forms.ValidationError(str(error)) from None
 
 
 class AmountField(forms.DecimalField):
-    def to_python(self, value: Any) -> Any:
-        try:
-            return None if value in self.empty_values else decimal_parse(value)
-        except InvalidAmount as error:
-            raise forms.ValidationError(str(error)) from None
+    widget = forms.TextInput(attrs={"inputmode": "decimal"})
+
+    def to_python(self, value: Any) -> Decimal | None:
+        return _number_read(value)
+
+
+class WholeNumberField(forms.IntegerField):
+    """Django's own field reads 1.000 as 1."""
+
+    widget = forms.TextInput(attrs={"inputmode": "numeric"})
+
+    def to_python(self, value: Any) -> int | None:
+        if (number := _number_read(value)) is None:
+            return None
+        if number.as_tuple().exponent:  # Even 1,00, which is more likely a slip than 1.
+            raise forms.ValidationError("Give a whole number, with no decimals.")
+        return int(number)
+
+
+class TokensField(WholeNumberField):
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(min_value=1, max_value=MAX_TOKENS, **kwargs)
+
+
+class TypedNumbers:
+    """For a model's admin: its numbers reach the fields above exactly as they were typed.
+
+    A number input would drop Persian digits, and read separators by the browser's language.
+    """
+
+    def formfield_for_dbfield(self, db_field: Any, request: HttpRequest, **kwargs: Any) -> Any:
+        is_amount = isinstance(db_field, models.DecimalField)
+        is_typed = is_amount or (isinstance(db_field, models.IntegerField) and not db_field.choices)
+        if is_typed:
+            kwargs["form_class"] = AmountField if is_amount else WholeNumberField
+        field = super().formfield_for_dbfield(db_field, request, **kwargs)  # type: ignore[misc]
+        if is_typed and field:
+            field.widget.input_type = "text"  # The theme's own widget stays, for its look.
+            field.widget.attrs["inputmode"] = "decimal" if is_amount else "numeric"
+        return field
 
 
 def posted(request: HttpRequest) -> Any:

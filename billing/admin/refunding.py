@@ -20,7 +20,7 @@ from billing.admin.display import (
     money,
     money_text,
 )
-from billing.admin.forms import OnceForm, ReasonField, posted
+from billing.admin.forms import AmountField, OnceForm, ReasonField, posted
 from billing.errors import BillingError, Conflict, InvalidRequest
 from billing.models import Payment, Refund, RefundKind, RefundStatus
 from billing.money import InvalidAmount, Money
@@ -50,7 +50,7 @@ class RefundForm(_ReasonForm):
 class RefundChoice(forms.Form):
     """How and how much. It travels in the address, as it only changes what the page shows."""
 
-    amount = forms.CharField(required=False, max_length=80)
+    amount = AmountField(required=False)
 
     def __init__(self, request: HttpRequest, payment: Payment) -> None:
         super().__init__(request.GET)
@@ -61,7 +61,7 @@ class RefundChoice(forms.Form):
         self.allows_part = self.by_other_means or bool(gateway and gateway.partial_refunds)
 
     def clean_amount(self) -> int | None:
-        if not (self.allows_part and self.cleaned_data["amount"]):
+        if not self.allows_part or self.cleaned_data["amount"] is None:
             return None
         try:
             amount = Money.parse(self.cleaned_data["amount"], self.payment.currency)

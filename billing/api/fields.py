@@ -8,7 +8,7 @@ from django.utils.translation import gettext as _
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
-from billing.money import CURRENCY_DECIMALS, InvalidAmount, Money, decimal_parse
+from billing.money import CURRENCY_DECIMALS, InvalidAmount, Money, decimal_parse, typed_parse
 
 
 @extend_schema_field({"type": "string", "format": "decimal", "example": "19.90"})
@@ -27,7 +27,8 @@ class MoneyNumber(serializers.ReadOnlyField):
 class AmountInput(serializers.Field):
     def to_internal_value(self, data: Any) -> Decimal:
         try:
-            number = decimal_parse(data)
+            # A JSON number keeps its digits, and 64.000 is as easily typed without quotes.
+            number = typed_parse(data if isinstance(data, str) else f"{decimal_parse(data):f}")
         except InvalidAmount as error:
             raise serializers.ValidationError(str(error)) from None
         # One spelling for each value, so that 19.9 and "19.90" are the same request.

@@ -48,7 +48,7 @@ def test_someone_who_never_bought_is_found_and_granted_tokens_once(buyer):
     client, url = signed_in(clerk), f"{BILLING}/wallet/{buyer.user.pk}/grant/"
     assert listed(client, "wallet", q=buyer.user.email) == [buyer.user.pk]
     assert "This field is required" in submit(client, url, amount="5", reason="").text
-    form = filled(client, url, amount="۱,۵۰۰", reason="Trial")
+    form = filled(client, url, amount="۱٬۵۰۰", reason="Trial")
     client.post(url, form), client.post(url, form)
     entry = LedgerEntry.objects.get()
     assert (entry.amount, entry.description, entry.actor) == (1500, "Trial", f"staff:{clerk.email}")
@@ -107,7 +107,7 @@ def add_plan(client, price, currency, other=None):
     [
         ("100.50", "XOF", None, "at most 0 decimals"),
         ("0", "USD", None, "above zero"),
-        ("1,500", "USD", None, "a point before any decimals"),
+        ("1,500", "USD", None, "can mean 1.5 or 1500"),
         ("0.50", "USD", None, "takes no less than 1.00 USD"),
         ("3000", "XOF", ("1501", "USD"), "takes no more than 1,500.00 USD"),
         ("3000", "XOF", ("4000", "XOF"), "already in this currency"),

@@ -54,7 +54,7 @@ def test_a_cart_is_offered_only_what_is_unused_in_every_item(owner, buyer, pack)
     assert "One has no tokens left" in page
 
 
-@pytest.mark.parametrize("amount", ["0", "-1", "5.01", "1.001", "1,5", "9" * 60, "%00"])
+@pytest.mark.parametrize("amount", ["0", "-1", "5.01", "1.001", "1,500", "9" * 60, "%00"])
 def test_a_bad_amount_is_explained_and_offers_no_button(owner, buyer, pack, amount):
     page = owner.get(refund_url(buyer.buy(pack, "athmovil"), f"?amount={amount}")).text
     assert "tt-error" in page
