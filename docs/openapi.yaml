@@ -1633,6 +1633,10 @@ components:
         coupon:
           type: string
           maxLength: 100
+        start_now:
+          type: boolean
+          description: Start the full plan at once. The running plan keeps its tokens
+            and days.
         language:
           type: string
           maxLength: 35
@@ -1745,6 +1749,10 @@ components:
         coupon:
           type: string
           maxLength: 100
+        start_now:
+          type: boolean
+          description: Start the full plan at once. The running plan keeps its tokens
+            and days.
         language:
           type: string
           maxLength: 35
@@ -2032,6 +2040,8 @@ components:
           type: array
           items:
             $ref: '#/components/schemas/IntentItem'
+        start_now:
+          type: boolean
         expires_at:
           type: string
           format: date-time
@@ -2045,6 +2055,7 @@ components:
       - expires_at
       - id
       - items
+      - start_now
       - status
       - subtotal
       - total
@@ -2076,6 +2087,10 @@ components:
         coupon:
           type: string
           maxLength: 100
+        start_now:
+          type: boolean
+          description: Start the full plan at once. The running plan keeps its tokens
+            and days.
     IntentItem:
       type: object
       properties:
@@ -2151,6 +2166,24 @@ components:
       required:
       - maximum
       - minimum
+    NewPlan:
+      type: object
+      description: What would become of a full plan that is bought now.
+      properties:
+        starts_now:
+          type: boolean
+        expected_start:
+          type: string
+          format: date-time
+          nullable: true
+          description: Null if now, or if it waits for a pack.
+        can_start_now:
+          type: boolean
+          description: Whether a checkout may send start_now.
+      required:
+      - can_start_now
+      - expected_start
+      - starts_now
     NextAction:
       type: object
       properties:
@@ -2188,6 +2221,10 @@ components:
         coupon:
           type: string
           maxLength: 100
+        start_now:
+          type: boolean
+          description: Start the full plan at once. The running plan keeps its tokens
+            and days.
         language:
           type: string
           maxLength: 35
@@ -2522,6 +2559,10 @@ components:
         coupon:
           type: string
           maxLength: 100
+        start_now:
+          type: boolean
+          description: Start the full plan at once. The running plan keeps its tokens
+            and days.
         language:
           type: string
           maxLength: 35
@@ -2626,7 +2667,13 @@ components:
           format: date-time
           nullable: true
           description: Null if it waits behind a pack.
+        can_start_now:
+          type: boolean
+        refund_pending:
+          type: boolean
+          description: It cannot start until the refund ends.
       required:
+      - can_start_now
       - created_at
       - duration_days
       - end_date
@@ -2636,6 +2683,7 @@ components:
       - name
       - payment
       - plan_type
+      - refund_pending
       - start_date
       - status
       - token_plan
@@ -3056,11 +3104,14 @@ components:
           description: What a spend could take now.
         tokens_held:
           type: integer
+        new_plan:
+          $ref: '#/components/schemas/NewPlan'
       required:
       - end_date
       - full_plan
       - id
       - name
+      - new_plan
       - queue
       - queued_full_plan
       - queued_token_plan

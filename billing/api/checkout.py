@@ -26,6 +26,12 @@ _ORDER_FIELDS = ("token_plan_id", "full_plan_id", "payment_intent_id")
 _DETAIL_FIELDS = ("phone", "token", "payment_method_id", "installments", "issuer_id", "payer")
 
 
+class StartNowInput(serializers.BooleanField):
+    def __init__(self) -> None:
+        help_text = "Start the full plan at once. The running plan keeps its tokens and days."
+        super().__init__(required=False, help_text=help_text)
+
+
 class OrderInput(Input):
     """Give exactly one of token_plan_id, full_plan_id and payment_intent_id."""
 
@@ -34,6 +40,7 @@ class OrderInput(Input):
     payment_intent_id = serializers.CharField(required=False, max_length=64)
     currency = CurrencyInput(required=False)
     coupon = serializers.CharField(required=False, max_length=100, allow_blank=True)
+    start_now = StartNowInput()
     language = serializers.CharField(required=False, max_length=35, allow_blank=True)
     phone = serializers.CharField(required=False, max_length=40, allow_blank=True)
     metadata_1 = serializers.CharField(required=False, max_length=40, allow_blank=True)
@@ -83,6 +90,7 @@ def start_payment(request: Request, serializer: type[Input], gateway: str = "") 
         full_plan_ids=[fields["full_plan_id"]] if "full_plan_id" in fields else [],
         currency=fields.get("currency", ""),
         coupon=fields.get("coupon", ""),
+        start_now=fields.get("start_now"),
     )
     checkout = CheckoutRequest(
         gateway=gateway or fields["gateway"].lower(),

@@ -9,7 +9,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from billing.api.base import IDEMPOTENCY_KEY, BillingView, idempotency_key, validated
-from billing.api.checkout import CheckoutInput, guard_start, start_payment
+from billing.api.checkout import CheckoutInput, StartNowInput, guard_start, start_payment
 from billing.api.fields import (
     AmountInput,
     CurrencyInput,
@@ -41,6 +41,7 @@ class IntentInput(Input):
     )
     currency = CurrencyInput(required=False, help_text="Mercado Pago's own, unless given.")
     coupon = serializers.CharField(required=False, max_length=100, allow_blank=True)
+    start_now = StartNowInput()
 
 
 class IntentItemSerializer(Output):
@@ -58,6 +59,7 @@ class IntentSerializer(Output):
     display = serializers.SerializerMethodField(help_text="The three amounts, for people.")
     currency = serializers.CharField()
     items = IntentItemSerializer(many=True)
+    start_now = serializers.BooleanField()
     expires_at = UtcTime()
     status = serializers.CharField(help_text=", ".join(IntentStatus.values))
 

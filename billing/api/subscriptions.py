@@ -3,6 +3,7 @@
 from typing import Any
 
 import django_filters
+from django.utils import timezone
 from drf_spectacular.utils import extend_schema, extend_schema_view
 from rest_framework import serializers
 from rest_framework.request import Request
@@ -43,6 +44,16 @@ class SubscriptionSerializer(Output):
 
 class QueuedSerializer(SubscriptionSerializer):
     expected_start_date = UtcTime(allow_null=True, help_text="Null if it waits behind a pack.")
+    can_start_now = serializers.BooleanField()
+    refund_pending = serializers.BooleanField(help_text="It cannot start until the refund ends.")
+
+
+class NewPlanSerializer(Output):
+    """What would become of a full plan that is bought now."""
+
+    starts_now = serializers.BooleanField()
+    expected_start = UtcTime(allow_null=True, help_text="Null if now, or if it waits for a pack.")
+    can_start_now = serializers.BooleanField(help_text="Whether a checkout may send start_now.")
 
 
 class StandingSerializer(Output):
@@ -62,6 +73,7 @@ class StandingSerializer(Output):
     queue = QueuedSerializer(many=True)
     tokens_available = serializers.IntegerField(help_text="What a spend could take now.")
     tokens_held = serializers.IntegerField()
+    new_plan = NewPlanSerializer()
 
 
 def _standing(user_id: Any) -> Response:
@@ -74,7 +86,16 @@ def _standing(user_id: Any) -> Response:
         "queued_token_plan": next((s.token_plan_id for s in queued if s.token_plan_id), None),
         "queued_full_plan": next((s.full_plan_id for s in queued if s.full_plan_id), None),
         "queued_tokens_amount": sum(s.tokens_remaining for s in queued),
-        "queue": [{**vars(s), "expected_start_date": starts.get(s.pk)} for s in queued],
+        "queue": [
+            {
+                **vars(s),
+                "expected_start_date": starts.get(s.pk),
+                "can_start_now": queue.can_start_now(s, standing.live),
+                "refund_pending": s.refund_pending,
+            }
+            for s in queued
+        ],
+        "new_plan": queue.new_plan_outlook(standing.live, timezone.now()),
         "tokens_available": standing.tokens_available,
         "tokens_held": standing.tokens_held,
     }

@@ -33,6 +33,7 @@ class PaymentIntent(models.Model):
     discount_minor = models.PositiveBigIntegerField(default=0)
     coupon = models.ForeignKey(Coupon, models.PROTECT, "intents", null=True, blank=True)
     coupon_code = models.CharField(max_length=40, blank=True)
+    start_now = models.BooleanField(default=False)  # For the order's first full plan.
     created_at = models.DateTimeField(default=timezone.now, db_index=True)
     expires_at = models.DateTimeField()
 

@@ -1,5 +1,7 @@
 """Each purchase or grant, holding its own tokens."""
 
+from datetime import timedelta
+
 from django.conf import settings
 from django.db import models
 from django.db.models import F, Q
@@ -47,11 +49,13 @@ class Subscription(PlanCopy):
     status = models.CharField(max_length=10, choices=SubscriptionStatus)
     queue_position = models.BigIntegerField(default=0)
     tokens_remaining = models.BigIntegerField(default=0)
+    tokens_held = models.PositiveBigIntegerField(default=0)
     # The refunded share of the purchase, and how much of that has been taken back.
     tokens_to_revoke = models.PositiveBigIntegerField(default=0)
     tokens_revoked = models.PositiveBigIntegerField(default=0)
     # How long a full plan will run when it next starts.
     time_left = models.DurationField(null=True, blank=True)
+    displaced_by_hand = models.BooleanField(default=False)
     start_date = models.DateTimeField(null=True, blank=True)
     end_date = models.DateTimeField(null=True, blank=True)
     created_at = models.DateTimeField(default=timezone.now)
@@ -91,3 +95,21 @@ class Subscription(PlanCopy):
     @property
     def is_live(self) -> bool:
         return self.status in LIVE_STATUSES
+
+    @property
+    def is_gift(self) -> bool:
+        return self.payment_id is None
+
+    @property
+    def is_empty(self) -> bool:
+        return not (self.tokens_remaining or self.tokens_held)
+
+    @property
+    def refund_pending(self) -> bool:
+        """A full plan whose whole price is on its way back. Its clock stands still meanwhile."""
+        return self.is_live and not self.is_pack and self.tokens_to_revoke == self.tokens_included
+
+    @property
+    def has_run(self) -> bool:
+        """Whether a full plan that is now waiting has used some of its days."""
+        return self.time_left != timedelta(days=self.duration_days or 0)

@@ -30,6 +30,7 @@ from billing.services.gateway_access import (
 from billing.services.idempotency import Once
 from billing.services.intents import (
     Cart,
+    intent_check_start_now,
     intent_get_payable,
     intent_set_status,
     intent_write,
@@ -49,7 +50,7 @@ MAX_POLLED_PER_CUSTOMER = 20
 class CheckoutRequest:
     gateway: str
     cart: Cart = field(default_factory=Cart)
-    intent_id: str = ""  # When set, only the cart's coupon and currency are used.
+    intent_id: str = ""  # When set, only the cart's coupon, currency and start_now are used.
     expected_amount: object = None  # What the buyer was shown; never what is charged.
     details: Mapping[str, Any] = field(default_factory=dict, repr=False)
     language: str = ""
@@ -98,6 +99,7 @@ def _payment_write(books: Books, gateway: Gateway, request: CheckoutRequest) -> 
     else:
         intent = intent_write(books, request.cart, list(gateway.limits()), attr_suffix="_id")
     _require_expected_total(intent, request)
+    intent_check_start_now(books, intent, request.cart.start_now)
     private = {}
     if intent.total_minor:
         _require_within_limits(gateway, intent.total)

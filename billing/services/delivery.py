@@ -53,9 +53,10 @@ def payment_mark_paid(books: Books, payment: Payment) -> None:
 def order_deliver(books: Books, payment: Payment) -> None:
     holdings = books.holdings()
     books.journal.record(EventType.PAYMENT_COMPLETED, payment)
-    for item in rows.select(IntentItem, intent_id=payment.intent_id):
+    for place, item in enumerate(rows.select(IntentItem, intent_id=payment.intent_id)):
         subscription = Subscription(payment=payment, item=item, **item.terms())
-        holdings.add(subscription, EntryKind.GRANT, item.name)
+        start_now = payment.intent.start_now and place == 0 and not item.is_pack
+        holdings.add(subscription, EntryKind.GRANT, item.name, start_now=start_now)
     intent_set_status(payment.intent, IntentStatus.SUCCEEDED)
 
 

@@ -32,11 +32,11 @@ def wording_of(email: Email) -> Wording | None:
 
 
 def plan_ending_alone(plan: Subscription) -> bool:
-    """Whether it is still running, with nothing queued behind it."""
+    """Whether it is still running, with no tokens queued behind it."""
     queued = Subscription.objects.filter(user_id=plan.user_id, status=SubscriptionStatus.QUEUED)
     if plan.status != SubscriptionStatus.ACTIVE or plan.end_date is None:
         return False
-    return timezone.now() < plan.end_date and not queued.exists()
+    return timezone.now() < plan.end_date and all(s.is_empty for s in queued)
 
 
 def _receipt(email: Email) -> Wording:

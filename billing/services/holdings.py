@@ -20,6 +20,7 @@ from billing.models import SubscriptionStatus as Status
 from billing.services import queue, rows
 from billing.services.journal import Journal
 from billing.services.locks import lock_live_subscriptions
+from billing.services.queue_moves import QueueMoves
 
 
 class Holdings:
@@ -32,6 +33,7 @@ class Holdings:
         self._entries: list[LedgerEntry] = []
         self._subscriptions = lock_live_subscriptions(wallet)
         self._as_stored = {s.pk: rows.values_of(s) for s in self._subscriptions}
+        self._queue = QueueMoves(self._subscriptions, journal)
         self._expire_plans()
         self._expire_holds()
         self._rearm_low_balance()
@@ -58,77 +60,112 @@ class Holdings:
         self._as_stored[subscription.pk] = rows.values_of(subscription)
         return subscription
 
-    def add(self, subscription: Subscription, kind: EntryKind, description: str) -> None:
-        """Start a new subscription, or queue it behind what is there."""
+    def add(
+        self,
+        subscription: Subscription,
+        kind: EntryKind,
+        description: str,
+        *,
+        start_now: bool = False,
+    ) -> None:
+        """Start a new subscription, or queue it. `start_now` is ignored where it is not allowed."""
         subscription.user_id = self._wallet.pk
         subscription.created_at = self._now
-        subscription.queue_position = 1 + max((s.queue_position for s in self.live), default=0)
         if subscription.duration_days:
             subscription.time_left = timedelta(days=subscription.duration_days)
-        self._subscriptions.append(subscription)
         self._post(subscription, kind, subscription.tokens_included, description)
-        self._enqueue(subscription)
+        self._queue.join_last(subscription)
+        self._subscriptions.append(subscription)
+        if start_now and queue.new_plan_outlook(self._subscriptions, self._now).can_start_now:
+            self._queue.start_by_hand(subscription)
+        elif not (subscription.is_pack or subscription.is_gift):
+            self._queue.start_paid_plan()
+        self._queue.advance()
         self._write_subscriptions()
         self._wallet.low_balance_noted = self._is_low()
 
+    def prepare_to_spend(self) -> None:
+        """The first release could leave tokens waiting behind an empty plan."""
+        self._queue.advance()
+
     def take(self, amount: int, kind: EntryKind, description: str, hold: Hold | None = None) -> int:
         """Take up to `amount` in spending order, and return how much was taken."""
-        taken = 0
-        for subscription in queue.spend_order(self._subscriptions):
-            part = min(amount - taken, subscription.tokens_remaining)
+        parts = self._parts(amount)
+        for subscription, part in parts:
             self._post(subscription, kind, -part, description, hold)
             self._follow_balance(subscription)
-            taken += part
-        return taken
+        self._advance_after([s for s, _part in parts if kind == EntryKind.SPEND])
+        return sum(part for _subscription, part in parts)
 
     def start_now(self, subscription: Subscription) -> None:
         """Start a queued full plan; what it displaces waits first in line, losing nothing."""
-        displaced = queue.active_of(self._subscriptions)
-        if displaced:
-            self._stop_clock(displaced)
-            self._move_to_head(displaced)
-            self._wait(displaced)
-        self._start(subscription, self._now)
+        self._queue.start_by_hand(subscription)
+        self._queue.advance()
 
     def open_hold(self, hold: Hold) -> None:
-        self._wallet.tokens_held += self.take(hold.amount, EntryKind.HOLD, hold.description, hold)
+        """Held tokens still count as their subscription's, so nothing starts or ends."""
+        for subscription, part in self._parts(hold.amount):
+            self._post(subscription, EntryKind.HOLD, -part, hold.description, hold)
+            subscription.tokens_held += part
+            self._wallet.tokens_held += part
 
     def close_hold(self, hold: Hold, status: HoldStatus, cost: int = 0) -> None:
         """Charge `cost` to the held tokens and then to what is available; return the rest."""
         parts = hold.entries.filter(kind=EntryKind.HOLD).order_by("pk")
-        unpaid = cost
+        unpaid, spent_from = cost, []
         for subscription_id, signed_amount in parts.values_list("subscription_id", "amount"):
             subscription, held = self.get(subscription_id), -signed_amount
-            spent = min(unpaid, held)
+            if spent := min(unpaid, held):
+                spent_from.append(subscription)
             unpaid -= spent
+            subscription.tokens_held -= held
             self._post(subscription, EntryKind.RELEASE, held, hold.description, hold)
             self._post(subscription, EntryKind.SPEND, -spent, hold.description, hold)
             self._square_revocation(subscription, "Refunded meanwhile")
-        unpaid -= self.take(unpaid, EntryKind.SPEND, hold.description, hold)
+        self._advance_after(spent_from)
+        if unpaid:
+            unpaid -= self.take(unpaid, EntryKind.SPEND, hold.description, hold)
         self._wallet.tokens_held -= hold.amount
         hold.status, hold.closed_at = status, self._now
         hold.tokens_spent, hold.shortfall = cost - unpaid, unpaid
         hold.save(update_fields=["status", "closed_at", "tokens_spent", "shortfall"])
 
-    def revoke(self, subscription: Subscription, share: int, description: str, ends: bool) -> None:
-        """Make `share` the total to take back from a purchase, giving back any taken beyond it.
+    def revoke(
+        self,
+        shares: dict[Subscription, int],
+        description: str,
+        *,
+        ends: bool,
+        undone_since: datetime | None = None,
+    ) -> None:
+        """Make each share the total to take back from its purchase, and return any beyond it.
 
-        `ends` says that the whole payment has gone back for good. When that stops being so, the
-        subscription rejoins the queue with the days it had.
+        `ends` says that the whole payment has gone back for good. `undone_since` is when the
+        refund began whose failure gives tokens back now.
         """
-        subscription.tokens_to_revoke = share
-        if subscription.status == Status.REFUNDED and not ends:
-            if subscription.is_pack:
-                subscription.status = Status.USED_UP
-            else:
-                self._move_to_head(subscription)
-                self._enqueue(subscription)
-        self._square_revocation(subscription, description)
-        if ends and subscription.is_live:
-            self._stop_clock(subscription)
-            self._end(subscription, Status.REFUNDED, self._now)
-        elif ends and subscription.status == Status.USED_UP:
-            subscription.status = Status.REFUNDED
+        returning = []
+        # The earliest bought goes last, and so ends up first in line.
+        for subscription in sorted(shares, key=lambda s: -s.pk):
+            had_tokens = subscription.is_live and not subscription.refund_pending
+            had_tokens &= not subscription.is_empty
+            subscription.tokens_to_revoke = shares[subscription]
+            if not ends:
+                self._reopen(subscription, undone_since)
+            self._square_revocation(subscription, description)
+            if ends and subscription.is_live:
+                self._queue.stop_clock(subscription)
+                self._queue.end(subscription, Status.REFUNDED)
+            elif ends and subscription.status == Status.USED_UP:
+                subscription.status = Status.REFUNDED
+            elif subscription.refund_pending and subscription.status == Status.ACTIVE:
+                self._queue.set_aside(subscription)
+            elif not (had_tokens or subscription.is_pack) and subscription.tokens_remaining:
+                returning.append(subscription)
+        if returning:
+            self._queue.start_paid_plan()
+        if any(plan.has_run for plan in returning):
+            self._queue.start_plan_after_pack()
+        self._queue.advance()
 
     def note_low_balance(self) -> None:
         if self._is_low() and not self._wallet.low_balance_noted:
@@ -185,10 +222,26 @@ class Holdings:
             )
         )
 
+    def _parts(self, amount: int) -> list[tuple[Subscription, int]]:
+        """Where up to `amount` tokens would come from."""
+        parts = []
+        for subscription in queue.spend_order(self._subscriptions):
+            if part := min(amount, subscription.tokens_remaining):
+                parts.append((subscription, part))
+                amount -= part
+        return parts
+
+    def _advance_after(self, spent_from: list[Subscription]) -> None:
+        """Spending from a full plan starts its clock, even while a held pack is still active."""
+        if any(s.status == Status.QUEUED and not s.is_pack for s in spent_from):
+            self._queue.start_plan_after_pack()
+        self._queue.advance()
+
     def _expire_plans(self) -> None:
-        while (active := queue.active_of(self._subscriptions)) and queue.is_over(active, self._now):
+        while (active := self._queue.active) and queue.is_over(active, self._now):
             self._post(active, EntryKind.EXPIRY, -active.tokens_remaining, active.name)
-            self._end(active, Status.EXPIRED, active.end_date or self._now)
+            self._queue.end(active, Status.EXPIRED, active.end_date)
+            self._queue.advance(active.end_date)
 
     def _expire_holds(self) -> None:
         if self._wallet.tokens_held:
@@ -203,51 +256,26 @@ class Holdings:
         self._post(subscription, EntryKind.REVOCATION, -taken, description)
         self._follow_balance(subscription)
 
+    def _reopen(self, subscription: Subscription, undone_since: datetime | None) -> None:
+        """Bring back what ended while its money was away, with the days that it had."""
+        started, ended = subscription.start_date, subscription.end_date
+        if subscription.status == Status.REFUNDED:
+            if subscription.is_pack:
+                subscription.status = Status.USED_UP
+            else:
+                self._queue.join_first(subscription)
+        elif subscription.status == Status.EXPIRED and started and ended and undone_since:
+            gets_tokens_back = subscription.tokens_revoked > subscription.tokens_to_revoke
+            if gets_tokens_back and undone_since < ended:
+                subscription.time_left = ended - max(started, undone_since)
+                self._queue.join_first(subscription)
+
     def _follow_balance(self, subscription: Subscription) -> None:
         """Bring the status in line with tokens that have just left or come back."""
         tokens = subscription.tokens_remaining
         if subscription.status == Status.EXPIRED:
             self._post(subscription, EntryKind.EXPIRY, -tokens, subscription.name)
         elif subscription.status == Status.USED_UP and tokens:
-            # Positions are reused as the queue drains, so find its place again by age.
-            packs = [s for s in queue.queue_of(self._subscriptions) if s.is_pack]
-            older = [s.queue_position for s in packs if s.pk < subscription.pk]
-            if older:
-                subscription.queue_position = max(older)
-            else:
-                self._move_to_head(subscription)
-            self._enqueue(subscription)
-        elif subscription.is_pack and subscription.is_live and not tokens:
-            self._end(subscription, Status.USED_UP, self._now)
-
-    def _move_to_head(self, subscription: Subscription) -> None:
-        subscription.queue_position = min((s.queue_position for s in self.live), default=0) - 1
-
-    def _stop_clock(self, subscription: Subscription) -> None:
-        if subscription.status == Status.ACTIVE and subscription.end_date:
-            subscription.time_left = subscription.end_date - self._now
-
-    def _enqueue(self, subscription: Subscription) -> None:
-        if queue.active_of(self._subscriptions):
-            self._wait(subscription)
-        else:
-            self._start(subscription, self._now)
-
-    def _wait(self, subscription: Subscription) -> None:
-        subscription.status = Status.QUEUED
-        subscription.start_date = subscription.end_date = None
-        self._journal.record(EventType.SUBSCRIPTION_QUEUED, subscription)
-
-    def _start(self, subscription: Subscription, at: datetime) -> None:
-        subscription.status = Status.ACTIVE
-        subscription.start_date = at
-        time_left = subscription.time_left
-        subscription.end_date = None if time_left is None else at + time_left
-        self._journal.record(EventType.SUBSCRIPTION_STARTED, subscription)
-
-    def _end(self, subscription: Subscription, status: Status, at: datetime) -> None:
-        was_active = subscription.status == Status.ACTIVE
-        subscription.status, subscription.end_date = status, at
-        self._journal.record(EventType.SUBSCRIPTION_ENDED, subscription)
-        if was_active and (waiting := queue.queue_of(self._subscriptions)):
-            self._start(waiting[0], at)
+            self._queue.rejoin_pack(subscription)
+        elif subscription.is_pack and subscription.is_live and subscription.is_empty:
+            self._queue.end(subscription, Status.USED_UP)

@@ -67,6 +67,7 @@ def hold_create(
             return _result(Hold.objects.get(pk=first["id"]), first)
         if inactive:
             raise inactive
+        holdings.prepare_to_spend()
         require_tokens(tokens, holdings.available)
         hold = Hold.objects.create(
             user_id=books.user_id,

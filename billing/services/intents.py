@@ -11,12 +11,13 @@ from billing.errors import Conflict, InvalidRequest, NotFound
 from billing.models import IntentItem, IntentStatus, PaymentIntent, PlanType
 from billing.models.coupons import coupon_code_normalize
 from billing.models.plans import plan_terms
-from billing.services import rows
+from billing.services import queue, rows
 from billing.services.actors import CUSTOMER
 from billing.services.books import Books, locked_books
 from billing.services.catalogue import currency_choose, plans_get
 from billing.services.coupons import coupon_apply
 from billing.services.idempotency import Once
+from billing.services.subscriptions import already_displaced
 
 INTENT_LIFETIME = timedelta(minutes=30)
 MAX_CART_ITEMS = 20
@@ -28,10 +29,13 @@ class Cart:
     full_plan_ids: Sequence[int] = ()
     currency: str = ""
     coupon: str = ""
+    start_now: bool | None = None  # With None, an existing order keeps its own.
 
     def identity(self) -> tuple[Any, ...]:
         """What makes two requests the same, for idempotency keys."""
-        return (self.token_plan_ids, self.full_plan_ids, self.currency, self.coupon)
+        # Keys stored before `start_now` existed must still match.
+        extra = (True,) if self.start_now else ()
+        return (self.token_plan_ids, self.full_plan_ids, self.currency, self.coupon, *extra)
 
 
 def intent_create(
@@ -42,6 +46,7 @@ def intent_create(
         if first := once.first_result():
             return PaymentIntent.objects.get(pk=first["intent"])
         intent = intent_write(books, cart, currencies, attr_suffix="_ids")
+        intent_check_start_now(books, intent, cart.start_now)
         once.remember({"intent": intent.pk})
         return intent
 
@@ -105,6 +110,17 @@ def intent_get_payable(books: Books, intent_id: str, coupon: str) -> PaymentInte
         coupon_apply(intent, list(intent.items.all()), coupon)
         intent.save()
     return intent
+
+
+def intent_check_start_now(books: Books, intent: PaymentIntent, wanted: bool | None) -> None:
+    """Note the buyer's wish, and refuse it before any money moves if it cannot be met."""
+    if wanted is not None and wanted != intent.start_now:
+        intent.start_now = wanted
+        rows.update(intent, ["start_now"])
+    if intent.start_now and intent.items.filter(plan_type=PlanType.FULL).exists():
+        outlook = queue.new_plan_outlook(books.holdings().live, books.now)
+        if not outlook.can_start_now:
+            raise already_displaced()
 
 
 def intent_set_status(intent: PaymentIntent, status: IntentStatus) -> None:

@@ -1,7 +1,8 @@
 """The rules of a customer's queue, as functions that change nothing."""
 
 from collections.abc import Iterable
-from datetime import datetime
+from dataclasses import dataclass
+from datetime import datetime, timedelta
 
 from billing.models import Subscription, SubscriptionStatus
 
@@ -11,20 +12,27 @@ def active_of(subscriptions: Iterable[Subscription]) -> Subscription | None:
 
 
 def queue_of(subscriptions: Iterable[Subscription]) -> list[Subscription]:
-    """In starting order: full plans before packs, and the oldest first within each."""
-    queued = [s for s in subscriptions if s.status == SubscriptionStatus.QUEUED]
-    return sorted(queued, key=lambda s: (s.is_pack, s.queue_position, s.pk or 0))
+    """In starting order: paid plans, gifted plans, empty plans, then packs; each oldest first."""
+
+    def order(s: Subscription) -> tuple[int, ...]:
+        rank = (False, False) if s.is_pack else (s.is_empty, s.is_gift)
+        return (s.refund_pending, s.is_pack, *rank, s.queue_position, s.pk or 0)
+
+    return sorted((s for s in subscriptions if s.status == SubscriptionStatus.QUEUED), key=order)
+
+
+def startable(subscriptions: Iterable[Subscription]) -> list[Subscription]:
+    return [s for s in queue_of(subscriptions) if not s.refund_pending]
 
 
 def spend_order(subscriptions: list[Subscription]) -> list[Subscription]:
-    """The active one, then the full plan that its ending would start, then the queued packs."""
+    """The active one, then the full plan that follows an active pack, then the queued packs."""
     active = active_of(subscriptions)
     if active is None:
         return []
-    queue = queue_of(subscriptions)
-    # Only a pack ends by being emptied.
-    follower = [s for s in queue[:1] if active.is_pack and not s.is_pack]
-    return [active, *follower, *(s for s in queue if s.is_pack)]
+    waiting = startable(subscriptions)
+    follower = [s for s in waiting[:1] if active.is_pack and not s.is_pack]
+    return [active, *follower, *(s for s in waiting if s.is_pack)]
 
 
 def tokens_available(subscriptions: list[Subscription]) -> int:
@@ -35,14 +43,74 @@ def is_over(subscription: Subscription | None, now: datetime) -> bool:
     return bool(subscription and subscription.end_date and subscription.end_date <= now)
 
 
+def gives_way_to_purchase(active: Subscription | None) -> bool:
+    """Whether the buyer of a full plan would otherwise wait behind a gift, or with no tokens."""
+    return active is None or active.is_gift or not (active.is_pack or active.tokens_remaining)
+
+
+def paid_plans_waiting(subscriptions: Iterable[Subscription]) -> list[Subscription]:
+    waiting = startable(subscriptions)
+    return [s for s in waiting if not (s.is_pack or s.is_gift) and s.tokens_remaining]
+
+
+def displacing_pauses_expiry(active: Subscription, *, for_paid_plan: bool) -> bool:
+    """Whether setting it aside by hand counts. A pack has no expiry, an empty plan has nothing
+    to save, and a paid plan may always go before a gift."""
+    return not (active.is_pack or active.is_empty or (active.is_gift and for_paid_plan))
+
+
+def may_displace(active: Subscription | None, *, for_paid_plan: bool) -> bool:
+    """Only once for each plan, or swapping two plans would keep both alive for ever."""
+    return not (
+        active
+        and active.displaced_by_hand
+        and displacing_pauses_expiry(active, for_paid_plan=for_paid_plan)
+    )
+
+
+def is_ready_to_start(plan: Subscription, subscriptions: list[Subscription]) -> bool:
+    """A full plan that is not being refunded, and is not empty while another has tokens."""
+    if plan.is_pack or not plan.is_live or plan.refund_pending:
+        return False
+    return not plan.is_empty or all(s.is_pack or s.is_empty for s in subscriptions if s.is_live)
+
+
+def can_start_now(plan: Subscription, subscriptions: list[Subscription]) -> bool:
+    return is_ready_to_start(plan, subscriptions) and may_displace(
+        active_of(subscriptions), for_paid_plan=not plan.is_gift
+    )
+
+
 def expected_starts(subscriptions: list[Subscription]) -> dict[int, datetime]:
     """When each queued subscription will start, as far as no pack has to be used up first."""
     active = active_of(subscriptions)
     start = active.end_date if active else None
     starts = {}
-    for queued in queue_of(subscriptions):
+    for queued in startable(subscriptions):
         if start is None:
             break
         starts[queued.pk] = start
         start = start + queued.time_left if queued.time_left is not None else None
     return starts
+
+
+@dataclass(frozen=True)
+class NewPlanOutlook:
+    """What would become of a full plan that is bought now."""
+
+    starts_now: bool
+    expected_start: datetime | None
+    can_start_now: bool
+
+
+def new_plan_outlook(subscriptions: list[Subscription], now: datetime) -> NewPlanOutlook:
+    active, ahead = active_of(subscriptions), paid_plans_waiting(subscriptions)
+    if active is None or gives_way_to_purchase(active):
+        start: datetime | None = now
+        if not ahead:
+            return NewPlanOutlook(True, None, True)
+        allowed = True
+    else:
+        start, allowed = active.end_date, may_displace(active, for_paid_plan=True)
+    wait = sum((plan.time_left for plan in ahead if plan.time_left), timedelta())
+    return NewPlanOutlook(False, start and start + wait, allowed)

@@ -80,13 +80,15 @@ def refund_close(books: Books, payment: Payment, refund: Refund, status: RefundS
     refund.status, refund.closed_at, refund.next_check_at = status, books.now, None
     refund.save()
     books.journal.record(_EVENTS[status], refund)
-    refunds_apply(books, payment, f"{refund} {status}")
+    refunds_apply(books, payment, f"{refund} {status}", undone_since=refund.created_at)
     if status == RefundStatus.FAILED:
         # A refund made at the gateway meanwhile may have been taken for this one.
         payment.next_check_at = books.now
 
 
-def refunds_apply(books: Books, payment: Payment, description: str) -> tuple[int, int]:
+def refunds_apply(
+    books: Books, payment: Payment, description: str, *, undone_since: datetime | None = None
+) -> tuple[int, int]:
     """Return how many more tokens are now owed back, and how many of those were taken."""
     refunds = counted_refunds(payment)
     done = [r for r in refunds if r.status == RefundStatus.COMPLETED]
@@ -109,17 +111,11 @@ def refunds_apply(books: Books, payment: Payment, description: str) -> tuple[int
     holdings = books.holdings()
     purchases = [holdings.get(pk) for pk in payment.subscriptions.values_list("pk", flat=True)]
     ends = status != PaymentStatus.COMPLETED
-    # Emptying the active one starts the next, so those of the same cart go first; on the way back,
-    # the earliest bought returns last and so ends up at the head of the queue.
-    purchases.sort(key=lambda s: (s.status == "active", -s.pk))
-    owed = taken = 0
-    for subscription in purchases:
-        share = token_share(subscription.tokens_included, total_minor(refunds), payment)
-        owed += share - subscription.tokens_to_revoke
-        taken -= subscription.tokens_revoked
-        holdings.revoke(subscription, share, description, ends)
-        taken += subscription.tokens_revoked
-    return owed, taken
+    shares = {s: token_share(s.tokens_included, total_minor(refunds), payment) for s in purchases}
+    owed = sum(share - s.tokens_to_revoke for s, share in shares.items())
+    taken_before = sum(s.tokens_revoked for s in purchases)
+    holdings.revoke(shares, description, ends=ends, undone_since=undone_since)
+    return owed, sum(s.tokens_revoked for s in purchases) - taken_before
 
 
 def refunds_learn(

@@ -1,8 +1,8 @@
 """The everyday spend on PostgreSQL, as one statement that commits by itself.
 
 It handles only a spend that lowers one subscription and changes nothing else. Anything more is
-declined, with nothing written, and left to the locked path in `spending`: a pack running out, a
-spend across subscriptions, a plan or a hold past its time, a key already used, a balance turning
+declined, with nothing written, and left to the locked path in `spending`: a subscription running
+out, a spend across several, a plan or a hold past its time, a key already used, a balance turning
 low, and every refusal.
 
 It skips the wallet and locks the one row it changes. The locked path locks all of a customer's
@@ -35,8 +35,7 @@ logger = logging.getLogger(__name__)
 # with. The smallest array is the head of the queue, found without a sort.
 _SOURCE = """
 SELECT source.id, source.status, source.elsewhere, greatest(
-    (source.status = 'queued' OR active.plan_type = 'token_plan')::int,
-    CASE WHEN NOT wallet.low_balance_noted
+    1, CASE WHEN NOT wallet.low_balance_noted
         THEN $2::bigint + 1 - source.elsewhere - wallet.tokens_held END
 ) AS must_keep
 FROM billing_subscription active
@@ -45,18 +44,21 @@ CROSS JOIN LATERAL (
     SELECT
         sum(tokens_remaining) FILTER (WHERE plan_type = 'token_plan')::bigint AS packed,
         min(ARRAY[queue_position, id, tokens_remaining])
-            FILTER (WHERE plan_type = 'token_plan') AS pack,
-        min(ARRAY[queue_position, id, tokens_remaining])
-            FILTER (WHERE plan_type = 'full_plan') AS plan
+            FILTER (WHERE plan_type = 'token_plan' AND tokens_remaining > 0) AS pack,
+        min(ARRAY[(payment_id IS NULL)::int, queue_position, id, tokens_remaining]) FILTER (
+            WHERE plan_type = 'full_plan' AND tokens_remaining + tokens_held > 0
+                AND tokens_to_revoke < tokens_included
+        ) AS plan
     FROM billing_subscription WHERE user_id = {user_id} AND status = 'queued'
 ) queue
 CROSS JOIN LATERAL (
     SELECT
-        CASE WHEN active.tokens_remaining > 0 THEN active.id ELSE queue.pack[2] END AS id,
+        CASE WHEN active.tokens_remaining > 0 THEN active.id
+            WHEN queue.plan IS NULL THEN queue.pack[2] END AS id,
         CASE WHEN active.tokens_remaining > 0 THEN 'active' ELSE 'queued' END AS status,
         coalesce(queue.packed, 0) + CASE
             WHEN active.tokens_remaining = 0 THEN -queue.pack[3]
-            WHEN active.plan_type = 'token_plan' THEN coalesce(queue.plan[3], 0)
+            WHEN active.plan_type = 'token_plan' THEN coalesce(queue.plan[4], 0)
             ELSE 0 END AS elsewhere
 ) source
 WHERE active.user_id = {user_id} AND active.status = 'active'

@@ -66,6 +66,7 @@ def _spend_locked(user_id: Any, requests: Collection[SpendRequest], actor: Actor
         with locked_books(user_id, actor) as books:
             holdings = books.holdings()
             batch = BatchKey([request for request in requests if request.batch_stem], actor)
+            holdings.prepare_to_spend()
             for request in requests:
                 once = Once(user_id, actor, request.key, request.fingerprint)
                 try:

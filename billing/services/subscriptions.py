@@ -42,8 +42,8 @@ def standing_get(user_id: Any) -> Standing:
     wallet_held = Wallet.objects.filter(pk=user_id).values_list("tokens_held", flat=True)
     # In one statement, or tokens moving into a hold meanwhile would count as both free and held.
     subscriptions = Subscription.objects.filter(user_id=user_id, status__in=LIVE_STATUSES)
-    live = list(subscriptions.annotate(tokens_held=Subquery(wallet_held)))
-    held = live[0].tokens_held if live else wallet_held.first() or 0
+    live = list(subscriptions.annotate(all_held=Subquery(wallet_held)))
+    held = live[0].all_held if live else wallet_held.first() or 0
     now = timezone.now()
     if queue.is_over(queue.active_of(live), now) or (held and _has_overdue_hold(user_id, now)):
         return standing_update(user_id)
@@ -75,8 +75,24 @@ def subscription_start_now(
             subscription = holdings.get(subscription_id)
         except Subscription.DoesNotExist:
             raise NotFound(_("There is no such subscription.")) from None
-        if subscription.is_pack or not subscription.is_live:
-            raise Conflict(_("Only a queued full plan can be started now."), code="not_startable")
-        if subscription.status == SubscriptionStatus.QUEUED:
+        if subscription.is_pack or subscription.status != SubscriptionStatus.ACTIVE:
+            _require_startable(subscription, holdings.live)
             holdings.start_now(subscription)
         once.remember({"subscription": subscription_id})
+
+
+def already_displaced() -> Conflict:
+    return Conflict(
+        _("The running plan has already been set aside once, so it must run to its end."),
+        code="already_displaced",
+    )
+
+
+def _require_startable(subscription: Subscription, live: list[Subscription]) -> None:
+    if subscription.is_pack or not subscription.is_live:
+        raise Conflict(_("Only a queued full plan can be started now."), code="not_startable")
+    if not queue.is_ready_to_start(subscription, live):
+        message = _("This plan has no tokens, so it cannot be started now.")
+        raise Conflict(message, code="not_startable")
+    if not queue.can_start_now(subscription, live):
+        raise already_displaced()

@@ -48,6 +48,12 @@ def _balances() -> Iterator[Rule]:
         ),
         "shows {tokens_revoked} tokens revoked, but its ledger revokes {taken}",
     )
+    open_holds = Hold.objects.filter(user=OuterRef(OuterRef("user")), status="open")
+    in_holds = entries.filter(kind="hold", hold__in=open_holds.values("pk"))
+    yield Rule(
+        rows.annotate(held=-total(in_holds, "amount")).exclude(held=F("tokens_held")),
+        "shows {tokens_held} tokens held, but open holds took {held} from it",
+    )
     yield Rule(
         rows.filter(tokens_revoked__lt=F("tokens_to_revoke"), tokens_remaining__gt=0),
         "keeps {tokens_remaining} tokens, with {tokens_revoked} of {tokens_to_revoke} revoked",
@@ -63,14 +69,17 @@ def _queues() -> Iterator[Rule]:
     packs, plans = rows.filter(plan_type="token_plan"), rows.filter(plan_type="full_plan")
     active = rows.filter(user=OuterRef("user"), status="active")
     live = Q(status__in=LIVE_STATUSES)
+    refund_pending = Q(plan_type="full_plan", tokens_to_revoke=F("tokens_included"))
     yield Rule(
-        rows.filter(live).annotate(actives=count(active)).exclude(actives=1),
+        rows.filter(live & ~refund_pending).annotate(actives=count(active)).exclude(actives=1),
         "is {status}, and customer {user_id} has {actives} active subscriptions instead of one",
     )
     yield Rule(
         rows.filter(~live, tokens_remaining__gt=0), "is {status} with {tokens_remaining} tokens"
     )
-    yield Rule(packs.filter(live, tokens_remaining=0), "is an empty pack, yet {status}")
+    yield Rule(
+        packs.filter(live, tokens_remaining=0, tokens_held=0), "is an empty pack, yet {status}"
+    )
     yield Rule(
         packs.exclude(status__in=(*LIVE_STATUSES, "used_up", "refunded"))
         | plans.exclude(status__in=(*LIVE_STATUSES, "expired", "refunded")),
