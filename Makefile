@@ -8,7 +8,7 @@ BASE := $(if $(filter .venv,$(VENV)),.venv/base.installed)
 DEV := $(if $(filter .venv,$(VENV)),.venv/dev.installed)
 PIN := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 
-.PHONY: help demo test lint messages openapi openapi-check wheel-check bench soak soak-short requirements
+.PHONY: help demo test lint messages openapi openapi-check upgrade-check wheel-check bench soak soak-short requirements
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-14s %s\n", $$1, $$2}'
@@ -35,10 +35,14 @@ SCHEMA := ENV_FILE= DATABASE_URL= $(BIN)/python manage.py spectacular --validate
 openapi: $(BASE) ## Rewrite docs/openapi.yaml from the code
 	$(SCHEMA) --file docs/openapi.yaml
 
-openapi-check: $(BASE) ## Fail if docs/openapi.yaml differs from the code
+openapi-check: $(BASE) ## Fail if docs/openapi.yaml differs from the code, or breaks a release
 	@mkdir -p build
 	$(SCHEMA) --file build/openapi.yaml
 	@diff -u docs/openapi.yaml build/openapi.yaml || { echo "Run: make openapi"; exit 1; }
+	$(BIN)/python -m tests.upgrade.openapi
+
+upgrade-check: $(DEV) ## Upgrade each release's data, on SQLite and PostgreSQL (ARGS go to pytest)
+	$(BIN)/python -m pytest -q tests/upgrade/check_database.py $(ARGS)
 
 wheel-check: $(DEV) ## Install a built wheel outside the checkout and buy a plan through it
 	$(BIN)/python .ci/check_install.py

@@ -1,0 +1,34 @@
+"""The released commits, which the upgrade check and the OpenAPI check compare today's code with."""
+
+import subprocess
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+
+RELEASES = {
+    "0.1.0": "ee95f2b4299f54edea507b37c0b20e654bd9150b",
+}
+
+
+class MissingRelease(Exception):
+    pass
+
+
+def read(commit, path):
+    return _git(commit, "show", f"{commit}:{path}").decode()
+
+
+def unpack(commit, folder):
+    folder.mkdir()
+    subprocess.run(["tar", "-x", "-C", folder], input=_git(commit, "archive", commit), check=True)
+    return folder
+
+
+def _git(commit, *arguments):
+    result = subprocess.run(["git", "-C", ROOT, *arguments], capture_output=True)
+    if result.returncode:
+        raise MissingRelease(
+            f"The released commit {commit} cannot be read: {result.stderr.decode().strip()}\n"
+            "This check needs the git history. In a shallow clone, run: git fetch --unshallow"
+        )
+    return result.stdout
