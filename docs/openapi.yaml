@@ -2729,11 +2729,20 @@ components:
           format: decimal
           example: '19.90'
           readOnly: true
+        order_total:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
+        order_currency:
+          type: string
+          description: Of `lines`, `subtotal`, `discount` and `order_total`.
         total:
           type: string
           format: decimal
           example: '19.90'
           readOnly: true
+          description: What arrived, in `currency`.
         refunds:
           type: array
           items:
@@ -2753,6 +2762,8 @@ components:
       - lines
       - net_total
       - number
+      - order_currency
+      - order_total
       - paid_at
       - payment
       - refunds

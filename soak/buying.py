@@ -6,7 +6,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from soak.client import Caller, Client, Reply, twice_at_once
-from soak.plan import PRICES, TOKENS, as_gateway_counts
+from soak.plan import TOKENS, wrong_amount
 from soak.records import Order
 
 PAID = ("completed", "refunded", "charged_back")
@@ -170,8 +170,7 @@ def pays_the_order_twice(purchase: Purchase) -> None:
 
 
 def meets_a_wrong_amount(purchase: Purchase) -> None:
-    half = as_gateway_counts(purchase.gateway, PRICES[purchase.gateway][1]) / 2
-    purchase.checkout("CONT").at_gateway("tamper", amount=str(half))
+    purchase.checkout("CONT").at_gateway("tamper", amount=str(wrong_amount(purchase.gateway)))
     purchase.pay()
     purchase.order.buyer_paid &= purchase.gateway != "athmovil"
     purchase.come_back()

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from soak.plan import PRICES, as_gateway_counts
+from soak.plan import PRICES, as_gateway_counts, wrong_amount
 from soak.records import Order, Records
 from soak.shop_books import Row, ShopBooks
 
@@ -75,6 +75,13 @@ def _payments(evidence: Evidence) -> Iterator[str]:
         elif payment.subscriptions or payment.id not in excused:
             yield from _grant(payment, order, entries[0])
             yield from _refunds(payment, order, entries[0], evidence)
+        # Zarinpal disputes an amount without stating one.
+        is_told = (
+            entries and payment.reference in evidence.tampered and payment.gateway != "zarinpal"
+        )
+        received = _amount(payment, payment.received_minor or 0)
+        if received != (wrong_amount(payment.gateway) if is_told else 0):
+            yield f"Wrong amount stored: {name} has {received} as received."
         if payment.subscriptions and payment.reference in evidence.tampered:
             yield f"Granted on wrong figures: {name}."
     granted = Counter(payment.intent_id for payment in shop.payments if payment.subscriptions)

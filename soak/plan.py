@@ -38,6 +38,11 @@ FULL = Plan(2_000, kills=35, customers=100, buyers=32, patience_seconds=120, lim
 SHORT = Plan(100, kills=5, customers=16, buyers=16, patience_seconds=10, limit_seconds=900)
 
 
+def wrong_amount(gateway: str) -> Decimal:
+    """What a gateway reports for a payment whose figures the trial has changed."""
+    return as_gateway_counts(gateway, PRICES[gateway][1]) / 2
+
+
 def as_gateway_counts(gateway: str, amount: Decimal) -> Decimal:
     """Zarinpal keeps its books in rials, and we sell in toman."""
     return amount * 10 if gateway == "zarinpal" else amount

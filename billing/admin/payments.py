@@ -107,6 +107,10 @@ class PaymentAdmin(ReadOnlyAdmin):
 
     def detail_context(self, request: HttpRequest, row: Payment) -> dict[str, Any]:
         figures = [("Amount", money(row.amount))]
+        if row.received and not row.is_paid:
+            figures.append(("Arrived", money(row.received)))
+        elif row.received and row.amount != row.intent.total:
+            figures.append(("Order total", money(row.intent.total)))
         if row.is_paid:
             figures += [("Refunded", money(row.refunded_amount)), ("Gateway's fee", money(row.fee))]
         figures.append(("Customer's tokens now", f"{standing_get(row.user_id).tokens_available:,}"))
@@ -176,8 +180,6 @@ def _explanation(payment: Payment) -> tuple[str, str]:
         )
     if not payment.is_paid:
         return "plain", "We know of no money taken. If the customer was charged, ask the gateway."
-    if _is_refundable(payment) and not payment.subscriptions.exists():
-        return "warning", "Paid, but its tokens were withheld. The timeline says why."
     queued = payment.subscriptions.filter(status="queued")
     if any(not subscription.is_pack for subscription in queued):
         return "info", "Paid and delivered. It is in the queue behind the customer's current plan."

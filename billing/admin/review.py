@@ -6,7 +6,8 @@ from django import forms
 from django.contrib import admin, messages
 from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
 
 from billing.admin.base import ReadOnlyAdmin, button
 from billing.admin.display import (
@@ -20,23 +21,28 @@ from billing.admin.display import (
     gateway_label,
     link_to,
     money,
+    money_text,
     when,
 )
 from billing.admin.forms import ReasonField
 from billing.admin.timeline import timeline_table
 from billing.errors import Conflict, InvalidRequest
-from billing.models import ReviewItem, ReviewReason
+from billing.models import Payment, ReviewItem, ReviewReason
+from billing.models.review import DELIVERY_REASONS
+from billing.money import CURRENCY_DECIMALS
 from billing.services.actors import Actor
+from billing.services.review import undelivered_money
 from billing.services.review_decisions import Decision, review_choices, review_decide
 
 RESOLVE_PERMISSION = "billing.change_reviewitem"
 # Each decision's wording, and the permission for the tokens or money that it moves.
 DECISIONS = {
     Decision.GRANT: ("The money arrived and we keep it: give the tokens", "billing.grant_tokens"),
-    Decision.MARK_UNPAID: (
-        "No money arrived, or it went back: close as unpaid",
-        RESOLVE_PERMISSION,
+    Decision.WITHHOLD: (
+        "The money arrived and must go back: give no tokens, and go on to the refund",
+        "billing.refund_payment",
     ),
+    Decision.MARK_UNPAID: ("No money reached us: close as unpaid", RESOLVE_PERMISSION),
     Decision.REFUND_PAID: ("The refund was paid", "billing.refund_payment"),
     Decision.REFUND_NOT_PAID: ("It was not paid: give the tokens back", "billing.refund_payment"),
     Decision.DISMISS: ("Dealt with: close this and change nothing", RESOLVE_PERMISSION),
@@ -56,10 +62,19 @@ ADVICE: dict[str, str] = {
 
 class DecisionForm(forms.Form):
     decision = forms.ChoiceField(widget=forms.RadioSelect)
+    amount = forms.CharField(
+        label="Amount that arrived",
+        required=False,
+        help_text="As the gateway's own dashboard shows it. Leave it empty if nothing arrived.",
+        widget=forms.TextInput({"inputmode": "decimal", "autocomplete": "off"}),
+    )
+    currency = forms.ChoiceField(required=False, choices=[(c, c) for c in CURRENCY_DECIMALS])
     note = ReasonField(label="What you found", help_text="Kept with your name.")
 
-    def __init__(self, choices: list[Decision], data: Any = None) -> None:
-        super().__init__(data)
+    def __init__(self, choices: list[Decision], payment: Payment | None, data: Any = None) -> None:
+        super().__init__(data, initial={"currency": payment and payment.currency})
+        if not self.is_bound and (payment is None or payment.is_paid or payment.received):
+            del self.fields["amount"], self.fields["currency"]
         self.fields["decision"].choices = [  # type: ignore[attr-defined]
             (choice.value, DECISIONS[choice][0]) for choice in choices
         ]
@@ -97,8 +112,8 @@ class ReviewAdmin(ReadOnlyAdmin):
     search_help_text = "E-mail, phone or any reference"
     customer_field, payment_field = "payment__user", "payment"
     fields = (
-        *("of_payment", "of_refund", "customer", "amount", "through", "their_id", "our_id"),
-        *("since", "resolved_at", "resolver", "resolution"),
+        *("of_payment", "of_refund", "customer", "ordered", "arrived", "through", "their_id"),
+        *("our_id", "since", "resolved_at", "resolver", "resolution"),
     )
 
     problem = column("Problem", str)
@@ -108,7 +123,9 @@ class ReviewAdmin(ReadOnlyAdmin):
     of_refund = column("Refund", lambda item: link_to(item.refund))
     of_payment = _of_payment("Payment", link_to)
     customer = _of_payment("Customer", lambda payment: customer_link(payment.user))
-    amount = _of_payment("Amount", lambda payment: money(payment.amount))
+    amount = _of_payment("Amount", lambda payment: money(payment.received or payment.amount))
+    ordered = _of_payment("Order total", lambda payment: money(payment.intent.total))
+    arrived = _of_payment("Arrived", lambda p: money(p.amount if p.is_paid else p.received))
     through = _of_payment("Gateway", lambda payment: gateway_label(payment.gateway))
     their_id = _of_payment("Gateway's id", lambda payment: payment.gateway_id)
     our_id = _of_payment("Our reference", lambda payment: payment.reference)
@@ -123,15 +140,16 @@ class ReviewAdmin(ReadOnlyAdmin):
             "status": self.state(row),
             "notice": row.detail,
             "tone": "plain" if row.resolved_at else "warning",
-            "advice": "" if row.resolved_at else ADVICE.get(row.reason, "Look into it."),
-            "form": DecisionForm(allowed) if allowed else None,
+            "advice": "" if row.resolved_at else _advice(row, choices),
+            "form": DecisionForm(allowed, row.payment) if allowed else None,
+            "refund_url": _refund_url(request, row),
             "lacks_permission": allowed != choices,
             "resolve_url": admin_url(ReviewItem, "resolve", row.pk),
         }
 
     @button("", permission=RESOLVE_PERMISSION)
-    def resolve(self, request: HttpRequest, row: ReviewItem) -> None:
-        form = DecisionForm(list(Decision), request.POST)
+    def resolve(self, request: HttpRequest, row: ReviewItem) -> HttpResponse | None:
+        form = DecisionForm(list(Decision), row.payment, request.POST)
         if not form.is_valid():
             raise InvalidRequest("Choose a decision, and say in up to 200 characters why.")
         decision = Decision(form.cleaned_data["decision"])
@@ -140,8 +158,33 @@ class ReviewAdmin(ReadOnlyAdmin):
         if row.resolved_at:
             raise Conflict(f"{actor_name(row.resolved_by)} has already resolved this.")
         actor = Actor.staff(request.user)
-        review_decide(row, decision, note=form.cleaned_data["note"], actor=actor)
+        typed = {name: form.cleaned_data[name] for name in ("note", "amount", "currency")}
+        review_decide(row, decision, actor=actor, **typed)
+        if decision == Decision.WITHHOLD:
+            messages.success(request, "Booked. It stays in review until you refund it.")
+            return redirect(admin_url(Payment, "refund", row.payment_id))
         messages.success(request, "Resolved.")
+        return None
+
+
+def _advice(item: ReviewItem, choices: list[Decision]) -> str:
+    payment = item.payment
+    if payment and item.reason in DELIVERY_REASONS:
+        if held := undelivered_money(payment):
+            return (
+                f"We hold {money_text(held)} and have delivered nothing."
+                " This stays open until you give the tokens or refund the money."
+            )
+        if payment.is_paid and choices == [Decision.DISMISS] and not payment.subscriptions.exists():
+            return "The money has gone back, or is on its way. If that fails, this opens again."
+    return ADVICE.get(item.reason, "Look into it.")
+
+
+def _refund_url(request: HttpRequest, item: ReviewItem) -> str:
+    payment = item.payment
+    if not (payment and payment.is_paid and request.user.has_perm("billing.refund_payment")):
+        return ""
+    return admin_url(Payment, "refund", payment.pk) if undelivered_money(payment) else ""
 
 
 def _may_decide(request: HttpRequest, decision: Decision) -> bool:

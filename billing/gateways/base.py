@@ -26,6 +26,8 @@ class Gateway(ABC):
     partial_refunds: ClassVar[bool] = False
     # Whether a refund may be sent while another is pending: each must then be traceable by its id.
     overlapping_refunds: ClassVar[bool] = False
+    # False where reports never say how much arrived, and `check` only confirms `attempt.total`.
+    states_amount: ClassVar[bool] = True
     # Whether webhooks prove their sender. Unsigned ones are capped in storage and in calls.
     signed_webhooks: ClassVar[bool] = True
     # A fixed gap between looks at an open payment, where a late look would lose the sale.

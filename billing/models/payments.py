@@ -68,8 +68,12 @@ class Payment(models.Model):
 
     status = models.CharField(max_length=12, choices=PaymentStatus, default=PaymentStatus.PENDING)
     status_detail = models.CharField(max_length=200, blank=True)
+    # The order's total until the payment is paid, and then what really arrived.
     currency = models.CharField(max_length=3)
     amount_minor = models.PositiveBigIntegerField()
+    # Money that arrived with figures that do not fit the order. Empty for any other payment.
+    received_minor = models.PositiveBigIntegerField(null=True, blank=True)
+    received_currency = models.CharField(max_length=3, blank=True, db_default="", default="")
     refunded_minor = models.PositiveBigIntegerField(default=0)
     fee_minor = models.BigIntegerField(null=True, blank=True)
     net_minor = models.BigIntegerField(null=True, blank=True)
@@ -137,6 +141,22 @@ class Payment(models.Model):
     @property
     def amount(self) -> Money:
         return Money(self.amount_minor, self.currency)
+
+    @property
+    def received(self) -> Money | None:
+        return Money(self.received_minor, self.received_currency) if self.received_minor else None
+
+    @received.setter
+    def received(self, money: Money | None) -> None:
+        self.received_minor = money.amount_minor if money else None
+        self.received_currency = money.currency if money else ""
+
+    @property
+    def overpaid_minor(self) -> int:
+        """What was paid beyond the order's total. It bought no tokens."""
+        if not self.received_minor or self.currency != self.intent.currency:
+            return 0
+        return max(self.amount_minor - self.intent.total_minor, 0)
 
     @property
     def refunded_amount(self) -> Money:

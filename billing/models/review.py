@@ -20,6 +20,8 @@ class ReviewReason(models.TextChoices):
 
 # Paid for, but not delivered unless staff say so.
 WITHHELD_REASONS = (ReviewReason.DUPLICATE, ReviewReason.COUPON_REUSED)
+# An item with one of these reasons asks whether to deliver the order or to give the money back.
+DELIVERY_REASONS = (*WITHHELD_REASONS, ReviewReason.MISMATCH, ReviewReason.UNANSWERED)
 
 
 class ReviewItem(models.Model):

@@ -48,6 +48,24 @@ def payment_complete(books: Books, payment: Payment) -> None:
 def payment_mark_paid(books: Books, payment: Payment) -> None:
     payment_move(payment, PaymentStatus.COMPLETED)
     payment.paid_at = books.now
+    payment_book_received(books, payment)
+
+
+def payment_book_received(books: Books, payment: Payment) -> None:
+    """Totals, exports, receipts and refunds all read the payment's amount, so it is set here."""
+    received = payment.received
+    if received is None or received == payment.amount:
+        return
+    books.journal.note(payment, f"Booked as {received}, which arrived, not {payment.amount}.")
+    if received.currency != payment.currency:
+        payment.fee_minor = payment.net_minor = None
+    payment.amount_minor, payment.currency = received.amount_minor, received.currency
+
+
+def payment_withhold(books: Books, payment: Payment) -> None:
+    """Mark it paid and deliver nothing, so that it can be refunded. Its review stays open."""
+    payment_mark_paid(books, payment)
+    intent_set_status(payment.intent, IntentStatus.SUCCEEDED)
 
 
 def order_deliver(books: Books, payment: Payment) -> None:

@@ -57,7 +57,7 @@ def attempt_of(payment: Payment) -> Attempt:
         payment_id=payment.pk,
         reference=payment.reference,
         idempotency_key=str(payment.idempotency_key),
-        total=payment.amount,
+        total=payment.received or payment.amount,
         description=", ".join(item.name for item in items)[:200],
         items=items,
         email=customer_email(payment.user),

@@ -121,13 +121,15 @@ class ReceiptFigures:
     lines: list[ReceiptLine]
     subtotal: Money
     discount: Money
-    total: Money
+    order_total: Money  # The lines and the discount are in its currency.
+    total: Money  # What arrived.
     refunds: list[Refund]
     net: Money
 
 
 def receipt_figures(receipt: Receipt) -> ReceiptFigures:
     payment = receipt.payment
+    ordered = payment.intent.total
     refunds = list(payment.refunds.filter(status=RefundStatus.COMPLETED).order_by("pk"))
     returned_minor = min(total_minor(refunds), payment.amount_minor)
     return ReceiptFigures(
@@ -136,12 +138,13 @@ def receipt_figures(receipt: Receipt) -> ReceiptFigures:
                 line["name"],
                 line["tokens"],
                 line["duration_days"],
-                Money(line["price_minor"], payment.currency),
+                Money(line["price_minor"], ordered.currency),
             )
             for line in receipt.lines
         ],
-        subtotal=Money(payment.amount_minor + receipt.discount_minor, payment.currency),
-        discount=Money(receipt.discount_minor, payment.currency),
+        subtotal=Money(ordered.amount_minor + receipt.discount_minor, ordered.currency),
+        discount=Money(receipt.discount_minor, ordered.currency),
+        order_total=ordered,
         total=payment.amount,
         refunds=refunds,
         net=Money(payment.amount_minor - returned_minor, payment.currency),

@@ -20,7 +20,7 @@ from billing.models.refunds import COUNTED_STATUSES
 from billing.money import Money
 from billing.services.books import Books
 from billing.services.payment_status import payment_move
-from billing.services.review import review_open
+from billing.services.review import review_open, review_reopen_if_undelivered
 
 _EVENTS = {
     RefundStatus.COMPLETED: EventType.REFUND_COMPLETED,
@@ -48,7 +48,13 @@ def refundable_minor(payment: Payment, refunds: list[Refund]) -> int:
 
 def token_share(tokens: int, returned_minor: int, payment: Payment) -> int:
     """Rounded down, in the customer's favour. Totals are rounded, so parts still add up."""
-    return tokens * min(returned_minor, payment.amount_minor) // payment.amount_minor
+    # An overpayment goes back first, and takes no tokens with it.
+    if returned_minor <= payment.overpaid_minor:
+        return 0
+    if returned_minor >= payment.amount_minor:
+        return tokens
+    price_minor = payment.amount_minor - payment.overpaid_minor
+    return tokens * (returned_minor - payment.overpaid_minor) // price_minor
 
 
 def refund_add(
@@ -81,6 +87,8 @@ def refund_close(books: Books, payment: Payment, refund: Refund, status: RefundS
     refund.save()
     books.journal.record(_EVENTS[status], refund)
     refunds_apply(books, payment, f"{refund} {status}", undone_since=refund.created_at)
+    if status != RefundStatus.COMPLETED:
+        review_reopen_if_undelivered(books, payment)
     if status == RefundStatus.FAILED:
         # A refund made at the gateway meanwhile may have been taken for this one.
         payment.next_check_at = books.now

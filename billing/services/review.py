@@ -1,8 +1,12 @@
 """Putting a problem before staff, and taking it away once it has an answer."""
 
+from django.db.models import Sum
 from django.utils import timezone
 
 from billing.models import Payment, Refund, ReviewItem, ReviewReason
+from billing.models.refunds import COUNTED_STATUSES
+from billing.models.review import DELIVERY_REASONS
+from billing.money import Money
 from billing.services.books import Books
 from billing.services.idempotency import fingerprint
 
@@ -17,6 +21,30 @@ def review_open(
     subject = f"{payment.pk}:{refund.pk if refund else ''}:{fingerprint(figures)[:12]}"
     if review_put(reason, subject, detail, payment=payment, refund=refund):
         books.journal.note(payment, f"Sent to review: {detail}")
+
+
+def undelivered_money(payment: Payment) -> Money | None:
+    """What we hold of a payment that delivered nothing, less refunds made or under way."""
+    if not payment.is_paid:
+        return payment.received
+    if payment.subscriptions.exists():
+        return None
+    refunds = payment.refunds.filter(status__in=COUNTED_STATUSES)
+    left_minor = payment.amount_minor - refunds.aggregate(sum=Sum("amount_minor", default=0))["sum"]
+    return Money(left_minor, payment.currency) if left_minor > 0 else None
+
+
+def review_reopen_if_undelivered(books: Books, payment: Payment) -> None:
+    """Call wherever money can turn out to be ours again, after staff had closed its item."""
+    if not (money := undelivered_money(payment)):
+        return
+    items = payment.reviews.filter(reason__in=DELIVERY_REASONS)
+    if items.filter(resolved_at=None).exists() or not (item := items.order_by("pk").last()):
+        return
+    # The timeline keeps the earlier decision.
+    item.resolved_at, item.resolved_by, item.resolution = None, "", ""
+    item.save()
+    books.journal.note(payment, f"Back in review: we hold {money} and have delivered nothing.")
 
 
 def review_key(reason: ReviewReason, subject: object) -> str:

@@ -7,7 +7,7 @@ order: a repeat changes nothing, and nothing but a refund lowers a paid payment.
 from datetime import datetime
 
 from billing.gateways.base import Gateway
-from billing.gateways.types import GatewayError, Payer, Report, State
+from billing.gateways.types import Dispute, GatewayError, Payer, Report, State
 from billing.models import (
     Client,
     Payment,
@@ -17,9 +17,15 @@ from billing.money import Money
 from billing.services import schedule
 from billing.services.actors import Actor
 from billing.services.books import Books, locked_books
-from billing.services.delivery import CLOSED_STATES, payment_close, payment_complete
+from billing.services.delivery import (
+    CLOSED_STATES,
+    payment_book_received,
+    payment_close,
+    payment_complete,
+    payment_withhold,
+)
 from billing.services.refund_effects import refunds_learn
-from billing.services.review import review_open, reviews_close
+from billing.services.review import review_open, review_reopen_if_undelivered, reviews_close
 from billing.text import storable
 
 
@@ -42,7 +48,7 @@ def payment_settle(
         elif report.state == State.PAID:
             _take_paid(books, payment, report, asked_at)
         elif not payment.is_paid and _is_about(payment, report):
-            _take_unpaid(books, payment, report)
+            _take_unpaid(books, payment, report, asked_at)
         if may_be_in_review and not problem and not payment.is_pending:
             _close_answered_reviews(books, payment)
         payment.checked_at = max(asked_at, payment.checked_at or asked_at)
@@ -119,15 +125,40 @@ def _take_problem(
     books: Books, payment: Payment, report: Report, problem: str, asked_at: datetime
 ) -> None:
     review_open(books, payment, ReviewReason.MISMATCH, problem)
-    if payment.is_paid:
-        # Staff granted it all the same, and it can still be refunded or charged back.
-        if report.gateway_id == payment.gateway_id:
-            refunds_learn(books, payment, report.refunded, report.dispute, asked_at)
+    if not payment.is_paid:
+        if _is_about(payment, report):
+            _take_identity(payment, report)
+        payment.gateway_state = State.MISMATCH
+        _take_private(payment, report)
+    if not report.gateway_id or report.gateway_id != payment.gateway_id:
         return
-    if _is_about(payment, report):
-        _take_identity(payment, report)
-    payment.gateway_state = State.MISMATCH
-    _take_private(payment, report)
+    if report.state == State.PAID and report.total and report.total.amount_minor > 0:
+        _take_received(books, payment, report, asked_at)
+    if payment.is_paid:
+        # Whatever its figures, it can still be refunded or charged back.
+        refunds_learn(books, payment, report.refunded, report.dispute, asked_at)
+    review_reopen_if_undelivered(books, payment)
+
+
+def _take_received(books: Books, payment: Payment, report: Report, asked_at: datetime) -> None:
+    """The gateway has taken money for this payment, though not as we asked."""
+    payment.ref_id = payment.ref_id or storable(report.ref_id, 128)
+    if not payment.is_paid:
+        if payment.received is None or _is_newest(payment, asked_at):
+            payment.received = report.total
+        # A refund or a chargeback can only be recorded against a paid payment.
+        if (report.refunded and report.refunded.amount_minor) or report.dispute != Dispute.NONE:
+            payment_withhold(books, payment)
+        return
+    was_booked_by_staff = payment.gateway_state != State.PAID
+    # Refunds already made were shares of the booked amount, so then it has to stay.
+    if was_booked_by_staff and _is_newest(payment, asked_at) and not payment.refunds.exists():
+        payment.received = report.total
+        payment_book_received(books, payment)
+
+
+def _is_newest(payment: Payment, asked_at: datetime) -> bool:
+    return payment.checked_at is None or asked_at >= payment.checked_at
 
 
 def _take_paid(books: Books, payment: Payment, report: Report, asked_at: datetime) -> None:
@@ -135,14 +166,17 @@ def _take_paid(books: Books, payment: Payment, report: Report, asked_at: datetim
     payment.status_detail = storable(report.detail, 200)
     figures_take(payment, report.fee, report.net)
     if not payment.is_paid:
+        payment.received = None
         payment_complete(books, payment)
     refunds_learn(books, payment, report.refunded, report.dispute, asked_at)
     if report.payer and payment.client_id is None:
         payer_link(payment, report.payer)
 
 
-def _take_unpaid(books: Books, payment: Payment, report: Report) -> None:
+def _take_unpaid(books: Books, payment: Payment, report: Report, asked_at: datetime) -> None:
     _take_identity(payment, report)
+    if report.state in CLOSED_STATES and _is_newest(payment, asked_at):
+        payment.received = None
     # Never shortened: a report that says "no longer payable" may be older than one that does not.
     known = [moment for moment in (payment.payable_until, report.payable_until) if moment]
     payment.payable_until = max(known, default=None)

@@ -149,7 +149,7 @@ def test_a_coupon_made_in_the_admin_takes_money_off(owner, buyer, pack):
     assert str(buyer.buy(pack, "athmovil", coupon="SPRING26").amount) == "4.00 USD"
 
 
-def test_a_dismissed_second_payment_still_says_that_it_gave_no_tokens(owner, buyer, pack):
+def test_a_second_payment_needs_a_decision_even_after_staff_try_to_dismiss_it(owner, buyer, pack):
     late = buyer.start(pack)
     buyer.api.post(f"/billing/payments/{late.pk}/cancel/")
     delivered = buyer.buy(None, payment_intent_id=late.intent_id)
@@ -158,4 +158,4 @@ def test_a_dismissed_second_payment_still_says_that_it_gave_no_tokens(owner, buy
     decision = {"decision": "dismiss", "note": "Wrote to them"}
     owner.post(f"{BILLING}/reviewitem/{ReviewItem.objects.get().pk}/resolve/", decision)
     pages = [owner.get(f"{BILLING}/payment/{p.pk}/change/").text for p in (late, delivered)]
-    assert ["tokens were withheld" in page for page in pages] == [True, False]
+    assert ["This needs a decision" in page for page in pages] == [True, False]

@@ -2,10 +2,13 @@
 
 import pytest
 from django.core.management import CommandError
+from django.utils import timezone
 
 from billing.errors import Conflict
 from billing.models import ReviewItem
-from billing.services.actors import Actor
+from billing.services.actors import SYSTEM, Actor
+from billing.services.audit import audit_run
+from billing.services.payment_checks import payment_check
 from billing.services.refunds import refund_create
 from billing.services.review_decisions import Decision, review_choices, review_decide
 from tests.support.shop import audit, later, make_staff, reconcile, status_of
@@ -68,10 +71,67 @@ def test_staff_can_grant_it_once(request, buyer, staff, case, tokens):
     audit()
 
 
-def test_staff_can_close_a_mismatch_as_unpaid(buyer, mismatched, staff):
-    review_decide(ReviewItem.objects.get(), Decision.MARK_UNPAID, note="Sent back", actor=staff)
-    buyer.come_back(mismatched)
-    assert (status_of(mismatched), buyer.tokens, ReviewItem.objects.count()) == ("failed", 0, 1)
+def decide(decision, staff):
+    review_decide(ReviewItem.objects.get(), decision, note="Seen", actor=staff)
+
+
+def is_open():
+    return ReviewItem.objects.get().resolved_at is None
+
+
+@pytest.fixture
+def card_paid_twice(buyer, sim, pack):
+    """A card that was approved after we had closed it and the order had been paid another way."""
+    late = buyer.start(pack, "mercadopago")
+    buyer.api.post(f"/billing/payments/{late.pk}/cancel/")
+    buyer.buy(None, "mercadopago", payment_intent_id=late.intent_id)
+    sim.mercadopago.pay(late.gateway_id, force=True)
+    return payment_check(late, actor=SYSTEM)
+
+
+@pytest.mark.parametrize("case", ["paid_twice", "mismatched"])
+@pytest.mark.parametrize("decision", [Decision.DISMISS, Decision.MARK_UNPAID])
+def test_money_that_delivered_nothing_cannot_leave_review(request, staff, case, decision):
+    payment = request.getfixturevalue(case)
+    with pytest.raises(Conflict, match="have delivered nothing"):
+        decide(decision, staff)
+    assert is_open()
+    audit()
+    ReviewItem.objects.update(resolved_at=timezone.now())
+    [fault] = audit_run(lambda *_: None)
+    assert (fault.row, "is not in review" in fault.problem) == (str(payment), True)
+
+
+def test_dismissed_item_returns_when_its_refund_fails(buyer, sim, card_paid_twice, staff):
+    sim.mercadopago.next_refund("pending")
+    refund_create(card_paid_twice, actor=staff, reason="Paid twice")
+    decide(Decision.DISMISS, staff)
+    audit()
+    sim.mercadopago.resolve_refund(card_paid_twice.gateway_id, approve=False)
+    reconcile()
+    assert is_open()
+    audit()
+    decide(Decision.GRANT, staff)
+    assert (buyer.tokens, is_open()) == (2000, False)
+
+
+def test_dismissed_item_returns_when_a_chargeback_is_won(sim, card_paid_twice, staff):
+    sim.mercadopago.chargeback(card_paid_twice.gateway_id)
+    reconcile()
+    decide(Decision.DISMISS, staff)
+    sim.mercadopago.chargeback(card_paid_twice.gateway_id, "won")
+    reconcile()
+    assert (status_of(card_paid_twice), is_open()) == ("completed", True)
+    audit()
+
+
+def test_what_a_partial_refund_leaves_stays_in_review_and_buys_its_share(buyer, paid_twice, staff):
+    refund_create(paid_twice, actor=staff, reason="", amount="10000", by_other_means=True)
+    with pytest.raises(Conflict, match="We hold 40000 IRT"):
+        decide(Decision.DISMISS, staff)
+    decide(Decision.GRANT, staff)
+    assert buyer.tokens == 1800
+    audit()
 
 
 def test_mismatch_that_staff_granted_can_still_be_charged_back(buyer, sim, pack, staff):

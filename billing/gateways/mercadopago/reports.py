@@ -56,11 +56,12 @@ def _challenge(info: Fields) -> dict[str, str] | None:
 def _paid(report: Report, payment: Fields, status: str) -> Report:
     currency = payment.required_identifier("currency_id").upper()
     total = payment.exact_money("transaction_amount", currency)
-    if total is None:
-        return replace(report, state=State.MISMATCH, detail="amount_or_currency_differs")
     dispute = Dispute.NONE
     if status == "charged_back":
         dispute = Dispute.WON if report.detail == "reimbursed" else Dispute.CHARGED_BACK
+    if total is None:
+        detail = "amount_or_currency_differs"
+        return replace(report, state=State.MISMATCH, detail=detail, dispute=dispute)
     return replace(
         report,
         state=State.PAID,

@@ -36,6 +36,7 @@ class Zarinpal(Gateway):
     label = "Zarinpal"
     flow = "redirect"
     partial_refunds = True
+    states_amount = False
     watch_after_paid = (timedelta(hours=1), *(timedelta(days=days) for days in (1, 7, 30)))
 
     def is_configured(self) -> bool:

@@ -1,6 +1,7 @@
 """What must hold between orders, payments, refunds and what they delivered."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from django.db.models import BigIntegerField, Case, F, OuterRef, Q, Subquery, Value, When
 from django.db.models.functions import Least
@@ -8,12 +9,12 @@ from django.db.models.functions import Least
 from billing.models import IntentItem, Payment, PaymentIntent, Refund, ReviewItem, Subscription
 from billing.models.payments import PAID_STATUSES
 from billing.models.refunds import COUNTED_STATUSES
-from billing.models.review import WITHHELD_REASONS
+from billing.models.review import DELIVERY_REASONS
 from billing.services.audit.rules import Rule, count, total
 
 
 def rules() -> list[Rule]:
-    return [*_deliveries(), *_payments(), *_intents(), *_refunds()]
+    return [*_deliveries(), *_payments(), *_undelivered_money(), *_intents(), *_refunds()]
 
 
 def _deliveries() -> Iterator[Rule]:
@@ -42,6 +43,9 @@ def _deliveries() -> Iterator[Rule]:
     shares = bought.annotate(
         payment_status=Subquery(payment.values("status")),
         price=Subquery(payment.values("amount_minor")),
+        ordered=Subquery(
+            payment.filter(currency=F("intent__currency")).values("intent__total_minor")
+        ),
         returned=total(
             Refund.objects.filter(payment=OuterRef("payment_id"), status__in=COUNTED_STATUSES),
             "amount_minor",
@@ -56,9 +60,7 @@ def _deliveries() -> Iterator[Rule]:
         shares.filter(returned__gt=0, price__gt=0),
         "has {tokens_to_revoke} of {tokens_included} tokens to revoke,"
         " with {returned} of {price} minor units refunded",
-        lambda row: (
-            row.tokens_to_revoke != row.tokens_included * min(row.returned, row.price) // row.price
-        ),
+        _is_wrong_share,
     )
     gone_back = Q(payment_status__in=("refunded", "charged_back"))
     yield Rule(
@@ -70,17 +72,48 @@ def _deliveries() -> Iterator[Rule]:
     )
 
 
-def _payments() -> Iterator[Rule]:
-    rows = Payment.objects.all()
-    order = PaymentIntent.objects.filter(
-        pk=OuterRef("intent_id"),
-        user=OuterRef("user"),
-        currency=OuterRef("currency"),
-        total_minor=OuterRef("amount_minor"),
+def _is_wrong_share(row: Any) -> bool:
+    """Tokens follow the part of the price that we keep. An overpayment is no part of it."""
+    price = min(row.price, row.ordered or row.price)
+    kept = min(max(row.price - row.returned, 0), price)
+    return bool(row.tokens_to_revoke != row.tokens_included * (price - kept) // price)
+
+
+def _undelivered_money() -> Iterator[Rule]:
+    open_items = ReviewItem.objects.filter(
+        payment=OuterRef("pk"), reason__in=DELIVERY_REASONS, resolved_at=None
+    )
+    unseen = Payment.objects.annotate(in_review=count(open_items)).filter(in_review=0)
+    refunds = Refund.objects.filter(payment=OuterRef("pk"), status__in=COUNTED_STATUSES)
+    yield Rule(
+        unseen.filter(status__in=PAID_STATUSES)
+        .annotate(
+            delivered=count(Subscription.objects.filter(payment=OuterRef("pk"))),
+            kept=F("amount_minor") - total(refunds, "amount_minor"),
+        )
+        .filter(delivered=0, kept__gt=0),
+        "keeps {kept} minor units and delivered nothing, but is not in review",
     )
     yield Rule(
-        rows.annotate(fits=count(order)).filter(fits=0),
+        unseen.exclude(status__in=PAID_STATUSES).filter(received_minor__gt=0),
+        "is {status} although {received_minor} minor units arrived, but is not in review",
+    )
+
+
+def _payments() -> Iterator[Rule]:
+    rows = Payment.objects.all()
+    as_ordered = Q(currency=F("intent__currency"), amount_minor=F("intent__total_minor"))
+    is_rebooked = Q(status__in=PAID_STATUSES, received_minor__isnull=False)
+    yield Rule(
+        rows.exclude(Q(user=F("intent__user")) & (as_ordered | is_rebooked)),
         "differs from order {intent_id} in customer, amount or currency",
+    )
+    yield Rule(
+        rows.filter(is_rebooked).exclude(
+            currency=F("received_currency"), amount_minor=F("received_minor")
+        ),
+        "is booked as {amount_minor} minor units of {currency},"
+        " but {received_minor} of {received_currency} arrived",
     )
     yield Rule(
         rows.filter(status__in=PAID_STATUSES)
@@ -88,7 +121,7 @@ def _payments() -> Iterator[Rule]:
             ordered=count(IntentItem.objects.filter(intent=OuterRef("intent_id"))),
             delivered=count(Subscription.objects.filter(payment=OuterRef("pk"))),
             excuses=count(
-                ReviewItem.objects.filter(payment=OuterRef("pk"), reason__in=WITHHELD_REASONS)
+                ReviewItem.objects.filter(payment=OuterRef("pk"), reason__in=DELIVERY_REASONS)
             ),
         )
         .exclude(delivered=F("ordered"))
@@ -153,7 +186,9 @@ def _intents() -> Iterator[Rule]:
         "totals {total_minor} minor units after {discount_minor} off, but its items cost {priced}",
     )
     delivered = Subscription.objects.filter(item__intent=OuterRef("pk"))
-    withheld = ReviewItem.objects.filter(payment__intent=OuterRef("pk"), reason="coupon_reused")
+    withheld = ReviewItem.objects.filter(
+        payment__intent=OuterRef("pk"), reason__in=DELIVERY_REASONS
+    ).exclude(reason="duplicate")
     yield Rule(
         PaymentIntent.objects.filter(succeeded)
         .annotate(ordered=count(items), delivered=count(delivered), excuses=count(withheld))
