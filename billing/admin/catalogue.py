@@ -27,6 +27,7 @@ from billing.models import (
     TokenPlanPrice,
 )
 from billing.money import InvalidAmount, Money
+from billing.services.coupons import order_is_delivered
 
 
 def price_problem(price: Money) -> str:
@@ -217,7 +218,7 @@ class CouponAdmin(_CatalogueAdmin):
     until = column("Valid until", lambda coupon: when(coupon.valid_until))
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
-        paid = Count("intents", filter=Q(intents__status="succeeded"))
+        paid = Count("intents", filter=Q(order_is_delivered("intents")))
         return super().get_queryset(request).annotate(times_used=paid)
 
     @admin.display(description="Discount")

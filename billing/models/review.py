@@ -12,8 +12,9 @@ class ReviewReason(models.TextChoices):
     UNANSWERED = "unanswered", "No outcome after a week"
     REFUND_UNKNOWN = "refund_unknown", "A refund's outcome is unknown"
     REFUNDED_TWICE = "refunded_twice", "Money may have gone back twice"
+    # Only the first release opened these. It delivered the order, so nothing is withheld.
     COUPON_OVERUSED = "coupon_overused", "A coupon went over its limit"
-    COUPON_REUSED = "coupon_reused", "A customer paid with a coupon too many times"
+    COUPON_REUSED = "coupon_reused", "Paid late, outside a coupon's limits"
     WEBHOOK_FAILED = "webhook_failed", "A webhook could not be processed"
     STATEMENT_FAILED = "statement_failed", "A gateway's statement cannot be read"
 

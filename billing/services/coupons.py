@@ -1,29 +1,43 @@
-"""Discounts. A use is taken by a payment that is open or paid, so an abandoned one frees it."""
+"""Discounts. A use is taken by a payment that is open or delivered, so an abandoned one frees it.
+
+A coupon's limits are tested whenever a use is taken: when a payment starts, and again if an
+abandoned payment is paid after all. A payment that keeps its use is honoured.
+"""
 
 from collections.abc import Sequence
-from datetime import datetime
 
+from django.db.models import Exists, OuterRef, Q
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from billing.errors import InvalidRequest
-from billing.models import Coupon, IntentItem, IntentStatus, PaymentIntent
+from billing.models import Coupon, IntentItem, IntentStatus, PaymentIntent, Subscription
 from billing.models.coupons import coupon_code_normalize
 from billing.money import Money
 from billing.services.locks import lock_coupon
+
+_CAUSES_FOR_STAFF = {
+    "coupon_not_found": "was switched off",
+    "coupon_not_started": "was not valid yet",
+    "coupon_expired": "had expired",
+    "coupon_used_up": "had no use left for this customer",
+}
 
 
 def _refusal(message: str, code: str) -> InvalidRequest:
     return InvalidRequest(message, code=code, attr="coupon")
 
 
+def _not_found() -> InvalidRequest:
+    return _refusal(_("There is no such coupon."), "coupon_not_found")
+
+
 def coupon_apply(intent: PaymentIntent, items: Sequence[IntentItem], code: str) -> None:
     """Set the intent's discount and total, without saving it or taking a use."""
-    coupon = Coupon.objects.filter(code=coupon_code_normalize(code), is_active=True).first()
+    coupon = Coupon.objects.filter(code=coupon_code_normalize(code)).first()
     if coupon is None:
-        raise _refusal(_("There is no such coupon."), "coupon_not_found")
-    _require_in_date(coupon, timezone.now())
-    _require_free_use(coupon, intent)
+        raise _not_found()
+    _require_usable(coupon, intent)
     intent.discount_minor = _discount_minor(coupon, items, intent.currency)
     intent.total_minor -= intent.discount_minor
     intent.coupon, intent.coupon_code = coupon, coupon.code
@@ -32,39 +46,38 @@ def coupon_apply(intent: PaymentIntent, items: Sequence[IntentItem], code: str) 
 def coupon_take_use(intent: PaymentIntent) -> None:
     """Call in the transaction that opens a payment: the coupon stays locked until it commits."""
     if intent.coupon_id:
-        _require_free_use(lock_coupon(intent.coupon_id), intent)
+        _require_usable(lock_coupon(intent.coupon_id), intent)
 
 
-def coupon_is_overused(intent: PaymentIntent) -> bool:
-    """Whether others took the last use between this intent's abandonment and its late payment."""
-    return bool(intent.coupon_id and _limit_reached(lock_coupon(intent.coupon_id), intent))
+def coupon_retake_use(intent: PaymentIntent) -> str:
+    """Take the use again for an abandoned payment that was paid, or tell staff why it cannot."""
+    try:
+        coupon_take_use(intent)
+    except InvalidRequest as refusal:
+        return f"The coupon {intent.coupon_code} {_CAUSES_FOR_STAFF[refusal.code]}"
+    return ""
 
 
-def coupon_is_reused(intent: PaymentIntent) -> bool:
-    """Whether this customer alone has had every use allowed. Cancelling frees a use, but may
-    leave its link payable, so links could be collected and then all be paid."""
-    if (coupon := intent.coupon) is None:
-        return False
-    limits = [n for n in (coupon.max_uses, coupon.max_uses_per_customer) if n is not None]
-    own_uses = coupon.intents.filter(user_id=intent.user_id, status=IntentStatus.SUCCEEDED)
-    return bool(limits) and own_uses.count() >= max(min(limits), 1)
+def order_is_delivered(order_field: str = "pk") -> Exists:
+    """A withheld payment got nothing for its coupon, so being paid does not make a use."""
+    return Exists(Subscription.objects.filter(item__intent=OuterRef(order_field)))
 
 
-def _require_in_date(coupon: Coupon, now: datetime) -> None:
+def _require_usable(coupon: Coupon, intent: PaymentIntent) -> None:
+    if not coupon.is_active:
+        raise _not_found()
+    now = timezone.now()
     if coupon.valid_from and now < coupon.valid_from:
         raise _refusal(_("This coupon is not valid yet."), "coupon_not_started")
     if coupon.valid_until and now >= coupon.valid_until:
         raise _refusal(_("This coupon has expired."), "coupon_expired")
-
-
-def _require_free_use(coupon: Coupon, intent: PaymentIntent) -> None:
     if message := _limit_reached(coupon, intent):
         raise _refusal(message, "coupon_used_up")
 
 
 def _limit_reached(coupon: Coupon, intent: PaymentIntent) -> str:
-    taken = (IntentStatus.PROCESSING, IntentStatus.SUCCEEDED)
-    uses = coupon.intents.filter(status__in=taken).exclude(pk=intent.pk)
+    uses = coupon.intents.filter(Q(status=IntentStatus.PROCESSING) | order_is_delivered())
+    uses = uses.exclude(pk=intent.pk)
     if coupon.max_uses is not None and uses.count() >= coupon.max_uses:
         return _("This coupon has been used up.")
     own_limit = coupon.max_uses_per_customer

@@ -7,13 +7,14 @@ from billing.models import (
     IntentItem,
     IntentStatus,
     Payment,
+    PaymentIntent,
     PaymentStatus,
     ReviewReason,
     Subscription,
 )
 from billing.services import rows
 from billing.services.books import Books
-from billing.services.coupons import coupon_is_overused, coupon_is_reused
+from billing.services.coupons import coupon_retake_use
 from billing.services.intents import intent_set_status
 from billing.services.payment_status import payment_move
 from billing.services.review import review_open
@@ -29,20 +30,25 @@ CLOSED_STATES = frozenset(_CLOSINGS)
 
 def payment_complete(books: Books, payment: Payment) -> None:
     """Mark it paid and deliver the order, unless that is for staff to decide."""
-    intent, was_abandoned = payment.intent, not payment.is_pending
+    intent, was_pending = payment.intent, payment.is_pending
     payment_mark_paid(books, payment)
     if intent.status == IntentStatus.SUCCEEDED:
         detail = "Another payment had already paid for this order, so this one granted nothing."
         review_open(books, payment, ReviewReason.DUPLICATE, detail)
-    elif coupon_is_reused(intent):
+    elif problem := _coupon_problem(books, intent, was_pending):
         intent_set_status(intent, IntentStatus.SUCCEEDED)
-        detail = "This customer had already had all the coupon's uses, so this granted nothing."
+        detail = f"{problem} when this closed payment was paid, so it granted nothing."
         review_open(books, payment, ReviewReason.COUPON_REUSED, detail)
     else:
         order_deliver(books, payment)
-        if was_abandoned and coupon_is_overused(intent):
-            detail = "Paid late, after its coupon's last use was taken. The tokens were granted."
-            review_open(books, payment, ReviewReason.COUPON_OVERUSED, detail)
+
+
+def _coupon_problem(books: Books, intent: PaymentIntent, was_pending: bool) -> str:
+    # An order holds its use while any attempt to pay it is open.
+    if not intent.coupon_id or was_pending or intent.status == IntentStatus.PROCESSING:
+        return ""
+    books.holdings()  # Subscriptions are locked before a coupon.
+    return coupon_retake_use(intent)
 
 
 def payment_mark_paid(books: Books, payment: Payment) -> None:

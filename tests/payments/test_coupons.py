@@ -1,12 +1,17 @@
 from datetime import timedelta
+from functools import partial
 
 import pytest
+from django.contrib import admin
 from django.utils import timezone
 
 from billing.models import Coupon, ReviewItem
 from billing.services.actors import SYSTEM
+from billing.services.books import locked_books
+from billing.services.delivery import payment_complete
 from billing.services.review_decisions import Decision, review_decide
 from tests.support.shop import GATEWAYS, Buyer, audit, error_code, later, race, reconcile, status_of
+from tests.tokens.test_races import waiting_for_our_commit
 
 
 def coupon(**fields):
@@ -77,15 +82,112 @@ def test_abandoned_payment_frees_its_use(buyer, sim, pack):
         assert Buyer(sim).checkout(pack, coupon="spring10").status_code == 201
 
 
-def test_late_payment_past_the_limit_is_granted_and_shown_to_staff(buyer, sim, pack):
+def cancelled_link(buyer, pack):
+    payment = buyer.start(pack, coupon="spring10")
+    buyer.api.post(f"/billing/payments/{payment.pk}/cancel/")
+    assert status_of(payment) == "cancelled"
+    return payment
+
+
+def pay_and_return(buyer, payment):
+    buyer.pay(payment)
+    buyer.come_back(payment)
+
+
+PAST, FUTURE = (timezone.now() + timedelta(days=days) for days in (-365, 365))
+ENDINGS = [
+    ({"is_active": False}, "coupon_not_found", "switched off"),
+    ({"valid_until": PAST}, "coupon_expired", "expired"),
+    ({"valid_from": FUTURE}, "coupon_not_started", "not valid yet"),
+    ({"max_uses": 0}, "coupon_used_up", "no use left"),
+    ({"max_uses_per_customer": 0}, "coupon_used_up", "no use left"),
+]
+
+
+@pytest.mark.parametrize("percent_off", [10, 100])
+def test_an_earlier_order_cannot_start_a_payment_once_its_coupon_has_ended(
+    buyer, sim, pack, percent_off
+):
+    cart = {"token_plan_ids": [pack.pk], "currency": "IRT", "coupon": "spring10"}
+    usable = coupon(percent_off=percent_off)
+    order = buyer.api.post("/api/v1/payments/intent/", cart).json()["data"]["id"]
+    for ending, code, _cause in ENDINGS:
+        Coupon.objects.update(**ending)
+        assert error_code(buyer.checkout(payment_intent_id=order)) == code
+        usable.save()
+    assert (buyer.tokens, sim.calls(), ReviewItem.objects.count()) == (0, [], 0)
+    assert buyer.checkout(payment_intent_id=order).status_code == 201
+
+
+@pytest.mark.parametrize(("ending", "_code", "cause"), ENDINGS)
+def test_an_ended_coupon_honours_a_pending_payment_and_withholds_a_late_one(
+    buyer, sim, pack, ending, _code, cause
+):
+    coupon()
+    latecomer = Buyer(sim)
+    pending, late = buyer.start(pack, coupon="spring10"), cancelled_link(latecomer, pack)
+    Coupon.objects.update(**ending)
+    pay_and_return(buyer, pending)
+    pay_and_return(latecomer, late)
+    assert (buyer.tokens, latecomer.tokens, status_of(late)) == (1000, 0, "completed")
+    item = ReviewItem.objects.get(resolved_at=None)
+    assert item.payment == late and cause in item.detail
+    audit()
+    review_decide(item, Decision.GRANT, note="Goodwill", actor=SYSTEM)
+    assert latecomer.tokens == 1000
+    audit()
+
+
+def test_a_closed_payment_settled_after_the_coupons_last_day_is_withheld(buyer, pack):
+    coupon(valid_until=timezone.now() + timedelta(minutes=5))
+    late = cancelled_link(buyer, pack)
+    buyer.pay(late)
+    with later(minutes=6):
+        reconcile()
+        assert (status_of(late), buyer.tokens) == ("completed", 0)
+
+
+def test_a_late_payment_is_honoured_while_its_order_holds_the_use(buyer, pack):
     coupon(max_uses=1)
-    abandoned = buyer.start(pack, coupon="spring10")
-    buyer.api.post(f"/billing/payments/{abandoned.pk}/cancel/")
-    Buyer(sim).buy(pack, coupon="spring10")
-    buyer.pay(abandoned)
-    reconcile()
-    assert (status_of(abandoned), buyer.tokens) == ("completed", 1000)
-    assert ReviewItem.objects.get().reason == "coupon_overused"
+    late = cancelled_link(buyer, pack)
+    buyer.start(payment_intent_id=late.intent_id)
+    Coupon.objects.update(is_active=False)
+    pay_and_return(buyer, late)
+    assert (buyer.tokens, ReviewItem.objects.count()) == (1000, 0)
+
+
+def test_a_withheld_payment_takes_no_use(buyer, sim, pack, rf):
+    coupon(max_uses=1)
+    late, other = cancelled_link(buyer, pack), Buyer(sim)
+    holder = other.start(pack, coupon="spring10")
+    pay_and_return(buyer, late)
+    other.api.post(f"/billing/payments/{holder.pk}/cancel/")
+    other.buy(pack, coupon="spring10")
+    assert (buyer.tokens, other.tokens) == (0, 1000)
+    assert admin.site.get_model_admin(Coupon).get_queryset(rf.get("/")).get().times_used == 1
+
+
+@pytest.mark.django_db(transaction=True)
+def test_five_cancelled_links_paid_at_once_get_one_use(sim, pack):
+    coupon(max_uses=1)
+    links = [(buyer, cancelled_link(buyer, pack)) for buyer in [Buyer(sim) for _ in range(5)]]
+    race(*[partial(pay_and_return, *link) for link in links])
+    assert [status_of(payment) for _, payment in links] == ["completed"] * 5
+    assert sorted(buyer.tokens for buyer, _ in links) == [0, 0, 0, 0, 1000]
+    assert ReviewItem.objects.filter(resolved_at=None).count() == 4
+    audit()
+
+
+@pytest.mark.postgres
+@pytest.mark.django_db(transaction=True)
+def test_a_late_payment_waits_for_a_rival_that_is_taking_the_last_use(sim, pack):
+    coupon(max_uses=1)
+    first, second = Buyer(sim), Buyer(sim)
+    winner, loser = cancelled_link(first, pack), cancelled_link(second, pack)
+    rival = waiting_for_our_commit(partial(pay_and_return, second, loser))
+    with rival, locked_books(first.user.pk, SYSTEM) as books:
+        payment_complete(books, books.payment(winner.pk))
+    assert (first.tokens, second.tokens, status_of(loser)) == (1000, 0, "completed")
 
 
 def test_coupon_can_join_an_order_only_before_its_first_attempt(buyer, pack):
@@ -115,7 +217,7 @@ def test_collecting_cancelled_links_does_not_multiply_a_coupon(buyer, pack, limi
         buyer.come_back(payment)
     assert buyer.tokens == 1000
     audit()
-    item = ReviewItem.objects.get(reason="coupon_reused", payment=payment)
+    item = ReviewItem.objects.get(reason="coupon_reused", payment=cancelled)
     review_decide(item, Decision.GRANT, note="An honest mistake", actor=SYSTEM)
     assert buyer.tokens == 2000
     audit()
