@@ -41,7 +41,7 @@ def _number_read(value: Any) -> Decimal | None:
 class AmountField(forms.DecimalField):
     widget = forms.TextInput(attrs={"inputmode": "decimal"})
 
-    def to_python(self, value: Any) -> Decimal | None:
+    def to_python(self, value: Any) -> Decimal | None:  # type: ignore[override]
         return _number_read(value)
 
 

@@ -9,7 +9,7 @@ from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
-from billing.admin.base import ReadOnlyAdmin, button
+from billing.admin.base import button
 from billing.admin.display import (
     EMPTY,
     Table,
@@ -24,6 +24,7 @@ from billing.admin.display import (
     money_text,
     when,
 )
+from billing.admin.failed_jobs import RetriesFailedJobs, failed_jobs_table
 from billing.admin.forms import ReasonField
 from billing.admin.timeline import timeline_table
 from billing.errors import Conflict, InvalidRequest
@@ -57,6 +58,10 @@ ADVICE: dict[str, str] = {
     ReviewReason.COUPON_REUSED: "Refund this payment from its page, or give its tokens anyway.",
     ReviewReason.STATEMENT_FAILED: "Check the gateway's credentials and what they may read.",
     ReviewReason.WEBHOOK_FAILED: "Reprocess it from Incoming webhooks once the cause is fixed.",
+    ReviewReason.JOB_FAILED: (
+        "The server's log has the error. Once the cause is fixed, press Try again. This item"
+        " closes by itself when the work is done. Resolving it by hand does not do the work."
+    ),
 }
 
 
@@ -101,7 +106,7 @@ def _of_payment(title: str, value: Any) -> Any:
 
 
 @admin.register(ReviewItem)
-class ReviewAdmin(ReadOnlyAdmin):
+class ReviewAdmin(RetriesFailedJobs):
     intro = "What could not be settled safely without a person. An empty list is good news."
     viewable_with = RESOLVE_PERMISSION
     detail_template = "review"
@@ -131,7 +136,7 @@ class ReviewAdmin(ReadOnlyAdmin):
     our_id = _of_payment("Our reference", lambda payment: payment.reference)
 
     def tables(self, request: HttpRequest, row: ReviewItem) -> list[Table]:
-        return [timeline_table(row.payment)] if row.payment else []
+        return [timeline_table(row.payment)] if row.payment else [failed_jobs_table(row)]
 
     def detail_context(self, request: HttpRequest, row: ReviewItem) -> dict[str, Any]:
         choices = review_choices(row)

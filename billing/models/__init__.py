@@ -3,7 +3,7 @@ from billing.models.coupons import Coupon
 from billing.models.events import Event, EventType
 from billing.models.idempotency import IdempotencyKey
 from billing.models.intents import IntentItem, IntentStatus, PaymentIntent
-from billing.models.jobs import JobLease
+from billing.models.jobs import FailedJob, JobLease
 from billing.models.keys import ServiceKey
 from billing.models.ledger import EntryKind, Hold, HoldStatus, LedgerEntry
 from billing.models.payments import Client, Payment, PaymentStatus
@@ -19,6 +19,7 @@ __all__ = [
     "EntryKind",
     "Event",
     "EventType",
+    "FailedJob",
     "FullPlan",
     "FullPlanPrice",
     "Hold",

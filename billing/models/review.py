@@ -17,6 +17,7 @@ class ReviewReason(models.TextChoices):
     COUPON_REUSED = "coupon_reused", "Paid late, outside a coupon's limits"
     WEBHOOK_FAILED = "webhook_failed", "A webhook could not be processed"
     STATEMENT_FAILED = "statement_failed", "A gateway's statement cannot be read"
+    JOB_FAILED = "job_failed", "Background work keeps failing"
 
 
 # Paid for, but not delivered unless staff say so.

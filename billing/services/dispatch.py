@@ -12,7 +12,6 @@ from billing.services.receipts import receipt_issue
 from billing.services.reminders import reminder_set, sweep_reminders
 from billing.services.sweeping import Sweep, SweepRun
 
-# An event whose dispatch raises steps aside for this long, so that it blocks no other.
 _LEASE = timedelta(minutes=1)
 
 

@@ -22,6 +22,7 @@ from billing.models.notices import (
     NoticeStatus,
     new_endpoint_secret,
 )
+from billing.services.failed_jobs import jobs_forget_done
 from billing.services.gateway_access import connection_give_back
 from billing.services.outgoing_http import Answer, post
 from billing.services.retries import attempt_outcome
@@ -65,33 +66,40 @@ def sweep_deliveries(run: SweepRun) -> None:
         Delivery.objects.filter(next_attempt_at__gt=now).update(next_attempt_at=now)
     stop_at = time.monotonic() + (run.time_limit_seconds or math.inf)
     calls: dict[Future[Answer], Delivery] = {}
-    failed: set[int] = set()  # Deliveries that have had their try in this pass.
+    tried: set[int] = set()  # Deliveries that have had their try in this pass, and are not sent.
     silent: set[int] = set()  # Endpoints that gave no answer in this pass.
     with ThreadPoolExecutor(MAX_ENDPOINTS_AT_ONCE, "delivery") as threads:
         while True:
+            claimed = []
             if time.monotonic() < stop_at:
                 busy = silent | {delivery.endpoint_id for delivery in calls.values()}
-                for delivery in _claim(MAX_ENDPOINTS_AT_ONCE - len(calls), busy, failed):
+                claimed = _claim(MAX_ENDPOINTS_AT_ONCE - len(calls), busy, tried)
+            for delivery in claimed:
+                tried.add(delivery.pk)
+                with run.working_on(delivery):
                     calls[threads.submit(post, *_request(delivery))] = delivery
-            if not calls:
+            if not (calls or claimed):
                 break
             connection_give_back()
             for call in wait(calls, _LOOK_AGAIN_SECONDS, FIRST_COMPLETED).done:
-                delivery, answer = calls.pop(call), call.result()
-                _record(delivery, answer)
-                run.done += 1
-                if answer.error:
-                    failed.add(delivery.pk)
-                if answer.status_code is None:
-                    silent.add(delivery.endpoint_id)
+                delivery = calls.pop(call)
+                with run.working_on(delivery):
+                    answer = call.result()
+                    _record(delivery, answer)
+                    run.done += 1
+                    if not answer.error:
+                        tried.remove(delivery.pk)
+                    if answer.status_code is None:
+                        silent.add(delivery.endpoint_id)
+    jobs_forget_done(Delivery.objects.filter(next_attempt_at__isnull=False))
     if run.is_turn("deliveries:prune", timedelta(minutes=1)):
         _prune()
 
 
-def _claim(limit: int, busy_endpoints: set[int], failed: set[int]) -> list[Delivery]:
+def _claim(limit: int, busy_endpoints: set[int], tried: set[int]) -> list[Delivery]:
     """The longest-waiting delivery of each free endpoint, leased so that a crash loses nothing."""
     now = timezone.now()
-    due = Delivery.objects.filter(next_attempt_at__lte=now).exclude(pk__in=failed)
+    due = Delivery.objects.filter(next_attempt_at__lte=now).exclude(pk__in=tried)
     endpoints = Endpoint.objects.filter(Exists(due.filter(endpoint=OuterRef("pk"))), is_active=True)
     claimed = []
     for endpoint in endpoints.exclude(pk__in=busy_endpoints).order_by("?")[:limit]:

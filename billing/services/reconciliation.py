@@ -30,7 +30,7 @@ from billing.services.refunds import refund_follow_up, refund_unanswered
 from billing.services.settlement import payment_unanswered
 from billing.services.statement_watch import statement_watch
 from billing.services.subscriptions import standing_update
-from billing.services.sweeping import BATCH_SIZE, Sweep, SweepRun
+from billing.services.sweeping import BATCH_SIZE, RetryScheduled, Sweep, SweepRun
 
 
 def inbox_sweep_name(gateway_name: str) -> str:
@@ -84,7 +84,7 @@ def _ask_about_payment(payment: Payment) -> None:
         payment_refresh(payment, actor=SYSTEM)
     except Exception as error:
         payment_unanswered(payment, gateway_of(payment), _as_unknown(error), actor=SYSTEM)
-        raise
+        raise RetryScheduled from error
 
 
 def _ask_about_refund(refund: Refund) -> None:
@@ -93,7 +93,7 @@ def _ask_about_refund(refund: Refund) -> None:
         refund_follow_up(refund, actor=SYSTEM)
     except Exception as error:
         refund_unanswered(refund, _as_unknown(error), actor=SYSTEM)
-        raise
+        raise RetryScheduled from error
 
 
 def _as_unknown(error: Exception) -> GatewayUnknown:

@@ -2,7 +2,8 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any, TypeVar
@@ -12,11 +13,16 @@ from django.db.models import Model, QuerySet
 from django.utils import timezone
 
 from billing.models import JobLease
+from billing.services.failed_jobs import job_failed, jobs_forget_done, without_failed
 
 logger = logging.getLogger(__name__)
 
 BATCH_SIZE = 100
 Row = TypeVar("Row", bound=Model)
+
+
+class RetryScheduled(Exception):
+    """Raised from an error by a handler that has set its own next try, and will tell staff."""
 
 
 @dataclass
@@ -30,7 +36,15 @@ class SweepRun:
     _began: float = field(default_factory=time.monotonic)
 
     def each(self, rows: QuerySet[Row], handle: Callable[[Row], object]) -> None:
-        """Handle rows until none are left. `handle` must take its row out of `rows`."""
+        """Handle rows until none are left. `handle` must take its row out of `rows`.
+
+        Failures are kept by model, so `rows` must be all of that model's rows that are due.
+        """
+        self._work_through(rows, handle)
+        jobs_forget_done(rows)
+
+    def _work_through(self, rows: QuerySet[Row], handle: Callable[[Row], object]) -> None:
+        rows = without_failed(rows, force=self.force)
         seen: set[Any] = set()
         stuck: set[Any] = set()
         while len(stuck) < BATCH_SIZE and (batch := list(rows.exclude(pk__in=stuck)[:BATCH_SIZE])):
@@ -40,7 +54,9 @@ class SweepRun:
                 if self._is_out_of_time():
                     return
                 if row.pk not in stuck:
-                    self._handle(row, handle)
+                    with self.working_on(row):
+                        handle(row)
+                        self.done += 1
 
     def each_due(
         self,
@@ -60,7 +76,9 @@ class SweepRun:
             if lease is None or unclaimed.update(**{column: timezone.now() + lease}):
                 handle(row)
 
-        self.each(rows.filter(**{f"{column}__lte": now}).order_by(column), claim_and_handle)
+        due = rows.filter(**{f"{column}__lte": now}).order_by(column)
+        self._work_through(due, claim_and_handle)
+        jobs_forget_done(rows.model._default_manager.filter(**{f"{column}__isnull": False}))
 
     def is_turn(self, name: str, interval: timedelta) -> bool:
         """True for one caller in each interval, across all machines."""
@@ -70,15 +88,20 @@ class SweepRun:
         limit = self.time_limit_seconds
         return limit is not None and time.monotonic() - self._began > limit
 
-    def _handle(self, row: Row, handle: Callable[[Row], object]) -> None:
+    @contextmanager
+    def working_on(self, row: Model) -> Iterator[None]:
+        """An error in the block is held against this row alone, and the pass goes on."""
+        pk = row.pk  # Deleting a row empties its key, even if that is rolled back.
         try:
-            handle(row)
-            self.done += 1
+            yield
         except (InterfaceError, OperationalError):
             raise  # The database is away, so the next row would fare no better.
-        except Exception:
+        except Exception as error:
+            row.pk = pk
             self.errors += 1
-            logger.exception("Background work failed on %s %s.", type(row).__name__, row.pk)
+            logger.exception("Background work failed on %s %s.", type(row).__name__, pk)
+            if not isinstance(error, RetryScheduled):
+                job_failed(row, error)
 
 
 @dataclass(frozen=True)

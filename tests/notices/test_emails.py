@@ -185,9 +185,9 @@ def test_plans_already_reminded_cost_the_sweep_nothing(sim, monthly, django_asse
     with later(days=28):
         sweep("dispatch")
         assert sweep("reminders") == 3
-        with django_assert_num_queries(1) as asked:
+        with django_assert_num_queries(2) as asked:  # Due reminders, and failed ones.
             sweep("reminders")
-    assert "billing_subscription" not in asked[0]["sql"]
+    assert not any("billing_subscription" in query["sql"] for query in asked)
 
 
 def test_low_balance_is_mailed_once_until_the_next_purchase(buyer, mailoutbox):

@@ -71,8 +71,8 @@ def test_delivery_backs_off_and_is_given_up_after_three_days(buyer, pack, receiv
 
 def test_crash_after_sending_means_sending_again(buyer, pack, receiver, monkeypatch):
     buyer.buy(pack)
-    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
-        patch.setattr("billing.services.outgoing._record", lambda *args: 1 / 0)
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr("billing.services.outgoing._record", lambda *args: exit())
         sweep()
     with later(minutes=2):
         sweep()
