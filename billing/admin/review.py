@@ -25,7 +25,7 @@ from billing.admin.display import (
     when,
 )
 from billing.admin.failed_jobs import RetriesFailedJobs, failed_jobs_table
-from billing.admin.forms import ReasonField
+from billing.admin.forms import AmountField, ReasonField
 from billing.admin.timeline import timeline_table
 from billing.errors import Conflict, InvalidRequest
 from billing.models import Payment, ReviewItem, ReviewReason
@@ -67,7 +67,7 @@ ADVICE: dict[str, str] = {
 
 class DecisionForm(forms.Form):
     decision = forms.ChoiceField(widget=forms.RadioSelect)
-    amount = forms.CharField(
+    amount = AmountField(
         label="Amount that arrived",
         required=False,
         help_text="As the gateway's own dashboard shows it. Leave it empty if nothing arrived.",
@@ -155,6 +155,8 @@ class ReviewAdmin(RetriesFailedJobs):
     @button("", permission=RESOLVE_PERMISSION)
     def resolve(self, request: HttpRequest, row: ReviewItem) -> HttpResponse | None:
         form = DecisionForm(list(Decision), row.payment, request.POST)
+        if form.has_error("amount"):
+            raise InvalidRequest(str(form.errors["amount"][0]))
         if not form.is_valid():
             raise InvalidRequest("Choose a decision, and say in up to 200 characters why.")
         decision = Decision(form.cleaned_data["decision"])

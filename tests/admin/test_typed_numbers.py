@@ -2,9 +2,9 @@ from decimal import Decimal
 
 import pytest
 
-from billing.models import Coupon, FullPlan, Refund
-from tests.admin.conftest import BILLING, submit
-from tests.support.shop import api_client, make_pack, make_staff
+from billing.models import Coupon, FullPlan, Refund, ReviewItem
+from tests.admin.conftest import BILLING, make_owner, signed_in, submit
+from tests.support.shop import api_client, later, make_pack, make_staff, reconcile, status_of
 
 PLAN = {
     "name": "New",
@@ -92,3 +92,16 @@ def test_the_api_refunds_and_charges_nothing_for_two_readings(buyer, payment, am
         assert (reply.status_code, error["attr"]) == (400, "amount")
         assert BOTH_READINGS in error["detail"]
     assert not Refund.objects.exists()
+
+
+def test_review_books_only_an_amount_with_one_reading(buyer, pack):
+    payment = buyer.start(pack, "mercadopago")
+    with later(days=8):
+        reconcile()
+        owner = signed_in(make_owner())
+        url = f"{BILLING}/reviewitem/{ReviewItem.objects.get().pk}/resolve/"
+        decision = {"decision": "grant", "note": "On the statement"}
+        assert BOTH_READINGS in owner.post(url, decision | {"amount": "64.000"}, follow=True).text
+        assert status_of(payment) == "pending"
+        owner.post(url, decision | {"amount": "19,50"})
+    assert (status_of(payment), str(payment.amount)) == ("completed", "19.50 PEN")
