@@ -5,6 +5,7 @@ import { h, put } from "../dom.js";
 import { actionButton, alertBox } from "../forms.js";
 import { openPaymentNotice, receiptButton, TONES } from "../payments.js";
 import { href, redraw } from "../routes.js";
+import { whatIsSetAside } from "../start.js";
 import { date, number, t } from "../text.js";
 
 const loadPayments = (page) => call(`/billing/payments/?page_size=10&page=${page}`);
@@ -49,16 +50,18 @@ function queue(standing) {
 }
 
 function queueEntry(queued, standing) {
+  const name = h("strong", h("bdi", queued.name));
+  if (queued.refund_pending) return h("li", name, h("p", t("queue.refund_pending")));
   const isPack = queued.plan_type === "token_plan";
   const start = queued.expected_start_date;
   const when = start ? t("queue.starts", { date: date(start) }) : t("queue.after_pack");
   const tokens = t("plan.tokens", { count: queued.tokens_remaining });
   return h("li",
-    h("strong", h("bdi", queued.name)),
+    name,
     // A plan that has already run for a while no longer has its whole term.
     h("p.muted", tokens, (isPack || !queued.start_date) && [h("span.dot"), planTerm(queued)]),
     h("p", isPack ? t("queue.top_up") : when),
-    !isPack && startNow(queued, standing));
+    queued.can_start_now && startNow(queued, standing));
 }
 
 function startNow(queued, standing) {
@@ -73,7 +76,7 @@ function startNow(queued, standing) {
       redraw();
     });
     const keep = h("button.button.small", { onclick: () => (put(area, offer), offer.focus()) }, t("queue.keep"));
-    const explanation = h("p.fine", { id: `explain-${queued.id}` }, t("queue.explain", { name: standing.name }));
+    const explanation = h("p.fine", { id: `explain-${queued.id}` }, standing.name && whatIsSetAside(standing));
     confirm.setAttribute("aria-describedby", explanation.id);
     put(area, explanation, alert, confirm, keep);
     confirm.focus();

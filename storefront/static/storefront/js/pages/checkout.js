@@ -6,6 +6,7 @@ import { actionButton, alertBox, field, form, messageOf } from "../forms.js";
 import { chargeAmong, createIntent, payIntent, unseenCharge } from "../order.js";
 import { openPaymentNotice } from "../payments.js";
 import { go, href } from "../routes.js";
+import { StartChoice } from "../start.js";
 import { t } from "../text.js";
 
 export async function checkoutPage({ query, signal }) {
@@ -28,7 +29,6 @@ export async function checkoutPage({ query, signal }) {
   const checkout = new Checkout(plan, ways, signal);
   const currency = preferredCurrency(ways.map((way) => way.currency), query.currency);
   await checkout.price(ways.find((way) => way.currency === currency), "");
-  const timing = standing.status === "active" ? `checkout.queued.${plan.type}` : "checkout.starts_now";
   return [
     h("h1.page-title", t("checkout.title")),
     open.results.map(openPaymentNotice),
@@ -37,7 +37,7 @@ export async function checkoutPage({ query, signal }) {
         h("div.item", h("span.coin"),
           h("div", h("h2", h("bdi", plan.name)),
             h("p.muted", t("plan.tokens", { count: plan.tokens_included }), h("span.dot"), planTerm(plan)))),
-        h("p.muted.fine", t(timing)),
+        checkout.start.draw(standing),
         checkout.couponArea,
         checkout.totals),
       h("section.card.stack", checkout.choices, checkout.alert, checkout.payArea)),
@@ -54,7 +54,7 @@ class Checkout {
   triedIntents = new Set();
 
   constructor(plan, ways, signal) {
-    Object.assign(this, { plan, ways, signal });
+    Object.assign(this, { plan, ways, signal, start: new StartChoice(plan) });
     this.radios = ways.map((way) =>
       h("input", { type: "radio", name: "way", onchange: () => this.choose(way) }));
     this.choices = h("fieldset.ways", h("legend", t("checkout.method")),
@@ -149,6 +149,8 @@ class Checkout {
   async pay(details) {
     if (this.isPaying) return;
     this.isPaying = true;
+    // Sent even when false, since the order keeps the choice of an attempt that was declined.
+    if (this.plan.type === "full_plan") details = { ...details, start_now: this.start.startNow };
     let payment;
     try {
       // Another method or coupon is a new order, which the server cannot tell from a second purchase.
@@ -156,6 +158,7 @@ class Checkout {
       payment = (await chargeAmong(earlier)) ?? (await payIntent(this.intent, this.way.gateway, details));
     } catch (error) {
       this.isPaying = false;
+      if (error.code === "already_displaced") this.start.draw(await call("/billing/subscription/"));
       if (error.code !== "intent_expired") throw error;
       // The price may have changed, so the buyer sees the new order before paying it.
       await this.choose(this.way);

@@ -8,6 +8,7 @@ import { actionButton, alertBox } from "../forms.js";
 import { markSeen } from "../order.js";
 import { cancelPayment, receiptButton, TONES } from "../payments.js";
 import { href } from "../routes.js";
+import { whenItStarts } from "../start.js";
 import { number, t } from "../text.js";
 
 const FIRST_GAP_MS = 1000;
@@ -87,16 +88,22 @@ function waiting(payment, step, gateway) {
   };
 }
 
+function queuedNote({ refund_pending, expected_start_date, can_start_now }) {
+  if (refund_pending) return t("queue.refund_pending");
+  const offer = can_start_now ? [t("payment.start_now")] : [];
+  return [t("payment.queued"), whenItStarts(expected_start_date), ...offer].join(" ");
+}
+
 function ended(payment, standing, alert) {
   const toAccount = (selector) => h(selector, { href: href("account") }, t("payment.to_account"));
   if (payment.paid_at) {
     const actions = [toAccount("a.button.primary"), receiptButton("button.button", payment, alert)];
     if (!standing) return { title: t("status.refunded.title"), body: t("status.refunded.body"), actions };
     if (!payment.subscription) return { title: t("status.completed.title"), body: t("payment.withheld"), actions };
-    const isQueued = standing.queue.some((queued) => queued.payment === payment.id && queued.duration_days);
+    const queued = standing.queue.find((entry) => entry.payment === payment.id && entry.duration_days);
     return {
       title: t("status.completed.title"),
-      body: t(isQueued ? "payment.queued" : "result.completed"),
+      body: queued ? queuedNote(queued) : t("result.completed"),
       extra: h("p.total-tokens", h("strong", number(standing.tokens_available)),
         h("span", t("account.available"))),
       actions,
