@@ -4,7 +4,8 @@ Changes are made in memory and written together by `save`. Tokens move through `
 a balance and its ledger cannot part.
 """
 
-from datetime import datetime, timedelta
+from collections.abc import Sequence
+from datetime import timedelta
 
 from billing.conf import setting
 from billing.models import (
@@ -13,6 +14,7 @@ from billing.models import (
     Hold,
     HoldStatus,
     LedgerEntry,
+    Refund,
     Subscription,
     Wallet,
 )
@@ -136,12 +138,12 @@ class Holdings:
         description: str,
         *,
         ends: bool,
-        undone_since: datetime | None = None,
+        undone: Sequence[Refund] = (),
     ) -> None:
         """Make each share the total to take back from its purchase, and return any beyond it.
 
-        `ends` says that the whole payment has gone back for good. `undone_since` is when the
-        refund began whose failure gives tokens back now.
+        `ends` says that the whole payment has gone back for good. `undone` has the payment's
+        refunds that failed and the chargebacks that were won.
         """
         returning = []
         # The earliest bought goes last, and so ends up first in line.
@@ -150,7 +152,7 @@ class Holdings:
             had_tokens &= not subscription.is_empty
             subscription.tokens_to_revoke = shares[subscription]
             if not ends:
-                self._reopen(subscription, undone_since)
+                self._reopen(subscription, undone)
             self._square_revocation(subscription, description)
             if ends and subscription.is_live:
                 self._queue.stop_clock(subscription)
@@ -256,7 +258,7 @@ class Holdings:
         self._post(subscription, EntryKind.REVOCATION, -taken, description)
         self._follow_balance(subscription)
 
-    def _reopen(self, subscription: Subscription, undone_since: datetime | None) -> None:
+    def _reopen(self, subscription: Subscription, undone: Sequence[Refund]) -> None:
         """Bring back what ended while its money was away, with the days that it had."""
         started, ended = subscription.start_date, subscription.end_date
         if subscription.status == Status.REFUNDED:
@@ -264,10 +266,12 @@ class Holdings:
                 subscription.status = Status.USED_UP
             else:
                 self._queue.join_first(subscription)
-        elif subscription.status == Status.EXPIRED and started and ended and undone_since:
+        elif subscription.status == Status.EXPIRED and started and ended:
             gets_tokens_back = subscription.tokens_revoked > subscription.tokens_to_revoke
-            if gets_tokens_back and undone_since < ended:
-                subscription.time_left = ended - max(started, undone_since)
+            # Not only the one that fails now: a later refund may have kept an earlier one's tokens.
+            sent = [r.created_at for r in undone if r.closed_at and r.closed_at >= ended]
+            if gets_tokens_back and sent and min(sent) < ended:
+                subscription.time_left = ended - max(started, min(sent))
                 self._queue.join_first(subscription)
 
     def _follow_balance(self, subscription: Subscription) -> None:

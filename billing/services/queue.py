@@ -43,9 +43,17 @@ def is_over(subscription: Subscription | None, now: datetime) -> bool:
     return bool(subscription and subscription.end_date and subscription.end_date <= now)
 
 
-def gives_way_to_purchase(active: Subscription | None) -> bool:
+def gives_way_to_purchase(subscriptions: list[Subscription]) -> bool:
     """Whether the buyer of a full plan would otherwise wait behind a gift, or with no tokens."""
-    return active is None or active.is_gift or not (active.is_pack or active.tokens_remaining)
+    active = active_of(subscriptions)
+    if active is None or active.is_gift:
+        return True
+    if not active.is_pack:
+        return not active.tokens_remaining
+    # The plan after a pack can be spent too, but holds may have taken all of that one as well.
+    follower = startable(subscriptions)[:1]
+    is_held = any(s.tokens_held and not (s.is_pack or s.is_gift) for s in follower)
+    return is_held and not tokens_available(subscriptions)
 
 
 def paid_plans_waiting(subscriptions: Iterable[Subscription]) -> list[Subscription]:
@@ -105,7 +113,7 @@ class NewPlanOutlook:
 
 def new_plan_outlook(subscriptions: list[Subscription], now: datetime) -> NewPlanOutlook:
     active, ahead = active_of(subscriptions), paid_plans_waiting(subscriptions)
-    if active is None or gives_way_to_purchase(active):
+    if active is None or gives_way_to_purchase(subscriptions):
         start: datetime | None = now
         if not ahead:
             return NewPlanOutlook(True, None, True)

@@ -63,7 +63,7 @@ class QueueMoves:
     def start_paid_plan(self) -> None:
         """A paid plan has arrived: its buyer must not wait behind a gift, or with no tokens."""
         waiting = queue.paid_plans_waiting(self._subscriptions)
-        if waiting and queue.gives_way_to_purchase(self.active):
+        if waiting and queue.gives_way_to_purchase(self._subscriptions):
             self.start(waiting[0])
 
     def start_plan_after_pack(self) -> None:

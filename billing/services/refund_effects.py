@@ -4,6 +4,7 @@ The effect is always worked out afresh from all of a payment's rows, so refunds,
 chargebacks give the same result in any order, and never take back more than was granted.
 """
 
+from collections.abc import Sequence
 from datetime import datetime
 
 from billing.gateways.types import Dispute
@@ -31,6 +32,10 @@ _EVENTS = {
 
 def counted_refunds(payment: Payment) -> list[Refund]:
     return list(payment.refunds.filter(status__in=COUNTED_STATUSES))
+
+
+def _undone_refunds(payment: Payment) -> list[Refund]:
+    return list(payment.refunds.exclude(status__in=COUNTED_STATUSES))
 
 
 def total_minor(refunds: list[Refund], *kinds: RefundKind) -> int:
@@ -86,7 +91,8 @@ def refund_close(books: Books, payment: Payment, refund: Refund, status: RefundS
     refund.status, refund.closed_at, refund.next_check_at = status, books.now, None
     refund.save()
     books.journal.record(_EVENTS[status], refund)
-    refunds_apply(books, payment, f"{refund} {status}", undone_since=refund.created_at)
+    undone = [] if status == RefundStatus.COMPLETED else _undone_refunds(payment)
+    refunds_apply(books, payment, f"{refund} {status}", undone=undone)
     if status != RefundStatus.COMPLETED:
         review_reopen_if_undelivered(books, payment)
     if status == RefundStatus.FAILED:
@@ -95,7 +101,7 @@ def refund_close(books: Books, payment: Payment, refund: Refund, status: RefundS
 
 
 def refunds_apply(
-    books: Books, payment: Payment, description: str, *, undone_since: datetime | None = None
+    books: Books, payment: Payment, description: str, *, undone: Sequence[Refund] = ()
 ) -> tuple[int, int]:
     """Return how many more tokens are now owed back, and how many of those were taken."""
     refunds = counted_refunds(payment)
@@ -122,7 +128,7 @@ def refunds_apply(
     shares = {s: token_share(s.tokens_included, total_minor(refunds), payment) for s in purchases}
     owed = sum(share - s.tokens_to_revoke for s, share in shares.items())
     taken_before = sum(s.tokens_revoked for s in purchases)
-    holdings.revoke(shares, description, ends=ends, undone_since=undone_since)
+    holdings.revoke(shares, description, ends=ends, undone=undone)
     return owed, sum(s.tokens_revoked for s in purchases) - taken_before
 
 

@@ -244,3 +244,29 @@ def test_tokens_of_a_partial_refund_that_fails_after_the_plans_end_come_back(buy
         assert buyer.tokens == 0
         finish_refund(sim, payment, approve=False)
         assert (running(buyer), buyer.tokens) == ((payment, 3), 2500)
+
+
+def test_tokens_come_back_when_a_second_refund_sent_after_the_plans_end_fails_too(
+    buyer, sim, monthly
+):
+    payment = buyer.buy(monthly, "mercadopago")
+    with later(days=27):
+        refund_slowly(sim, payment, "9.95")
+    with later(days=31):
+        refund_slowly(sim, payment, "9.95")
+    with later(days=33):
+        finish_refund(sim, payment, approve=False)
+        finish_refund(sim, payment, approve=False)
+        assert buyer.tokens == 2500
+        assert running(buyer) == (payment, 3)
+
+
+def test_plan_bought_while_holds_have_taken_a_pack_and_the_next_plan_starts(buyer, pack, monthly):
+    buyer.buy(pack)
+    buyer.buy(monthly)
+    hold = tokens.hold(buyer.user, 6000)
+    promised = buyer.standing()["new_plan"]
+    payment = buyer.buy(monthly)
+    assert buyer.tokens == 5000
+    assert promised["starts_now"] and running(buyer) == (payment, 30)
+    assert tokens.release(hold).tokens_available == 6000
