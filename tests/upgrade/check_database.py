@@ -186,7 +186,8 @@ def test_pending_refund_ends_as_the_gateway_decides(old, name, status, tokens):
 
 
 def test_payments_in_review_stay_there_and_staff_can_refund_one(upgrade, old):
-    assert upgrade.first.review_queue_size == 2
+    # Two were open. The dismissed one comes back, because its money is still ours.
+    assert upgrade.first.review_queue_size == 3
     assert old.customers["wrong-amount"].balance() == (0, 0)
     path = f"/billing/payments/{old.payments['paid-twice']['id']}/refunds/"
     assert old.staff.post(path, {"by_other_means": True})["status"] == "completed"
@@ -270,6 +271,10 @@ def test_each_payment_is_announced_once(site, old, name):
     events = [Webhook(old.endpoint_secret).verify(sent.body, sent.headers) for sent in accepted]
     paid = [event["data"] for event in events if event["type"] == "payment.completed"]
     assert [data["user"] for data in paid if data["id"] == payment["id"]] == [customer.id]
+
+
+def test_renewal_reminder_is_not_sent_again(site):
+    assert len(site.emails("ending@example.com")) == 1
 
 
 def test_refused_webhooks_come_again_with_their_ids_and_contents(site, old):

@@ -33,6 +33,18 @@ for user_id, days in plan_ages.items():
         tokens.spend(user_id, 70)
 result = {"code": billing.__file__, "secret": rows("Endpoint").create(url=receiver_url).secret}
 """
+DECIDE_REVIEWS = """
+from django.apps import apps
+from django.contrib.auth import get_user_model
+from django.test import Client
+
+browser = Client(SERVER_NAME="127.0.0.1")
+browser.force_login(get_user_model().objects.create_superuser("owner@example.com"))
+for payment_id, decision in decisions.items():
+    item = apps.get_model("billing", "ReviewItem").objects.get(payment=payment_id)
+    form = {"decision": decision, "note": "Checked"}
+    result = browser.post(f"/admin/billing/reviewitem/{item.pk}/resolve/", form).status_code
+"""
 DEACTIVATE = """
 from django.contrib.auth import get_user_model
 result = get_user_model().objects.filter(pk=user_id).update(is_active=False)
@@ -87,7 +99,7 @@ class OldData:
             SET_UP,
             staff_id=self.staff.id,
             receiver_url=self.site.receiver.url,
-            plan_ages={self._customer("expired").id: 40},
+            plan_ages={self._customer("expired").id: 40, self._customer("ending").id: 28},
         )
         assert made["code"].startswith(str(self.site.code)), "This is not the released code"
         self.endpoint_secret = made["secret"]
@@ -195,18 +207,30 @@ class OldData:
         send("plan-grant", staff, "/billing/tokens/grant/", grant | BIG_PACK)
         send("refund", staff, f"/billing/payments/{paid['id']}/refunds/", {"amount": "5.00"})
 
-    def _reviews(self):
-        customer = self._customer("paid-twice")
+    def _pay_twice(self, name):
+        customer = self._customer(name)
         first = customer.cancel(customer.checkout(PACK, "zarinpal"))
         customer.buy({"payment_intent_id": first["payment_intent"]}, "zarinpal")
         customer.pay(first)
-        self.payments["paid-twice"] = customer.come_back(first)
+        self.payments[name] = customer.come_back(first)
+        return first["id"]
 
-        customer = self._customer("wrong-amount")
+    def _pay_too_little(self, name):
+        customer = self._customer(name)
         payment = customer.checkout(PACK, "wave")
         self.sim.wave.tamper(payment["authority"], amount="10")
         customer.pay(payment)
-        customer.come_back(payment)
+        return customer.come_back(payment)["id"]
+
+    def _reviews(self):
+        self._pay_twice("paid-twice")
+        self._pay_too_little("wrong-amount")
+        decisions = {
+            self._pay_twice("paid-twice-dismissed"): "dismiss",
+            self._pay_twice("paid-twice-granted"): "grant",
+            self._pay_too_little("wrong-amount-granted"): "grant",
+        }
+        self.site.python(DECIDE_REVIEWS, decisions=decisions)
         assert self.site.review_queue_size() == 2
 
     def _notices(self):
@@ -214,6 +238,7 @@ class OldData:
         self.payments["notified"] = self._customer("notified").buy(PACK)
         self.site.manage("reconcile", "--now")
         assert len(self.site.emails("notified@example.com")) == 1
+        assert len(self.site.emails("ending@example.com")) == 1
 
         customer = self._customer("send-failed")
         self.payments["send-failed"] = customer.buy(PACK)
