@@ -116,7 +116,7 @@ def _serve(size: int) -> None:
 
     from accounts.models import User
     from billing.models import Payment
-    from billing.services.totals import totals_update
+    from billing.services.reports.totals import totals_update
 
     call_command("migrate", verbosity=0)
     users = User.objects.bulk_create(User(email=f"user{n}@example.com") for n in range(2000))

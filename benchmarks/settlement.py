@@ -19,9 +19,9 @@ from benchmarks.shop import require_clean_audit
 from billing.gateways.base import Gateway
 from billing.gateways.types import Report
 from billing.models import Payment, Plan
-from billing.services.actors import WEBHOOK
-from billing.services.gateway_access import attempt_of, gateway_get
-from billing.services.settlement import payment_settle
+from billing.services.core.actors import WEBHOOK
+from billing.services.gateway_calls.access import attempt_of, gateway_get
+from billing.services.payments.settlement import payment_settle
 from simulator import Simulator
 from tests.support.servers import ROOT
 from tests.support.shop import Buyer, make_full_plan

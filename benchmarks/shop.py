@@ -16,7 +16,7 @@ from rest_framework_simplejwt.tokens import AccessToken
 
 from benchmarks.load import http_request
 from billing import tokens
-from billing.services.service_keys import service_key_create
+from billing.services.customers.service_keys import service_key_create
 from tests.support.servers import ROOT, Process, free_port
 
 SPEND = "/billing/tokens/spend/"

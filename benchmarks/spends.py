@@ -20,8 +20,8 @@ from benchmarks.shop import (
     sql,
 )
 from billing.conf import setting
-from billing.services.spend_requests import SpendRequest
-from billing.services.spend_sql import single_statement
+from billing.services.tokens.spend_requests import SpendRequest
+from billing.services.tokens.spend_sql import single_statement
 from tests.support import postgres
 
 CUSTOMERS = 1000

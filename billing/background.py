@@ -9,9 +9,9 @@ from django.db import close_old_connections, connections
 
 from billing.conf import setting
 from billing.models import WebhookEvent
-from billing.services.reconciliation import inbox_sweep_name
-from billing.services.sweeping import Sweep, SweepRun
-from billing.services.sweeps import SWEEP_TIME_LIMIT_SECONDS, all_sweeps
+from billing.services.core.sweeping import Sweep, SweepRun
+from billing.services.jobs.reconciliation import inbox_sweep_name
+from billing.services.jobs.sweeps import SWEEP_TIME_LIMIT_SECONDS, all_sweeps
 from billing.tasks import process_webhook
 
 logger = logging.getLogger(__name__)

@@ -10,10 +10,10 @@ from django.db import InterfaceError, OperationalError, close_old_connections
 from django.utils import timezone
 
 from billing.models import WebhookEvent
-from billing.services.gateway_access import longest_call
-from billing.services.inbox_work import webhook_process, webhook_retry_at
-from billing.services.sweeping import SweepRun, lease_release, lease_take
-from billing.services.sweeps import SWEEP_TIME_LIMIT_SECONDS, all_sweeps
+from billing.services.core.sweeping import SweepRun, lease_release, lease_take
+from billing.services.gateway_calls.access import longest_call
+from billing.services.inbox.processing import webhook_process, webhook_retry_at
+from billing.services.jobs.sweeps import SWEEP_TIME_LIMIT_SECONDS, all_sweeps
 
 BEAT_SCHEDULE = {
     f"billing:{sweep.name}": {

@@ -23,14 +23,14 @@ from billing.errors import (
     NotFound,
 )
 from billing.models import LedgerEntry, Plan
-from billing.services import holds, spending
-from billing.services.actors import SERVICE
-from billing.services.customers import customer_id_parse, customer_require_active
-from billing.services.grants import GrantResult, tokens_grant
-from billing.services.holds import HoldResult
-from billing.services.spend_requests import MAX_BATCH_ITEMS, SpendRequest, SpendResult
-from billing.services.token_input import MAX_ID, whole_number
-from billing.services.usage import Balance, UsageDay, balance_get, ledger_get, usage_page
+from billing.services.core.actors import SERVICE
+from billing.services.core.inputs import MAX_ID, whole_number
+from billing.services.customers.identity import customer_id_parse, customer_require_active
+from billing.services.tokens import holds, spending
+from billing.services.tokens.grants import GrantResult, tokens_grant
+from billing.services.tokens.holds import HoldResult
+from billing.services.tokens.spend_requests import MAX_BATCH_ITEMS, SpendRequest, SpendResult
+from billing.services.tokens.usage import Balance, UsageDay, balance_get, ledger_get, usage_page
 
 __all__ = [
     "Balance",

@@ -10,7 +10,7 @@ from billing.api.errors import error_body
 from billing.background import webhook_hand_over
 from billing.gateways import all_gateways
 from billing.gateways.types import BadSignature, WebhookRequest
-from billing.services.inbox import MAX_BODY_BYTES, webhook_receive
+from billing.services.inbox.receiving import MAX_BODY_BYTES, webhook_receive
 
 __all__ = ["process_webhook_request"]
 

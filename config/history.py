@@ -14,17 +14,17 @@ from accounts.models import User
 from billing.gateways import all_gateways
 from billing.models import Event, FullPlan, Payment, TokenPlan
 from billing.money import Money
-from billing.services.actors import CUSTOMER, SERVICE, SYSTEM, Actor
-from billing.services.checkout import CheckoutRequest, checkout_start
-from billing.services.grants import tokens_grant
-from billing.services.intents import Cart
-from billing.services.payment_checks import payment_check
-from billing.services.receipts import receipt_issue
-from billing.services.refunds import refund_create
-from billing.services.spend_requests import SpendRequest
-from billing.services.spending import tokens_spend
-from billing.services.subscriptions import standing_get
-from billing.services.totals import totals_clear, totals_update
+from billing.services.core.actors import CUSTOMER, SERVICE, SYSTEM, Actor
+from billing.services.notices.receipts import receipt_issue
+from billing.services.orders.intents import Cart
+from billing.services.payments.checkout import CheckoutRequest, checkout_start
+from billing.services.payments.checks import payment_check
+from billing.services.refunds.sending import refund_create
+from billing.services.reports.totals import totals_clear, totals_update
+from billing.services.tokens.grants import tokens_grant
+from billing.services.tokens.spend_requests import SpendRequest
+from billing.services.tokens.spending import tokens_spend
+from billing.services.tokens.subscriptions import standing_get
 
 DAYS = 30
 SUPPORT = Actor("staff:demo", "staff:support@example.com")

@@ -22,14 +22,14 @@ def _rewrite(function: Callable[..., Any], guard: str, replacement: str) -> None
 
 
 def _remove_lock() -> None:
-    from billing.services import locks
+    from billing.services.core import locks
 
     _rewrite(locks.lock_wallet, "lock=True", "lock=False")
 
 
 def _remove_settlement_guards() -> None:
     from billing.models.payments import TRANSITIONS
-    from billing.services import delivery, settlement
+    from billing.services.payments import delivery, settlement
 
     _remove_lock()
     _rewrite(settlement._take_paid, "not payment.is_paid", "payment.refunded_minor == 0")

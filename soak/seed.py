@@ -12,7 +12,7 @@ from soak.plan import PASSWORD, PRICES, STAFF_EMAIL, TOKENS
 
 def main(receiver_url: str) -> None:
     from billing.models.notices import Endpoint
-    from billing.services.service_keys import service_key_create
+    from billing.services.customers.service_keys import service_key_create
     from tests.support import shop
 
     call_command("migrate", verbosity=0)

@@ -27,7 +27,7 @@ from billing.models import (
     TokenPlanPrice,
 )
 from billing.money import InvalidAmount, Money
-from billing.services.coupons import order_is_delivered
+from billing.services.orders.coupons import order_is_delivered
 
 
 def price_problem(price: Money) -> str:

@@ -17,11 +17,11 @@ from billing.admin.lists import UncountedList
 from billing.errors import BillingError
 from billing.models import FullPlan, LedgerEntry, Payment, Subscription, TokenPlan, Wallet
 from billing.models.subscriptions import LIVE_STATUSES
-from billing.services import queue
-from billing.services.actors import Actor
-from billing.services.customers import customer_email, customer_get, customer_id_parse
-from billing.services.grants import tokens_adjust, tokens_grant
-from billing.services.subscriptions import Standing, standing_get
+from billing.services.core.actors import Actor
+from billing.services.customers.identity import customer_email, customer_get, customer_id_parse
+from billing.services.tokens import queue
+from billing.services.tokens.grants import tokens_adjust, tokens_grant
+from billing.services.tokens.subscriptions import Standing, standing_get
 
 
 class GrantForm(OnceForm):

@@ -8,7 +8,7 @@ from django.utils.text import capfirst
 from billing.admin.base import ReadOnlyAdmin, button
 from billing.admin.display import Table, when
 from billing.models import FailedJob, ReviewItem
-from billing.services.failed_jobs import jobs_retry
+from billing.services.core.failed_jobs import jobs_retry
 
 _JOBS_SHOWN = 50
 

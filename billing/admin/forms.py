@@ -11,7 +11,7 @@ from django.http import HttpRequest
 from billing.errors import BillingError
 from billing.models.plans import MAX_TOKENS
 from billing.money import InvalidAmount, typed_parse
-from billing.services.token_input import MAX_DESCRIPTION_LENGTH
+from billing.services.core.inputs import MAX_DESCRIPTION_LENGTH
 
 
 class OnceForm(forms.Form):

@@ -16,9 +16,9 @@ from billing.admin.lists import GatewayFilter, PeriodFilter
 from billing.errors import BillingError
 from billing.gateways import configured_gateways
 from billing.models import Payment, WebhookEvent, WebhookStatus
-from billing.services.actors import Actor
-from billing.services.inbox_work import webhook_reprocess
-from billing.services.webhook_install import athm_webhook_url, webhook_install
+from billing.services.core.actors import Actor
+from billing.services.inbox.processing import webhook_reprocess
+from billing.services.inbox.webhook_install import athm_webhook_url, webhook_install
 
 
 class InstallForm(forms.Form):

@@ -11,7 +11,11 @@ from billing.admin.display import badge, column, when
 from billing.admin.forms import posted
 from billing.admin.permissions import ACT_FOR_CUSTOMERS, permissions_lacking
 from billing.models import ServiceKey
-from billing.services.service_keys import KEY_CACHE_SECONDS, service_key_create, service_key_revoke
+from billing.services.customers.service_keys import (
+    KEY_CACHE_SECONDS,
+    service_key_create,
+    service_key_revoke,
+)
 
 
 class KeyForm(forms.Form):

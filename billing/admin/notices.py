@@ -27,10 +27,14 @@ from billing.admin.display import (
 from billing.admin.permissions import RECEIVE_EVENTS
 from billing.admin.theme import HAS_UNFOLD
 from billing.models.notices import Delivery, Email, Endpoint, NoticeStatus, Receipt
-from billing.services.outgoing import WEBHOOK_EVENT_TYPES, endpoint_replace_secret, message_body
-from billing.services.outgoing_guard import EndpointRefused, target_parse
-from billing.services.receipts import receipt_url
-from billing.services.retries import notices_resend
+from billing.services.core.retries import notices_resend
+from billing.services.notices.outgoing import (
+    WEBHOOK_EVENT_TYPES,
+    endpoint_replace_secret,
+    message_body,
+)
+from billing.services.notices.outgoing_guard import EndpointRefused, target_parse
+from billing.services.notices.receipts import receipt_url
 
 _ATTEMPTS_SHOWN = 50
 

@@ -28,11 +28,11 @@ from billing.admin.timeline import timeline_table
 from billing.gateways.types import GatewayError
 from billing.models import Payment, PaymentIntent, ReviewItem
 from billing.models.payments import NO_GATEWAY
-from billing.services.actors import Actor
-from billing.services.payment_checks import payment_check
-from billing.services.refund_effects import counted_refunds, refundable_minor
-from billing.services.refunds import refund_follow_up
-from billing.services.subscriptions import standing_get
+from billing.services.core.actors import Actor
+from billing.services.payments.checks import payment_check
+from billing.services.refunds.effects import counted_refunds, refundable_minor
+from billing.services.refunds.sending import refund_follow_up
+from billing.services.tokens.subscriptions import standing_get
 
 
 def _bought(payment: Payment) -> str:

@@ -26,8 +26,8 @@ from billing.admin.exports import Columns, csv_response
 from billing.admin.lists import CurrencyFilter, PeriodFilter
 from billing.admin.refunding import outcome_of
 from billing.models import Client, LedgerEntry, Payment, PaymentIntent, Refund, Subscription
-from billing.services.actors import Actor
-from billing.services.refunds import refund_follow_up
+from billing.services.core.actors import Actor
+from billing.services.refunds.sending import refund_follow_up
 
 REFUND_COLUMNS: Columns = {
     "id": lambda r: r.pk,

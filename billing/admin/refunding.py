@@ -24,10 +24,10 @@ from billing.admin.forms import AmountField, OnceForm, ReasonField, posted
 from billing.errors import BillingError, Conflict, InvalidRequest
 from billing.models import Payment, Refund, RefundKind, RefundStatus
 from billing.money import InvalidAmount, Money
-from billing.services.actors import Actor
-from billing.services.gateway_access import gateway_of
-from billing.services.refund_preview import RefundPreview, refund_preview
-from billing.services.refunds import refund_create
+from billing.services.core.actors import Actor
+from billing.services.gateway_calls.access import gateway_of
+from billing.services.refunds.preview import RefundPreview, refund_preview
+from billing.services.refunds.sending import refund_create
 
 MAX_AT_ONCE = 50
 # No further refund of a batch is begun after this, so that the page beats a proxy's time-out.

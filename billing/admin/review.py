@@ -31,9 +31,9 @@ from billing.errors import Conflict, InvalidRequest
 from billing.models import Payment, ReviewItem, ReviewReason
 from billing.models.review import DELIVERY_REASONS
 from billing.money import CURRENCY_DECIMALS
-from billing.services.actors import Actor
-from billing.services.review import undelivered_money
-from billing.services.review_decisions import Decision, review_choices, review_decide
+from billing.services.core.actors import Actor
+from billing.services.core.review_items import undelivered_money
+from billing.services.review.decisions import Decision, review_choices, review_decide
 
 RESOLVE_PERMISSION = "billing.change_reviewitem"
 # Each decision's wording, and the permission for the tokens or money that it moves.

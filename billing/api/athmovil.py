@@ -18,9 +18,9 @@ from billing.api.ratelimits import enforce
 from billing.api.routing import route
 from billing.gateways.types import State
 from billing.models import Payment, PaymentStatus
-from billing.services.actors import CUSTOMER
-from billing.services.confirmations import payment_authorize, payment_watch
-from billing.services.payment_checks import payment_cancel
+from billing.services.core.actors import CUSTOMER
+from billing.services.payments.checks import payment_cancel
+from billing.services.payments.confirmations import payment_authorize, payment_watch
 
 GATEWAY = "athmovil"
 CALLS_PER_CUSTOMER = "60/m"

@@ -11,7 +11,7 @@ from rest_framework.permissions import BasePermission
 from rest_framework.request import Request
 
 from billing.conf import setting
-from billing.services.service_keys import service_key_is_valid
+from billing.services.customers.service_keys import service_key_is_valid
 from billing.text import ascii_digits
 
 

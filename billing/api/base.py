@@ -15,8 +15,8 @@ from billing.api.auth import IsCustomer, ServiceKeyAuthentication, is_service
 from billing.api.errors import exception_handler
 from billing.api.parsers import BoundedJSONParser
 from billing.errors import Forbidden, InvalidRequest
-from billing.services.customers import customer_id_parse, customer_require_active
-from billing.services.idempotency import key_clean
+from billing.services.core.idempotency import key_clean
+from billing.services.customers.identity import customer_id_parse, customer_require_active
 
 CUSTOMER_AUTHENTICATION: list[Any] = list(api_settings.DEFAULT_AUTHENTICATION_CLASSES)
 

@@ -13,7 +13,7 @@ from billing.api.fields import MoneyText, Output
 from billing.gateways import configured_gateways
 from billing.gateways.base import Gateway
 from billing.models import Plan, PlanType
-from billing.services.catalogue import plans_on_sale
+from billing.services.orders.catalogue import plans_on_sale
 
 
 class TokenPlanSerializer(Output):

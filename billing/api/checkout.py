@@ -15,8 +15,8 @@ from billing.api.payments import NextActionSerializer, PaymentSerializer, next_a
 from billing.api.ratelimits import enforce
 from billing.errors import InvalidRequest
 from billing.models import Payment
-from billing.services.checkout import CheckoutRequest, checkout_start
-from billing.services.intents import Cart
+from billing.services.orders.intents import Cart
+from billing.services.payments.checkout import CheckoutRequest, checkout_start
 
 STARTS_PER_CUSTOMER = "30/m"
 STARTS_PER_ADDRESS = "120/m"

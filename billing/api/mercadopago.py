@@ -27,7 +27,7 @@ from billing.api.payments import (
 )
 from billing.gateways import configured_gateways
 from billing.models import IntentStatus, Payment, PaymentIntent
-from billing.services.intents import MAX_CART_ITEMS, Cart, intent_create, intent_get
+from billing.services.orders.intents import MAX_CART_ITEMS, Cart, intent_create, intent_get
 
 GATEWAY = "mercadopago"
 

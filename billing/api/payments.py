@@ -17,9 +17,9 @@ from billing.api.lists import CustomerListView, MomentFilter, WordFilter
 from billing.api.ratelimits import enforce
 from billing.errors import NotFound
 from billing.models import Payment, PaymentStatus
-from billing.services.actors import CUSTOMER
-from billing.services.gateway_access import gateway_of
-from billing.services.payment_checks import payment_cancel
+from billing.services.core.actors import CUSTOMER
+from billing.services.gateway_calls.access import gateway_of
+from billing.services.payments.checks import payment_cancel
 
 
 class NextActionSerializer(Output):

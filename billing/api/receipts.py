@@ -22,7 +22,7 @@ from billing.api.routing import route
 from billing.errors import NotFound
 from billing.gateways import all_gateways
 from billing.models.notices import Receipt
-from billing.services.receipts import (
+from billing.services.notices.receipts import (
     buyer_language,
     receipt_figures,
     receipt_from_link,

@@ -10,8 +10,8 @@ from billing.api.base import IDEMPOTENCY_KEY, OTP_CODE, BillingView, idempotency
 from billing.api.fields import AmountInput, MoneyText, Output, UtcTime
 from billing.api.payments import payment_find
 from billing.models import RefundKind, RefundStatus
-from billing.services.actors import Actor
-from billing.services.refunds import refund_create
+from billing.services.core.actors import Actor
+from billing.services.refunds.sending import refund_create
 
 
 class RefundInput(serializers.Serializer):

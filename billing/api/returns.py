@@ -13,7 +13,7 @@ from billing.api.base import PublicView
 from billing.api.ratelimits import enforce
 from billing.conf import public_url, setting
 from billing.models import Payment, PaymentStatus
-from billing.services.payment_checks import payment_return
+from billing.services.payments.checks import payment_return
 
 REDIRECT = {302: OpenApiResponse(description="To the success or failure page.")}
 RETURNS_PER_PAYMENT = "60/m"

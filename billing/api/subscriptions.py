@@ -20,9 +20,9 @@ from billing.api.base import (
 from billing.api.fields import Output, UserId, UtcTime
 from billing.api.lists import CustomerListView, WordFilter
 from billing.models import PlanType, Subscription, SubscriptionStatus
-from billing.services import queue
-from billing.services.actors import CUSTOMER
-from billing.services.subscriptions import standing_get, subscription_start_now
+from billing.services.core.actors import CUSTOMER
+from billing.services.tokens import queue
+from billing.services.tokens.subscriptions import standing_get, subscription_start_now
 
 
 class SubscriptionSerializer(Output):

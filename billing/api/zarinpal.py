@@ -13,7 +13,7 @@ from billing.api.payments import PaymentSerializer
 from billing.api.returns import REDIRECT, BuyerReturnView, result_url
 from billing.errors import GatewayTrouble
 from billing.models import Payment
-from billing.services.payment_checks import return_is_genuine
+from billing.services.payments.checks import return_is_genuine
 
 GATEWAY = "zarinpal"
 

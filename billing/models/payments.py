@@ -129,6 +129,14 @@ class Payment(models.Model):
     def __str__(self) -> str:
         return f"Payment {self.pk}"
 
+    def move_to(self, status: PaymentStatus) -> None:
+        """Change the status, by the table of transitions. The caller saves."""
+        if status not in TRANSITIONS[self.status]:
+            raise ValueError(f"{self} cannot go from {self.status} to {status}.")
+        self.status = status
+        # Whatever was needed to finish the payment must not outlive it.
+        self.private, self.next_action = {}, {}
+
     @property
     def is_pending(self) -> bool:
         return self.status == PaymentStatus.PENDING

@@ -1,1 +1,4 @@
-"""Every write. Views, the admin, tasks and commands all come through here."""
+"""Every write, by topic. Views, the admin, tasks and commands all come through here.
+
+A package imports only those below it in the list in docs/architecture.md.
+"""

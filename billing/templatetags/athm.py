@@ -19,9 +19,10 @@ from billing.api.athmovil import GATEWAY, AthmInitiateInput
 from billing.errors import BillingError, Conflict, InvalidRequest
 from billing.models import IntentStatus, PaymentIntent, PaymentStatus, Plan, PlanType
 from billing.money import Money
-from billing.services.catalogue import currency_choose, plans_get
-from billing.services.gateway_access import gateway_get
-from billing.services.intents import intent_get
+from billing.services.gateway_calls.access import gateway_get
+from billing.services.orders.catalogue import currency_choose
+from billing.services.orders.intents import intent_get
+from billing.services.tokens.plans import plans_get
 from billing.templatetags.athm_words import LANGUAGES, words_in
 
 register = template.Library()

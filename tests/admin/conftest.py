@@ -3,9 +3,9 @@ from html.parser import HTMLParser
 import pytest
 from django.test import Client
 
-from billing.services.actors import SERVICE
-from billing.services.spend_requests import SpendRequest
-from billing.services.spending import tokens_spend
+from billing.services.core.actors import SERVICE
+from billing.services.tokens.spend_requests import SpendRequest
+from billing.services.tokens.spending import tokens_spend
 from tests.support.shop import make_user
 
 BILLING = "/admin/billing"

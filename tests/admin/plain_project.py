@@ -58,8 +58,8 @@ def visit_everything(sim):
 
     from billing.admin.display import admin_url
     from billing.models import TokenPlan
-    from billing.services.checkout import CheckoutRequest, checkout_start
-    from billing.services.intents import Cart
+    from billing.services.orders.intents import Cart
+    from billing.services.payments.checkout import CheckoutRequest, checkout_start
     from tests.admin.conftest import filled
 
     call_command("check")

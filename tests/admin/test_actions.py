@@ -4,8 +4,8 @@ import pytest
 from rest_framework.test import APIClient
 
 from billing.models import Coupon, LedgerEntry, ReviewItem, ServiceKey, TokenPlan, WebhookEvent
-from billing.services.actors import SYSTEM
-from billing.services.payment_checks import payment_check
+from billing.services.core.actors import SYSTEM
+from billing.services.payments.checks import payment_check
 from tests.admin.conftest import BILLING, filled, listed, signed_in, submit
 from tests.support.shop import make_staff, post_webhook
 

@@ -13,11 +13,11 @@ from billing.admin.base import BillingAdmin, ReadOnlyAdmin
 from billing.admin.display import admin_url
 from billing.models import Client, Coupon, Payment, Refund, Wallet
 from billing.models.totals import DailyTotal
-from billing.services.actors import SYSTEM, Actor
-from billing.services.payment_checks import payment_check
-from billing.services.refunds import refund_create
-from billing.services.service_keys import service_key_create
-from billing.services.totals import totals_update
+from billing.services.core.actors import SYSTEM, Actor
+from billing.services.customers.service_keys import service_key_create
+from billing.services.payments.checks import payment_check
+from billing.services.refunds.sending import refund_create
+from billing.services.reports.totals import totals_update
 from tests.admin.conftest import BILLING, listed, signed_in, spend
 from tests.support import shop
 

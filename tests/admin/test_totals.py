@@ -12,12 +12,12 @@ from django.utils import timezone
 
 from billing.models import Payment, Refund, ReviewItem, Subscription
 from billing.models.totals import DailyTotal, TotalsState
-from billing.services import totals
-from billing.services.actors import SYSTEM
-from billing.services.grants import tokens_grant
-from billing.services.payment_checks import payment_check
-from billing.services.refunds import refund_create
-from billing.services.totals import totals_clear, totals_update
+from billing.services.core.actors import SYSTEM
+from billing.services.payments.checks import payment_check
+from billing.services.refunds.sending import refund_create
+from billing.services.reports import totals
+from billing.services.reports.totals import totals_clear, totals_update
+from billing.services.tokens.grants import tokens_grant
 from tests.admin.conftest import BILLING, spend
 from tests.support.shop import Buyer, race
 

@@ -16,7 +16,7 @@ from schemathesis.specs.openapi.checks import (
 )
 
 from billing import tokens
-from billing.services.service_keys import service_key_create
+from billing.services.customers.service_keys import service_key_create
 from tests.support.shop import audit
 
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", "4"))

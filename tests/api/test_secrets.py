@@ -8,7 +8,7 @@ from django.apps import apps
 from rest_framework_simplejwt.tokens import AccessToken
 
 from billing.models import Payment, WebhookEvent
-from billing.services.service_keys import service_key_create
+from billing.services.customers.service_keys import service_key_create
 from tests.support.servers import serve, wait_until
 from tests.support.shop import GATEWAYS, PASSWORD, make_staff
 

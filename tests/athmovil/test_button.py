@@ -7,7 +7,7 @@ from django.utils import translation
 from playwright.sync_api import expect
 
 from billing.models import Payment
-from billing.services.intents import Cart, intent_create
+from billing.services.orders.intents import Cart, intent_create
 from billing.templatetags.athm import ButtonConfigError
 from tests.athmovil.conftest import PHONE
 from tests.support import shop

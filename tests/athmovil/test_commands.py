@@ -12,7 +12,7 @@ from billing.gateways.athmovil import AthMovil
 from billing.gateways.types import StatementRow
 from billing.models import Payment
 from billing.money import Money
-from billing.services.statements import statement_row_apply
+from billing.services.inbox.statements import statement_row_apply
 from tests.athmovil.conftest import lookalike_paid
 
 URL = "https://shop.example.com/athm/webhook/"

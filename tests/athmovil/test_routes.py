@@ -9,7 +9,7 @@ from rest_framework.test import APIClient
 from rest_framework_simplejwt.tokens import AccessToken
 
 from billing.models import Payment
-from billing.services import confirmations
+from billing.services.payments import confirmations
 from tests.athmovil.conftest import PHONE, PhoneBuyer
 from tests.support import servers, shop
 from tests.support.shop import error_code

@@ -8,8 +8,8 @@ from django.utils import timezone
 from rest_framework.test import APIClient
 
 from billing.models import Client, Payment, WebhookEvent
-from billing.services import inbox
-from billing.services.inbox_work import webhook_process
+from billing.services.inbox import receiving
+from billing.services.inbox.processing import webhook_process
 from tests.athmovil.conftest import authorize_at_gateway, lookalike_paid
 from tests.support import shop
 
@@ -171,7 +171,7 @@ def test_a_dashboard_refund_arrives_by_webhook(buyer, pack, sim, clock):
 
 
 def test_junk_about_no_payment_is_bounded_and_makes_no_call(buyer, pack, sim, monkeypatch):
-    monkeypatch.setattr(inbox, "MAX_UNSIGNED_UNMATCHED_PER_DAY", 10)
+    monkeypatch.setattr(receiving, "MAX_UNSIGNED_UNMATCHED_PER_DAY", 10)
     payment = buyer.paid_unheard(pack)
     for number in range(30):
         junk = {f"padding{n}": "x" * 2000 for n in range(20)}

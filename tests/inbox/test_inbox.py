@@ -5,9 +5,9 @@ import pytest
 from django.db import OperationalError
 
 from billing.models import Payment, ReviewItem, WebhookEvent
-from billing.services import inbox_work
-from billing.services.inbox import MAX_BODY_BYTES
-from billing.services.inbox_work import webhook_process
+from billing.services.inbox import processing
+from billing.services.inbox.processing import webhook_process
+from billing.services.inbox.receiving import MAX_BODY_BYTES
 from tests.support.shop import later, post_webhook, race, reconcile, status_of
 
 SIGNED = pytest.mark.parametrize("gateway", ["mercadopago", "wave"])
@@ -174,7 +174,7 @@ def test_failed_insert_is_a_5xx_so_that_the_gateway_retries(buyer, sim, pack, mo
 
 def test_repeat_that_arrives_during_the_work_gets_a_look_of_its_own(buyer, sim, pack, monkeypatch):
     payment = buyer.start(pack, "wave")
-    webhook, check = success_event(sim, payment), inbox_work.payment_check
+    webhook, check = success_event(sim, payment), processing.payment_check
 
     def check_then_pay(*args, **kwargs):
         monkeypatch.undo()
@@ -183,7 +183,7 @@ def test_repeat_that_arrives_during_the_work_gets_a_look_of_its_own(buyer, sim, 
         post_webhook(webhook)
         return unpaid
 
-    monkeypatch.setattr(inbox_work, "payment_check", check_then_pay)
+    monkeypatch.setattr(processing, "payment_check", check_then_pay)
     post_webhook(webhook)
     work_inbox()
     work_inbox()

@@ -9,8 +9,8 @@ from rest_framework_simplejwt.tokens import AccessToken
 
 from billing.models import Payment
 from billing.models.notices import Delivery, Endpoint
-from billing.services.retries import notices_resend
-from billing.services.service_keys import service_key_create
+from billing.services.core.retries import notices_resend
+from billing.services.customers.service_keys import service_key_create
 from tests.integration.guide import EXAMPLES, load
 from tests.support.servers import serve
 from tests.support.shop import reconcile

@@ -3,8 +3,8 @@ from datetime import timedelta
 import time_machine
 from django.utils import timezone
 
-from billing.services.dispatch import notice_sweeps
-from billing.services.sweeping import SweepRun
+from billing.services.core.sweeping import SweepRun
+from billing.services.notices.dispatch import notice_sweeps
 from tests.support.shop import api_client, make_staff
 
 

@@ -4,8 +4,8 @@ import pytest
 
 from billing.models import Event
 from billing.models.notices import Delivery, Email, Receipt
-from billing.services import dispatch
-from billing.services.sweeping import SweepRun
+from billing.services.core.sweeping import SweepRun
+from billing.services.notices import dispatch
 from tests.notices.helpers import later, sweep
 from tests.support.shop import race, reconcile
 

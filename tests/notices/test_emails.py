@@ -6,8 +6,8 @@ from django.contrib.auth import get_user_model
 
 from billing.models import Payment
 from billing.models.notices import Email
-from billing.services.receipts import buyer_language
-from billing.services.retries import GAPS
+from billing.services.core.retries import GAPS
+from billing.services.notices.receipts import buyer_language
 from tests.notices.helpers import later, refund, spend, sweep
 from tests.support.shop import Buyer, make_full_plan, make_pack, make_user, reconcile
 

@@ -10,8 +10,8 @@ from django.utils import timezone
 
 from billing.models import FailedJob, ReviewItem
 from billing.models.notices import Email, Endpoint
-from billing.services.dispatch import notice_sweeps
-from billing.services.sweeping import SweepRun
+from billing.services.core.sweeping import SweepRun
+from billing.services.notices.dispatch import notice_sweeps
 from tests.admin.conftest import BILLING, make_owner, signed_in
 from tests.notices.helpers import later, sweep
 from tests.support.shop import make_full_plan, make_staff, reconcile, status_of

@@ -8,8 +8,8 @@ import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from billing.models.notices import Delivery, DeliveryAttempt, Endpoint, new_endpoint_secret
-from billing.services import outgoing_http
-from billing.services.retries import GAPS
+from billing.services.core.retries import GAPS
+from billing.services.notices import outgoing_http
 from tests.notices.helpers import later, refund, spend, sweep
 from tests.notices.receiver import reply
 from tests.support.servers import unavailable
@@ -72,7 +72,7 @@ def test_delivery_backs_off_and_is_given_up_after_three_days(buyer, pack, receiv
 def test_crash_after_sending_means_sending_again(buyer, pack, receiver, monkeypatch):
     buyer.buy(pack)
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr("billing.services.outgoing._record", lambda *args: exit())
+        patch.setattr("billing.services.notices.outgoing._record", lambda *args: exit())
         sweep()
     with later(minutes=2):
         sweep()

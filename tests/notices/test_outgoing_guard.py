@@ -6,8 +6,13 @@ from types import SimpleNamespace
 
 import pytest
 
-from billing.services import outgoing_http
-from billing.services.outgoing_guard import EndpointRefused, Target, target_addresses, target_parse
+from billing.services.notices import outgoing_http
+from billing.services.notices.outgoing_guard import (
+    EndpointRefused,
+    Target,
+    target_addresses,
+    target_parse,
+)
 
 pytestmark = pytest.mark.once
 

@@ -5,10 +5,10 @@ from django.db import transaction
 
 from billing.models import Coupon, RefundKind
 from billing.models.notices import Receipt
-from billing.services.actors import SYSTEM
-from billing.services.books import locked_books
-from billing.services.receipts import receipt_issue
-from billing.services.refund_effects import refund_add
+from billing.services.core.actors import SYSTEM
+from billing.services.core.transaction import locked_books
+from billing.services.notices.receipts import receipt_issue
+from billing.services.refunds.effects import refund_add
 from tests.notices.helpers import refund, sweep
 from tests.support.shop import Buyer, error_code, make_pack, make_user, race
 

@@ -12,9 +12,9 @@ from django.utils import timezone
 
 from billing import tasks, tokens
 from billing.models import Hold, JobLease, LedgerEntry, Payment, WebhookEvent
-from billing.services.service_keys import service_key_create
-from billing.services.sweeping import Sweep
-from billing.services.sweeps import all_sweeps
+from billing.services.core.sweeping import Sweep
+from billing.services.customers.service_keys import service_key_create
+from billing.services.jobs.sweeps import all_sweeps
 from tests.support.servers import Process, environment, redis_server, serve, wait_until
 from tests.support.shop import post_webhook, status_of
 

@@ -130,7 +130,7 @@ def test_payment_starts_are_rate_limited(buyer, settings):
 
 
 def test_one_customer_cannot_pile_up_payments_that_need_polling(buyer, sim, pack, monkeypatch):
-    monkeypatch.setattr("billing.services.checkout.MAX_POLLED_PER_CUSTOMER", 1)
+    monkeypatch.setattr("billing.services.payments.checkout.MAX_POLLED_PER_CUSTOMER", 1)
     first = buyer.start(pack, "athmovil")
     assert error_code(buyer.checkout(pack, "athmovil")) == "too_many_open_payments"
     assert Buyer(sim).checkout(pack, "athmovil").status_code == 201

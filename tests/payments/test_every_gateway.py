@@ -5,8 +5,8 @@ from django.db import connection
 
 from billing.gateways import http
 from billing.models import Payment, ReviewItem
-from billing.services.actors import SYSTEM
-from billing.services.payment_checks import payment_refresh
+from billing.services.core.actors import SYSTEM
+from billing.services.payments.checks import payment_refresh
 from tests.support.shop import GATEWAYS, error_code, later, race, reconcile, status_of
 
 pytestmark = pytest.mark.parametrize("gateway", GATEWAYS)

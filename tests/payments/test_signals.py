@@ -2,8 +2,8 @@ import pytest
 from django.db import connection
 
 from billing import signals
-from billing.services.actors import SYSTEM
-from billing.services.refunds import refund_create
+from billing.services.core.actors import SYSTEM
+from billing.services.refunds.sending import refund_create
 from tests.support.shop import later, reconcile
 
 pytestmark = pytest.mark.django_db(transaction=True)

@@ -152,7 +152,7 @@ def test_sellers_own_result_pages_keep_their_query_and_fragment(buyer, pack, set
 def test_retry_after_a_crash_before_the_call_gets_a_link_that_works(buyer, pack, monkeypatch):
     body = {"token_plan_id": pack.pk, "idempotency_key": "k"}
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
-        patch.setattr("billing.services.checkout._payment_open", lambda *_: exit())
+        patch.setattr("billing.services.payments.checkout._payment_open", lambda *_: exit())
         buyer.api.post("/billing/zp-pay", body)
     with later(minutes=3):
         reconcile()

@@ -7,10 +7,10 @@ from django.utils import timezone
 
 from billing.gateways import configured_gateways
 from billing.models import Refund, ReviewItem
-from billing.services.actors import SYSTEM
-from billing.services.gateway_access import attempt_of
-from billing.services.refunds import refund_create
-from billing.services.settlement import payment_settle
+from billing.services.core.actors import SYSTEM
+from billing.services.gateway_calls.access import attempt_of
+from billing.services.payments.settlement import payment_settle
+from billing.services.refunds.sending import refund_create
 from tests.support.shop import GATEWAYS, audit, later, post_webhook, reconcile, status_of
 
 

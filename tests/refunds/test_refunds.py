@@ -5,10 +5,10 @@ from django.utils.dateparse import parse_datetime
 
 from billing.errors import Conflict
 from billing.models import Refund, ReviewItem
-from billing.services.actors import SYSTEM
-from billing.services.refund_preview import refund_preview
-from billing.services.refunds import refund_create
-from billing.services.review_decisions import Decision, review_decide
+from billing.services.core.actors import SYSTEM
+from billing.services.refunds.preview import refund_preview
+from billing.services.refunds.sending import refund_create
+from billing.services.review.decisions import Decision, review_decide
 from tests.support.shop import (
     GATEWAYS,
     api_client,

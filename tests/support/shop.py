@@ -18,9 +18,9 @@ from rest_framework.test import APIClient
 from rest_framework_simplejwt.tokens import AccessToken
 
 from billing.models import FullPlan, Payment, TokenPlan
-from billing.services.actors import SYSTEM
-from billing.services.payment_checks import payment_refresh
-from billing.services.service_keys import service_key_create
+from billing.services.core.actors import SYSTEM
+from billing.services.customers.service_keys import service_key_create
+from billing.services.payments.checks import payment_refresh
 
 GATEWAYS = ("zarinpal", "mercadopago", "wave", "athmovil")
 PASSWORD = "correct-horse-battery"

@@ -12,10 +12,10 @@ from django.utils import timezone
 
 from billing import tokens
 from billing.models import ReviewItem
-from billing.services.actors import SYSTEM
-from billing.services.payment_checks import payment_refresh
-from billing.services.refunds import refund_follow_up
-from billing.services.review_decisions import review_choices, review_decide
+from billing.services.core.actors import SYSTEM
+from billing.services.payments.checks import payment_refresh
+from billing.services.refunds.sending import refund_follow_up
+from billing.services.review.decisions import review_choices, review_decide
 from tests.support.shop import Buyer, api_client, error_code, make_staff
 from tests.tokens import outcomes
 from tests.tokens.outcomes import PRICE, Purchase, Sale

@@ -13,9 +13,9 @@ from django.utils import timezone
 
 from billing import tokens
 from billing.models import Subscription
-from billing.services.actors import CUSTOMER, SYSTEM
-from billing.services.payment_checks import payment_refresh
-from billing.services.subscriptions import standing_update, subscription_start_now
+from billing.services.core.actors import CUSTOMER, SYSTEM
+from billing.services.payments.checks import payment_refresh
+from billing.services.tokens.subscriptions import standing_update, subscription_start_now
 from tests.support.servers import wait_until
 from tests.support.shop import make_full_plan, race
 from tests.tokens.support import attempt, audit, available, customer_with, real_commits

@@ -7,7 +7,7 @@ from django.utils import timezone
 
 from billing import tokens
 from billing.models import Event, ServiceKey, Subscription
-from billing.services import service_keys
+from billing.services.customers import service_keys
 from tests.support.shop import api_client, error_code, make_full_plan, make_user
 from tests.tokens.support import (
     BATCH,

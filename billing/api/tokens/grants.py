@@ -9,10 +9,10 @@ from billing.api.auth import IsPermittedStaff, IsService, is_service
 from billing.api.base import IDEMPOTENCY_KEY, OTP_CODE, BillingView, idempotency_key
 from billing.api.fields import IdInput, Output
 from billing.api.tokens.shapes import KeyedInput, TokenAmount, UserIdInput
-from billing.services.actors import SERVICE, Actor
-from billing.services.customers import customer_id_parse
-from billing.services.grants import tokens_grant
-from billing.services.token_input import MAX_DESCRIPTION_LENGTH
+from billing.services.core.actors import SERVICE, Actor
+from billing.services.core.inputs import MAX_DESCRIPTION_LENGTH
+from billing.services.customers.identity import customer_id_parse
+from billing.services.tokens.grants import tokens_grant
 
 
 class GrantInput(KeyedInput):

@@ -10,9 +10,9 @@ from billing.api.base import IDEMPOTENCY_KEY, BillingView, idempotency_key
 from billing.api.fields import Output, UserId, UtcTime
 from billing.api.tokens.shapes import Description, KeyedInput, TokenAmount, UserIdInput
 from billing.models import HoldStatus
-from billing.services import holds
-from billing.services.actors import SERVICE
-from billing.services.customers import customer_id_parse
+from billing.services.core.actors import SERVICE
+from billing.services.customers.identity import customer_id_parse
+from billing.services.tokens import holds
 
 
 class HoldInput(KeyedInput):

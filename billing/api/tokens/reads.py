@@ -26,7 +26,7 @@ from billing.api.fields import Output, UserId, UtcTime
 from billing.api.lists import CustomerListView, MomentFilter, Pages, WordFilter
 from billing.errors import InvalidRequest
 from billing.models import EntryKind, LedgerEntry
-from billing.services import usage
+from billing.services.tokens import usage
 
 
 class BalanceSerializer(Output):

@@ -6,8 +6,8 @@ from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
 from billing.models.plans import MAX_TOKENS
-from billing.services.idempotency import MAX_KEY_LENGTH
-from billing.services.token_input import MAX_DESCRIPTION_LENGTH
+from billing.services.core.idempotency import MAX_KEY_LENGTH
+from billing.services.core.inputs import MAX_DESCRIPTION_LENGTH
 
 
 @extend_schema_field({"oneOf": [{"type": "integer"}, {"type": "string"}], "example": 1})

@@ -13,9 +13,9 @@ from billing.api.base import IDEMPOTENCY_KEY, BillingView, customer_named, idemp
 from billing.api.fields import Output
 from billing.api.tokens.shapes import Description, KeyedInput, TokenAmount, UserIdInput
 from billing.errors import BillingError
-from billing.services.actors import CUSTOMER, SERVICE
-from billing.services.spend_requests import MAX_BATCH_ITEMS, SpendRequest, SpendResult
-from billing.services.spending import tokens_spend, tokens_spend_batch
+from billing.services.core.actors import CUSTOMER, SERVICE
+from billing.services.tokens.spend_requests import MAX_BATCH_ITEMS, SpendRequest, SpendResult
+from billing.services.tokens.spending import tokens_spend, tokens_spend_batch
 
 
 class SpendInput(KeyedInput):

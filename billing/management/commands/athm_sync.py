@@ -11,9 +11,9 @@ from django.utils.dateparse import parse_date, parse_datetime
 from billing.conf import setting
 from billing.errors import BillingError
 from billing.gateways.types import StatementRow
-from billing.services.statement_sync import statement_sync, statement_windows
-from billing.services.statements import RowOutcome, RowResult
-from billing.services.webhook_install import gateway_with_credentials
+from billing.services.inbox.statement_sync import statement_sync, statement_windows
+from billing.services.inbox.statements import RowOutcome, RowResult
+from billing.services.inbox.webhook_install import gateway_with_credentials
 from billing.text import ascii_digits
 
 MAX_DAYS = 3660

@@ -3,7 +3,7 @@ from typing import Any
 
 from django.core.management import BaseCommand, CommandError
 
-from billing.services.audit import audit_run
+from billing.services.reports.audit import audit_run
 
 PROGRESS_SECONDS = 2
 

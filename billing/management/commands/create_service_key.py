@@ -2,7 +2,7 @@ from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError, CommandParser
 
-from billing.services.service_keys import service_key_create
+from billing.services.customers.service_keys import service_key_create
 
 
 class Command(BaseCommand):

@@ -3,7 +3,7 @@ from typing import Any
 from django.core.management.base import BaseCommand, CommandError, CommandParser
 
 from billing.errors import BillingError
-from billing.services.webhook_install import athm_webhook_url, webhook_install
+from billing.services.inbox.webhook_install import athm_webhook_url, webhook_install
 
 
 class Command(BaseCommand):

@@ -2,8 +2,8 @@ from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError, CommandParser
 
-from billing.services.sweeping import SweepRun
-from billing.services.sweeps import all_sweeps
+from billing.services.core.sweeping import SweepRun
+from billing.services.jobs.sweeps import all_sweeps
 
 
 class Command(BaseCommand):

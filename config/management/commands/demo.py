@@ -19,7 +19,7 @@ from django.core.management import (
 from django.db import connections
 
 from accounts.models import User
-from billing.services.service_keys import service_key_create, service_key_is_valid
+from billing.services.customers.service_keys import service_key_create, service_key_is_valid
 from config import demo, env, server
 from simulator import Simulator
 

@@ -1,0 +1,1 @@
+"""What every service needs: the locked transaction, events, idempotency, review items, sweeps."""

@@ -1,0 +1,118 @@
+"""Records what a transaction did, and sends the signals once it has committed."""
+
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any
+
+from django.db import transaction
+
+from billing import signals
+from billing.models import Event, EventType, Payment, Refund, Subscription
+from billing.services.core import rows
+from billing.services.core.actors import Actor
+
+Subject = Payment | Refund | Subscription
+
+_SIGNALS = {
+    EventType.PAYMENT_COMPLETED: signals.payment_completed,
+    EventType.PAYMENT_FAILED: signals.payment_failed,
+    EventType.PAYMENT_CANCELLED: signals.payment_cancelled,
+    EventType.PAYMENT_EXPIRED: signals.payment_expired,
+    EventType.REFUND_COMPLETED: signals.refund_sent,
+    EventType.SUBSCRIPTION_STARTED: signals.subscription_started,
+    EventType.SUBSCRIPTION_QUEUED: signals.subscription_queued,
+    EventType.SUBSCRIPTION_ENDED: signals.subscription_ended,
+}
+
+
+@dataclass
+class Journal:
+    user_id: Any
+    actor: Actor
+    now: datetime
+    _recorded: list[tuple[EventType, Subject | None, dict[str, Any]]] = field(default_factory=list)
+
+    def record(self, event_type: EventType, subject: Subject | None, **data: Any) -> None:
+        self._recorded.append((event_type, subject, data))
+
+    def note(self, payment: Payment, text: str) -> None:
+        self.record(EventType.NOTE, payment, text=text)
+
+    def save(self) -> None:
+        """Subjects are described as they stand now, at the end of the transaction."""
+        events = []
+        for event_type, subject, data in self._recorded:
+            event = Event(
+                type=event_type,
+                user_id=self.user_id,
+                payment_id=_payment_id(subject),
+                data=data,
+                actor=self.actor.label,
+                created_at=self.now,
+            )
+            if event_type != EventType.NOTE:
+                event.data = {"user": self._user_json(), **_describe(subject), **data}
+                event.dispatch_at = self.now
+            events.append(event)
+            if subject is not None and event_type in _SIGNALS:
+                argument = {type(subject).__name__.lower(): subject}
+                send = partial(_SIGNALS[event_type].send_robust, type(subject), **argument)
+                transaction.on_commit(send)
+        rows.insert_all(events)
+
+    def _user_json(self) -> int | str:
+        return self.user_id if isinstance(self.user_id, int) else str(self.user_id)
+
+
+def _payment_id(subject: Subject | None) -> int | None:
+    if subject is None:
+        return None
+    return subject.pk if isinstance(subject, Payment) else subject.payment_id
+
+
+def _time(moment: datetime | None) -> str | None:
+    return moment.astimezone(UTC).isoformat().replace("+00:00", "Z") if moment else None
+
+
+def _describe(subject: Subject | None) -> dict[str, Any]:
+    """The `data` of outgoing webhooks, named as in the REST API."""
+    if isinstance(subject, Payment):
+        return {
+            "id": subject.pk,
+            "payment_intent": subject.intent_id,
+            "status": subject.status,
+            "gateway": subject.gateway,
+            "amount": str(subject.amount.amount),
+            "currency": subject.currency,
+            "token_plan": subject.token_plan_id,
+            "full_plan": subject.full_plan_id,
+            "ref_id": subject.ref_id or None,
+            "metadata_1": subject.metadata_1,
+            "metadata_2": subject.metadata_2,
+            "paid_at": _time(subject.paid_at),
+        }
+    if isinstance(subject, Refund):
+        return {
+            "id": subject.pk,
+            "payment": subject.payment_id,
+            "kind": subject.kind,
+            "status": subject.status,
+            "amount": str(subject.amount.amount),
+            "currency": subject.currency,
+            "tokens_revoked": subject.tokens_revoked,
+            "tokens_shortfall": subject.tokens_shortfall,
+        }
+    if isinstance(subject, Subscription):
+        return {
+            "id": subject.pk,
+            "payment": subject.payment_id,
+            "name": subject.name,
+            "status": subject.status,
+            "token_plan": subject.token_plan_id,
+            "full_plan": subject.full_plan_id,
+            "tokens_remaining": subject.tokens_remaining,
+            "start_date": _time(subject.start_date),
+            "end_date": _time(subject.end_date),
+        }
+    return {}

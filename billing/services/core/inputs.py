@@ -1,0 +1,39 @@
+"""Checks on numbers and text in requests, shared by the REST and Python APIs."""
+
+from django.utils.translation import gettext as _
+
+from billing.errors import InvalidRequest
+from billing.models.plans import MAX_TOKENS
+from billing.text import ascii_digits, storable
+
+MAX_DESCRIPTION_LENGTH = 200
+MAX_ID = 2**63 - 1
+
+
+def whole_number(value: object, attr: str, *, minimum: int = 1, maximum: int = MAX_TOKENS) -> int:
+    """An integer, or one written in digits. 2.0 and true are refused: they are a caller's bug."""
+    if isinstance(value, str) and len(value) <= 40:
+        digits = ascii_digits(value).strip()
+        if digits.isascii() and digits.isdigit():
+            value = int(digits)
+    if type(value) is not int or not minimum <= value <= maximum:
+        raise InvalidRequest(
+            _("This must be a whole number from %(minimum)d to %(maximum)d.")
+            % {"minimum": minimum, "maximum": maximum},
+            attr=attr,
+        )
+    return value
+
+
+def short_text(value: object, attr: str, *, required: bool = False) -> str:
+    if value is None:
+        value = ""
+    if not isinstance(value, str) or storable(value, MAX_DESCRIPTION_LENGTH) != value:
+        raise InvalidRequest(
+            _("This must be text of at most %(limit)d characters.")
+            % {"limit": MAX_DESCRIPTION_LENGTH},
+            attr=attr,
+        )
+    if required and not value.strip():
+        raise InvalidRequest(_("This field is required."), code="required", attr=attr)
+    return value.strip()

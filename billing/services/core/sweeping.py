@@ -1,0 +1,128 @@
+"""How background work is taken: in bounded batches, and safely by several machines at once."""
+
+import logging
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import timedelta
+from typing import Any, TypeVar
+
+from django.db import InterfaceError, OperationalError
+from django.db.models import Model, QuerySet
+from django.utils import timezone
+
+from billing.models import JobLease
+from billing.services.core.failed_jobs import job_failed, jobs_forget_done, without_failed
+
+logger = logging.getLogger(__name__)
+
+BATCH_SIZE = 100
+Row = TypeVar("Row", bound=Model)
+
+
+class RetryScheduled(Exception):
+    """Raised from an error by a handler that has set its own next try, and will tell staff."""
+
+
+@dataclass
+class SweepRun:
+    """One pass over some background work."""
+
+    force: bool = False  # Ignore the schedule.
+    time_limit_seconds: float | None = None
+    done: int = 0
+    errors: int = 0
+    _began: float = field(default_factory=time.monotonic)
+
+    def each(self, rows: QuerySet[Row], handle: Callable[[Row], object]) -> None:
+        """Handle rows until none are left. `handle` must take its row out of `rows`.
+
+        Failures are kept by model, so `rows` must be all of that model's rows that are due.
+        """
+        self._work_through(rows, handle)
+        jobs_forget_done(rows)
+
+    def _work_through(self, rows: QuerySet[Row], handle: Callable[[Row], object]) -> None:
+        rows = without_failed(rows, force=self.force)
+        seen: set[Any] = set()
+        stuck: set[Any] = set()
+        while len(stuck) < BATCH_SIZE and (batch := list(rows.exclude(pk__in=stuck)[:BATCH_SIZE])):
+            stuck |= {row.pk for row in batch if row.pk in seen}
+            seen = {row.pk for row in batch}
+            for row in batch:
+                if self._is_out_of_time():
+                    return
+                if row.pk not in stuck:
+                    with self.working_on(row):
+                        handle(row)
+                        self.done += 1
+
+    def each_due(
+        self,
+        rows: QuerySet[Row],
+        column: str,
+        handle: Callable[[Row], object],
+        lease: timedelta | None,
+    ) -> None:
+        """Handle the rows whose `column` has come. Each is first claimed for `lease`, so that no
+        other sweep takes it and yet a crash loses nothing; with none, `handle` makes the claim."""
+        now = timezone.now()
+        if self.force:
+            rows.filter(**{f"{column}__gt": now}).update(**{column: now})
+
+        def claim_and_handle(row: Row) -> None:
+            unclaimed = rows.filter(pk=row.pk, **{column: getattr(row, column)})
+            if lease is None or unclaimed.update(**{column: timezone.now() + lease}):
+                handle(row)
+
+        due = rows.filter(**{f"{column}__lte": now}).order_by(column)
+        self._work_through(due, claim_and_handle)
+        jobs_forget_done(rows.model._default_manager.filter(**{f"{column}__isnull": False}))
+
+    def is_turn(self, name: str, interval: timedelta) -> bool:
+        """True for one caller in each interval, across all machines."""
+        return lease_take(name, interval) or self.force
+
+    def _is_out_of_time(self) -> bool:
+        limit = self.time_limit_seconds
+        return limit is not None and time.monotonic() - self._began > limit
+
+    @contextmanager
+    def working_on(self, row: Model) -> Iterator[None]:
+        """An error in the block is held against this row alone, and the pass goes on."""
+        pk = row.pk  # Deleting a row empties its key, even if that is rolled back.
+        try:
+            yield
+        except (InterfaceError, OperationalError):
+            raise  # The database is away, so the next row would fare no better.
+        except Exception as error:
+            row.pk = pk
+            self.errors += 1
+            logger.exception("Background work failed on %s %s.", type(row).__name__, pk)
+            if not isinstance(error, RetryScheduled):
+                job_failed(row, error)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Work that runs on its own, so that it never waits behind another's slow calls."""
+
+    name: str
+    interval_seconds: float
+    run: Callable[[SweepRun], None]
+
+
+def lease_take(name: str, duration: timedelta) -> bool:
+    now = timezone.now()
+    lease, created = JobLease.objects.get_or_create(
+        name=name, defaults={"taken_until": now + duration}
+    )
+    if created or lease.taken_until > now:
+        return created
+    lapsed = JobLease.objects.filter(name=name, taken_until=lease.taken_until)
+    return bool(lapsed.update(taken_until=now + duration))
+
+
+def lease_release(name: str) -> None:
+    JobLease.objects.filter(name=name).update(taken_until=timezone.now())

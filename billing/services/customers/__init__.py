@@ -1,0 +1,1 @@
+"""Who is paying or calling: customers and service keys."""

@@ -1,0 +1,1 @@
+"""Calling a gateway about a payment, and when to ask it again."""

@@ -1,0 +1,96 @@
+"""Getting from our rows to a gateway."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+from typing import TypeVar
+
+from django.db import connection
+from django.urls import reverse
+from django.utils.translation import gettext as _
+
+from billing.conf import public_url, setting
+from billing.errors import GatewayTrouble, InvalidRequest
+from billing.gateways import configured_gateways
+from billing.gateways.base import Gateway
+from billing.gateways.types import Attempt, Item
+from billing.models import Payment, Refund
+from billing.services.customers.identity import customer_email
+
+Row = TypeVar("Row", Payment, Refund)
+# How long a repeated request, such as a double click, waits for the first one's answer.
+REPEAT_WAIT_SECONDS = 3
+
+
+def gateway_get(name: str) -> Gateway:
+    gateways = configured_gateways()
+    try:
+        return gateways[name.strip().lower()]
+    except KeyError:
+        raise InvalidRequest(
+            _("This gateway is not available. The available ones are: %(names)s.")
+            % {"names": ", ".join(gateways) or "-"},
+            code="gateway_unavailable",
+            attr="gateway",
+        ) from None
+
+
+def gateway_of(payment: Payment) -> Gateway | None:
+    """None for a free payment, or where the gateway has been switched off since."""
+    return configured_gateways().get(payment.gateway)
+
+
+def gateway_trouble() -> GatewayTrouble:
+    """What a buyer is told. The gateway's own words go to the payment's timeline, for staff."""
+    return GatewayTrouble(_("The payment gateway refused or did not answer. Try again shortly."))
+
+
+def longest_call() -> timedelta:
+    """After this, an adapter method has certainly returned or its process has died."""
+    return timedelta(seconds=4 * setting("GATEWAY_TIMEOUT_SECONDS") + 5)
+
+
+def attempt_of(payment: Payment) -> Attempt:
+    items = tuple(Item(item.name, item.price) for item in payment.intent.items.all())
+    return Attempt(
+        payment_id=payment.pk,
+        reference=payment.reference,
+        idempotency_key=str(payment.idempotency_key),
+        total=payment.received or payment.amount,
+        description=", ".join(item.name for item in items)[:200],
+        items=items,
+        email=customer_email(payment.user),
+        return_url=public_url(reverse("payment-return", args=[payment.reference])),
+        created_at=payment.created_at,
+        expires_at=payment.expires_at,
+        private=payment.private,
+        gateway_id=payment.gateway_id,
+        ref_id=payment.ref_id,
+        paid_at=payment.paid_at,
+        payer_known=payment.client_id is not None,
+    )
+
+
+def connection_give_back() -> None:
+    """Return a pooled connection before a long wait, so that the wait cannot starve spends."""
+    if connection.settings_dict["OPTIONS"].get("pool") and not connection.in_atomic_block:
+        connection.close()
+
+
+def await_rival(row: Row, is_in_flight: Callable[[Row], bool], seconds: float) -> Row:
+    """The row once another request's call about it has been answered, or time has run out."""
+    deadline = time.monotonic() + seconds
+    while is_in_flight(row) and time.monotonic() < deadline:
+        connection_give_back()
+        time.sleep(0.05)
+        row = type(row).objects.get(pk=row.pk)
+    return row
+
+
+@contextmanager
+def calling(payment: Payment) -> Iterator[Attempt]:
+    """Wraps each call to a gateway about a payment."""
+    attempt = attempt_of(payment)
+    connection_give_back()
+    yield attempt

@@ -1,0 +1,1 @@
+"""What gateways tell us: their webhooks and statements."""

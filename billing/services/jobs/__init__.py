@@ -1,0 +1,1 @@
+"""The background work: which sweeps there are, and what each one visits."""

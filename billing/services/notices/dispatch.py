@@ -1,0 +1,55 @@
+"""Turns recorded events into receipts, e-mails and outgoing webhooks, away from any payment."""
+
+from datetime import timedelta
+
+from django.db import transaction
+
+from billing.models import Event, EventType, RefundKind
+from billing.models.notices import EmailKind
+from billing.services.core.sweeping import Sweep, SweepRun
+from billing.services.notices.emails import email_queue, sweep_emails
+from billing.services.notices.outgoing import deliveries_queue, sweep_deliveries
+from billing.services.notices.receipts import receipt_issue
+from billing.services.notices.reminders import reminder_set, sweep_reminders
+
+_LEASE = timedelta(minutes=1)
+
+
+def notice_sweeps() -> list[Sweep]:
+    """In this order, one pass queues and then sends."""
+    return [
+        Sweep("dispatch", 1, _sweep_events),
+        Sweep("reminders", 60, sweep_reminders),
+        Sweep("emails", 2, sweep_emails),
+        Sweep("deliveries", 1, sweep_deliveries),
+    ]
+
+
+def _sweep_events(run: SweepRun) -> None:
+    run.each_due(Event.objects.all(), "dispatch_at", event_dispatch, lease=_LEASE)
+
+
+def event_dispatch(event: Event) -> None:
+    """The event leaves the outbox in the transaction that writes its notices: once, or not yet."""
+    with transaction.atomic():
+        waiting = Event.objects.filter(pk=event.pk, dispatch_at__isnull=False)
+        if not waiting.update(dispatch_at=None):
+            return
+        deliveries_queue(event)
+        payment, data = event.payment, event.data
+        if event.type == EventType.PAYMENT_COMPLETED and payment:
+            receipt_issue(payment)
+            email_queue(EmailKind.RECEIPT, payment.pk, event.user_id, payment.pk)
+        elif event.type == EventType.REFUND_COMPLETED and payment:
+            receipt_issue(payment)
+            # A chargeback is the buyer's own doing, and their bank tells them of it.
+            if data["kind"] != RefundKind.CHARGEBACK:
+                refund_id = data["id"]
+                email_queue(
+                    EmailKind.REFUND, refund_id, event.user_id, payment.pk, refund=refund_id
+                )
+        elif event.type == EventType.BALANCE_LOW:
+            email_queue(EmailKind.LOW_BALANCE, event.pk, event.user_id, None)
+        elif event.type in (EventType.SUBSCRIPTION_STARTED, EventType.SUBSCRIPTION_ENDED):
+            # An ending matters too: a refund may have emptied the queue behind the running plan.
+            reminder_set(event.user_id)

@@ -1,0 +1,116 @@
+"""What each e-mail says, in the active language. All of it is plain text; templates escape it."""
+
+from dataclasses import dataclass
+
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from billing.conf import public_url, setting
+from billing.formats import day, money, quantity
+from billing.models import Refund, Subscription, SubscriptionStatus
+from billing.models.notices import Email, EmailKind, Receipt
+from billing.services.notices.receipts import receipt_figures, receipt_url
+from billing.services.tokens.subscriptions import standing_get
+
+
+@dataclass(frozen=True)
+class Wording:
+    subject: str
+    paragraphs: list[str]
+    link_text: str
+    link: str
+    rows: tuple[tuple[str, str], ...] = ()
+
+
+def one_line(text: str) -> str:
+    return " ".join(text.split())
+
+
+def wording_of(email: Email) -> Wording | None:
+    """None when the e-mail has been overtaken, say by a renewal during a mail outage."""
+    return _WRITERS[email.kind](email)
+
+
+def plan_ending_alone(plan: Subscription) -> bool:
+    """Whether it is still running, with no tokens queued behind it."""
+    queued = Subscription.objects.filter(user_id=plan.user_id, status=SubscriptionStatus.QUEUED)
+    if plan.status != SubscriptionStatus.ACTIVE or plan.end_date is None:
+        return False
+    return timezone.now() < plan.end_date and all(s.is_empty for s in queued)
+
+
+def _receipt(email: Email) -> Wording:
+    receipt = Receipt.objects.get(payment=email.payment)
+    figures = receipt_figures(receipt)
+    rows = [(one_line(line.name), money(line.price)) for line in figures.lines]
+    if receipt.discount_minor:
+        rows.append((_("Discount"), f"−{money(figures.discount)}"))
+    if figures.order_total != figures.total:
+        rows.append((_("Order total"), money(figures.order_total)))
+    return Wording(
+        _("Your receipt %(number)s from %(seller)s")
+        % {"number": receipt.number, "seller": receipt.seller["name"]},
+        [_("Thank you. We have received your payment.")],
+        _("View receipt"),
+        receipt_url(receipt),
+        (*rows, (_("Total paid"), money(figures.total))),
+    )
+
+
+def _refund(email: Email) -> Wording:
+    refund = Refund.objects.get(pk=email.data["refund"])
+    receipt = Receipt.objects.get(payment=email.payment)
+    facts = {"amount": money(refund.amount), "number": receipt.number}
+    return Wording(
+        _("Your refund of %(amount)s") % facts,
+        [
+            _("We have refunded %(amount)s of the payment on receipt %(number)s.") % facts,
+            _("The money may take a few days to reach you."),
+        ],
+        _("View receipt"),
+        receipt_url(receipt),
+        ((_("Tokens taken back"), quantity(refund.tokens_revoked)),),
+    )
+
+
+def _plan_ending(email: Email) -> Wording | None:
+    plan = Subscription.objects.get(pk=email.data["subscription"])
+    if not (email.user.is_active and plan.end_date and plan_ending_alone(plan)):
+        return None
+    facts = {"plan": one_line(plan.name), "date": day(plan.end_date)}
+    return Wording(
+        _("%(plan)s ends on %(date)s") % facts,
+        [
+            _("Your plan %(plan)s ends on %(date)s, and its unused tokens expire then.") % facts,
+            _("It does not renew by itself. Renew now and the new plan starts when this one ends."),
+        ],
+        _("Renew"),
+        _shop_url(plan.full_plan_id),
+    )
+
+
+def _low_balance(email: Email) -> Wording | None:
+    standing = standing_get(email.user_id)
+    tokens = standing.tokens_available + standing.tokens_held
+    if not email.user.is_active or tokens > setting("BILLING_LOW_BALANCE_TOKENS"):
+        return None
+    return Wording(
+        _("Your tokens are running low"),
+        [_("Add tokens to carry on without a break.")],
+        _("Buy tokens"),
+        _shop_url(None),
+        ((_("Tokens left"), quantity(tokens)),),
+    )
+
+
+def _shop_url(full_plan_id: int | None) -> str:
+    page = f"/#/plans?renew={full_plan_id}" if full_plan_id else "/#/plans"
+    return setting("BILLING_RENEWAL_URL") or public_url(page)
+
+
+_WRITERS = {
+    EmailKind.RECEIPT.value: _receipt,
+    EmailKind.REFUND.value: _refund,
+    EmailKind.PLAN_ENDING.value: _plan_ending,
+    EmailKind.LOW_BALANCE.value: _low_balance,
+}

@@ -1,0 +1,104 @@
+"""Queuing and sending e-mails to customers."""
+
+import logging
+from datetime import timedelta
+from email.utils import formataddr
+from typing import Any
+from urllib.parse import urlsplit
+
+from django.conf import settings
+from django.core.exceptions import ValidationError
+from django.core.mail import EmailMultiAlternatives, get_connection
+from django.core.validators import validate_email
+from django.template.loader import render_to_string
+from django.utils import translation
+
+from billing.conf import setting
+from billing.models import Payment
+from billing.models.notices import Email, EmailKind, NoticeStatus
+from billing.services.core.retries import attempt_outcome
+from billing.services.core.sweeping import SweepRun
+from billing.services.customers.identity import customer_email
+from billing.services.gateway_calls.access import connection_give_back
+from billing.services.notices.email_wording import one_line, wording_of
+from billing.services.notices.receipts import buyer_language, seller_details
+
+logger = logging.getLogger(__name__)
+
+_LEASE = timedelta(minutes=5)
+_TIMEOUT_SECONDS = 10  # Django's own default is to wait for ever.
+
+
+class _NotWanted(Exception):
+    pass
+
+
+def email_queue(
+    kind: EmailKind, about: int | str, user_id: Any, payment_id: int | None, **data: int
+) -> None:
+    """At most one e-mail of a kind is ever queued `about` the same thing."""
+    if setting("BILLING_SEND_EMAILS"):
+        email = Email(
+            key=f"{kind}:{about}", kind=kind, user_id=user_id, payment_id=payment_id, data=data
+        )
+        Email.objects.bulk_create([email], ignore_conflicts=True)
+
+
+def sweep_emails(run: SweepRun) -> None:
+    if setting("BILLING_SEND_EMAILS"):
+        run.each_due(Email.objects.all(), "next_attempt_at", _send, lease=_LEASE)
+
+
+def _send(email: Email) -> None:
+    unsent = Email.objects.filter(pk=email.pk, status=NoticeStatus.PENDING)
+    try:
+        message = _compose(email)
+    except _NotWanted as reason:
+        unsent.update(status=NoticeStatus.SKIPPED, last_error=str(reason), next_attempt_at=None)
+        return
+    connection_give_back()
+    try:
+        message.connection = get_connection(timeout=settings.EMAIL_TIMEOUT or _TIMEOUT_SECONDS)
+        error = "" if message.send() else "The mail backend sent nothing."
+    except Exception as fault:  # Each backend has exceptions of its own.
+        # Not its text, which may quote credentials.
+        error = f"{type(fault).__name__} {getattr(fault, 'smtp_code', '')}".strip()
+        logger.warning("E-mail %s was not sent: %s", email.pk, error)
+    unsent.update(recipient=message.to[0][:254], **attempt_outcome(email, error))
+
+
+def _compose(email: Email) -> EmailMultiAlternatives:
+    recipient = customer_email(email.user).strip()
+    try:
+        validate_email(recipient)
+    except ValidationError:
+        raise _NotWanted("The customer has no usable e-mail address.") from None
+    payment = email.payment or Payment.objects.filter(user_id=email.user_id).order_by("-pk").first()
+    seller = seller_details()
+    with translation.override(buyer_language(email.user, payment)):
+        wording = wording_of(email)
+        if wording is None:
+            raise _NotWanted("It no longer applied when its turn came.")
+        context = {"wording": wording, "seller": seller}
+        text = render_to_string("billing/email.txt", context)
+        html = render_to_string("billing/email.html", context)
+    # The same on every try, so that a mailbox can drop a copy sent again after a crash.
+    domain = urlsplit(setting("PUBLIC_URL")).hostname
+    message_id = f"<billing.{email.pk}.{email.created_at.timestamp():.0f}@{domain}>"
+    return EmailMultiAlternatives(
+        subject=one_line(wording.subject),
+        body=text,
+        alternatives=[(html, "text/html")],
+        from_email=_sender(seller["name"]),
+        to=[recipient],
+        reply_to=[one_line(seller["email"])] if seller["email"] else [],
+        headers={"Message-ID": message_id, "Auto-Submitted": "auto-generated"},
+    )
+
+
+def _sender(seller_name: str) -> str:
+    address = settings.DEFAULT_FROM_EMAIL
+    has_name = "<" in address
+    if has_name or not address.isascii():
+        return address
+    return formataddr((one_line(seller_name), address))

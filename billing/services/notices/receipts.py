@@ -1,0 +1,151 @@
+"""Issuing receipts, and the links that open them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from django.conf import settings
+from django.core.signing import BadSignature, Signer
+from django.db import transaction
+from django.urls import reverse
+from django.utils import translation
+from django.utils.translation import gettext as _
+
+from billing.conf import public_url, setting
+from billing.errors import Conflict, NotFound
+from billing.models import Payment, Refund, RefundStatus
+from billing.models.notices import Receipt, ReceiptCounter
+from billing.money import Money
+from billing.services.customers.identity import customer_email
+from billing.services.refunds.effects import total_minor
+
+_LINK_SALT = "billing.receipt"
+
+
+def receipt_issue(payment: Payment) -> Receipt:
+    """The payment's receipt, numbered now if it has none.
+
+    Locks the counter and no wallet, so issuing receipts never holds up a payment or a spend.
+    """
+    if not payment.is_paid:
+        raise Conflict(_("This payment has not been paid, so it has no receipt."), code="not_paid")
+    issued = Receipt.objects.filter(payment=payment)
+    if receipt := issued.first():
+        return receipt
+    with transaction.atomic():
+        counter = _lock_counter()
+        # The buyer or the sweep may have issued it while we waited.
+        if receipt := issued.first():
+            return receipt
+        counter.last_number += 1
+        counter.save()
+        return Receipt.objects.create(
+            payment=payment,
+            number=counter.last_number,
+            seller=seller_details(),
+            buyer=_buyer_details(payment.user),
+            lines=[
+                {
+                    "name": item.name,
+                    "tokens": item.tokens_included,
+                    "duration_days": item.duration_days,
+                    "price_minor": item.price_minor,
+                }
+                for item in payment.intent.items.all()
+            ],
+            coupon_code=payment.intent.coupon_code,
+            discount_minor=payment.intent.discount_minor,
+        )
+
+
+def _lock_counter() -> ReceiptCounter:
+    ReceiptCounter.objects.bulk_create([ReceiptCounter(pk=1)], ignore_conflicts=True)
+    return ReceiptCounter.objects.select_for_update().get(pk=1)
+
+
+def seller_details() -> dict[str, str]:
+    parts = ("name", "address", "tax_id", "email")
+    seller = {part: setting(f"BILLING_SELLER_{part.upper()}") for part in parts}
+    # An environment variable is one line, so a written \n stands for a line break.
+    return seller | {"address": seller["address"].replace("\\n", "\n")}
+
+
+def _buyer_details(user: Any) -> dict[str, str]:
+    name = user.get_full_name() if hasattr(user, "get_full_name") else ""
+    email = customer_email(user)
+    return {"name": str(name or ("" if email else user.get_username())), "email": email}
+
+
+def buyer_language(user: Any, payment: Payment | None) -> str:
+    """The account's language, else the payment's, else the site's."""
+    for wanted in (getattr(user, "language", ""), payment.language if payment else ""):
+        try:
+            return translation.get_supported_language_variant(str(wanted or "").lower())
+        except LookupError:
+            continue
+    return settings.LANGUAGE_CODE
+
+
+def receipt_url(receipt: Receipt) -> str:
+    # The signature goes in the query, which the request log leaves out.
+    path = reverse("receipt-page", args=[receipt.number])
+    return public_url(f"{path}?signature={Signer(salt=_LINK_SALT).signature(_signed(receipt))}")
+
+
+def receipt_from_link(number: int, signature: str) -> Receipt:
+    receipt = Receipt.objects.select_related("payment").filter(number=number).first()
+    try:
+        if receipt and signature.isascii():
+            Signer(salt=_LINK_SALT).unsign(f"{_signed(receipt)}:{signature}")
+            return receipt
+    except BadSignature:
+        pass
+    raise NotFound(_("There is no such receipt."))
+
+
+def _signed(receipt: Receipt) -> str:
+    return receipt.payment.reference
+
+
+@dataclass(frozen=True)
+class ReceiptLine:
+    name: str
+    tokens: int
+    duration_days: int | None
+    price: Money
+
+
+@dataclass(frozen=True)
+class ReceiptFigures:
+    """What was issued, and what has gone back since."""
+
+    lines: list[ReceiptLine]
+    subtotal: Money
+    discount: Money
+    order_total: Money  # The lines and the discount are in its currency.
+    total: Money  # What arrived.
+    refunds: list[Refund]
+    net: Money
+
+
+def receipt_figures(receipt: Receipt) -> ReceiptFigures:
+    payment = receipt.payment
+    ordered = payment.intent.total
+    refunds = list(payment.refunds.filter(status=RefundStatus.COMPLETED).order_by("pk"))
+    returned_minor = min(total_minor(refunds), payment.amount_minor)
+    return ReceiptFigures(
+        lines=[
+            ReceiptLine(
+                line["name"],
+                line["tokens"],
+                line["duration_days"],
+                Money(line["price_minor"], ordered.currency),
+            )
+            for line in receipt.lines
+        ],
+        subtotal=Money(ordered.amount_minor + receipt.discount_minor, ordered.currency),
+        discount=Money(receipt.discount_minor, ordered.currency),
+        order_total=ordered,
+        total=payment.amount,
+        refunds=refunds,
+        net=Money(payment.amount_minor - returned_minor, payment.currency),
+    )

@@ -1,0 +1,1 @@
+"""What is being bought: the catalogue, payment intents and coupons."""

@@ -1,0 +1,1 @@
+"""Taking money: checkout, settlement, and delivering what was bought."""

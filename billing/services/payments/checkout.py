@@ -1,0 +1,206 @@
+"""Starting a payment: write first, call second, settle third."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import timedelta
+from typing import Any
+
+from django.utils import timezone
+from django.utils.translation import get_language
+from django.utils.translation import gettext as _
+
+from billing.errors import Conflict, InvalidRequest
+from billing.gateways.base import Gateway
+from billing.gateways.types import NEVER_STARTED, GatewayRefused, GatewayUnknown, State
+from billing.models import IntentStatus, Payment, PaymentIntent, PaymentStatus
+from billing.models.payments import NO_GATEWAY
+from billing.money import InvalidAmount, Money
+from billing.services.core.actors import CUSTOMER
+from billing.services.core.idempotency import Once
+from billing.services.core.transaction import Books, locked_books
+from billing.services.gateway_calls.access import (
+    REPEAT_WAIT_SECONDS,
+    await_rival,
+    calling,
+    gateway_get,
+    gateway_trouble,
+    longest_call,
+)
+from billing.services.orders.coupons import coupon_take_use
+from billing.services.orders.intents import (
+    Cart,
+    intent_check_start_now,
+    intent_get_payable,
+    intent_set_status,
+    intent_write,
+    payment_in_progress,
+)
+from billing.services.payments.checks import payment_refresh
+from billing.services.payments.delivery import payment_close, payment_complete
+from billing.services.payments.settlement import payment_settle, payment_unanswered
+from billing.text import storable
+
+# An attempt begun in an order's last seconds still gives the buyer time to pay.
+SHORTEST_ATTEMPT = timedelta(minutes=10)
+# Each is asked about every few seconds, so one customer's could delay everyone else's.
+MAX_POLLED_PER_CUSTOMER = 20
+
+
+@dataclass(frozen=True)
+class CheckoutRequest:
+    gateway: str
+    cart: Cart = field(default_factory=Cart)
+    intent_id: str = ""  # When set, only the cart's coupon, currency and start_now are used.
+    expected_amount: object = None  # What the buyer was shown; never what is charged.
+    details: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    language: str = ""
+    metadata_1: str = ""
+    metadata_2: str = ""
+
+    def identity(self) -> tuple[Any, ...]:
+        return (
+            self.gateway,
+            self.cart.identity(),
+            self.intent_id,
+            self.expected_amount,
+            self.details,
+        )
+
+
+def checkout_start(
+    user_id: Any, request: CheckoutRequest, idempotency_key: object = None
+) -> Payment:
+    """Open a payment at the gateway. A retry with the same key gets the same payment."""
+    gateway = gateway_get(request.gateway)
+    once = Once.of(user_id, CUSTOMER, idempotency_key, "checkout", *request.identity())
+    with locked_books(user_id, CUSTOMER, durable=True) as books:
+        first = once.first_result()
+        if first and books.payment(first["payment"]).status_detail == NEVER_STARTED:
+            # Its server died before the gateway answered, and the sweep has closed it since.
+            once.forget()
+            first = None
+        if first is None:
+            payment = _payment_write(books, gateway, request)
+            once.remember({"payment": payment.pk})
+    if first is not None:
+        payment = _await_first_answer(first["payment"], gateway)
+    elif payment.is_pending:
+        payment = _payment_open(payment, gateway, once)
+    # Only a card can be charged without the buyer being told how to go on.
+    is_stuck = payment.is_pending and not payment.gateway_id and gateway.flow != "card"
+    if is_stuck or payment.status_detail == NEVER_STARTED:
+        raise gateway_trouble()
+    return payment
+
+
+def _payment_write(books: Books, gateway: Gateway, request: CheckoutRequest) -> Payment:
+    if request.intent_id:
+        intent = intent_get_payable(books, request.intent_id, request.cart.coupon)
+    else:
+        intent = intent_write(books, request.cart, list(gateway.limits()), attr_suffix="_id")
+    _require_expected_total(intent, request)
+    intent_check_start_now(books, intent, request.cart.start_now)
+    private = {}
+    if intent.total_minor:
+        _require_within_limits(gateway, intent.total)
+        private = gateway.prepare(request.details)
+        _require_room_to_poll(books, gateway)
+    items = list(intent.items.all())
+    payment = Payment.objects.create(
+        user_id=books.user_id,
+        intent=intent,
+        token_plan_id=next((item.plan_id for item in items if item.is_pack), None),
+        full_plan_id=next((item.plan_id for item in items if not item.is_pack), None),
+        gateway=gateway.name if intent.total_minor else NO_GATEWAY,
+        amount_minor=intent.total_minor,
+        currency=intent.currency,
+        language=request.language or (get_language() or "")[:10],
+        metadata_1=request.metadata_1,
+        metadata_2=request.metadata_2,
+        private=private,
+        created_at=books.now,
+        updated_at=books.now,
+        expires_at=max(intent.expires_at, books.now + SHORTEST_ATTEMPT),
+        # If this process dies before the gateway answers, the sweep takes over.
+        next_check_at=books.now + longest_call() if intent.total_minor else None,
+    )
+    if intent.total_minor:
+        books.journal.note(payment, f"Started for {payment.amount} through {gateway.label}.")
+        intent_set_status(intent, IntentStatus.PROCESSING)
+    else:
+        payment = books.payment(payment.pk)
+        payment_complete(books, payment)
+    coupon_take_use(intent)
+    return payment
+
+
+def _require_expected_total(intent: PaymentIntent, request: CheckoutRequest) -> None:
+    matches = request.cart.currency in ("", intent.currency)
+    if request.expected_amount is not None:
+        try:
+            matches &= Money.parse(request.expected_amount, intent.currency) == intent.total
+        except InvalidAmount:
+            matches = False
+    if not matches:
+        message = _("This order's total is %(total)s.") % {"total": intent.total}
+        raise InvalidRequest(message, code="amount_mismatch", attr="amount")
+
+
+def _require_room_to_poll(books: Books, gateway: Gateway) -> None:
+    open_payments = Payment.objects.filter(
+        user_id=books.user_id, gateway=gateway.name, status=PaymentStatus.PENDING
+    )
+    if gateway.poll_interval and open_payments.count() >= MAX_POLLED_PER_CUSTOMER:
+        message = _("You have too many open payments. Finish or cancel one first.")
+        raise Conflict(message, code="too_many_open_payments")
+
+
+def _require_within_limits(gateway: Gateway, total: Money) -> None:
+    limits = gateway.limits().get(total.currency)
+    words = {"gateway": gateway.label, "currency": total.currency, "total": total}
+    if limits is None:
+        message = _("%(gateway)s does not take payments in %(currency)s.") % words
+        raise InvalidRequest(message, code="currency_not_supported", attr="currency")
+    if total.amount_minor < limits.minimum.amount_minor:
+        message = _("The total, %(total)s, is below %(gateway)s's minimum of %(limit)s.")
+        raise InvalidRequest(message % {**words, "limit": limits.minimum}, code="amount_too_small")
+    if limits.maximum and total.amount_minor > limits.maximum.amount_minor:
+        message = _("The total, %(total)s, is above %(gateway)s's maximum of %(limit)s.")
+        raise InvalidRequest(message % {**words, "limit": limits.maximum}, code="amount_too_large")
+
+
+def _payment_open(payment: Payment, gateway: Gateway, once: Once) -> Payment:
+    asked_at = timezone.now()
+    try:
+        with calling(payment) as attempt:
+            report = gateway.start(attempt)
+    except GatewayRefused as refusal:
+        return _payment_abandon(payment, refusal, once)
+    except GatewayUnknown as error:
+        payment = payment_unanswered(payment, gateway, error, actor=CUSTOMER, call="the start")
+        return payment_refresh(payment, actor=CUSTOMER)
+    return payment_settle(payment, gateway, report, asked_at=asked_at, actor=CUSTOMER)
+
+
+def _payment_abandon(payment: Payment, refusal: GatewayRefused, once: Once) -> Payment:
+    with locked_books(payment.user_id, CUSTOMER) as books:
+        payment = books.payment(payment.pk)
+        if payment.is_pending:
+            books.journal.note(payment, storable(f"The gateway did not start it: {refusal}", 500))
+            payment_close(books, payment, State.FAILED, NEVER_STARTED)
+            payment.next_check_at = None
+            # Nothing happened, so a retry with the same key deserves a new try.
+            once.forget()
+        return payment
+
+
+def _await_first_answer(payment_id: int, gateway: Gateway) -> Payment:
+    """A double click gets the same answer as the first click, as long as that comes soon."""
+    payment = await_rival(Payment.objects.get(pk=payment_id), _is_starting, REPEAT_WAIT_SECONDS)
+    if _is_starting(payment) and gateway.flow != "card":
+        raise payment_in_progress()
+    return payment
+
+
+def _is_starting(payment: Payment) -> bool:
+    return payment.is_pending and payment.checked_at is None

@@ -1,0 +1,131 @@
+"""What must hold between the ledger, subscriptions, holds and wallets."""
+
+from collections.abc import Iterator
+
+from django.db.models import F, OuterRef, Q
+
+from billing.models import Hold, LedgerEntry, Subscription, Wallet
+from billing.models.subscriptions import LIVE_STATUSES
+from billing.services.reports.audit.rules import Rule, count, total
+
+
+def rules() -> list[Rule]:
+    return [*_entries(), *_balances(), *_queues(), *_holds(), *_wallets()]
+
+
+def _entries() -> Iterator[Rule]:
+    rows = LedgerEntry.objects.all()
+    # Subqueries, not joins: a join would read all of the other table again for every slice.
+    subscription = Subscription.objects.filter(pk=OuterRef("subscription_id"))
+    hold = Hold.objects.filter(pk=OuterRef("hold_id"))
+    yield Rule(
+        rows.annotate(fits=count(subscription.filter(user=OuterRef("user")))).filter(fits=0),
+        "subscription {subscription_id} does not belong to customer {user_id}",
+    )
+    yield Rule(
+        rows.filter(Q(kind__in=("hold", "release")) | Q(hold__isnull=False))
+        .annotate(fits=count(hold.filter(user=OuterRef("user"))))
+        .filter(fits=0),
+        "this {kind} is tied to no hold of customer {user_id}",
+    )
+
+
+def _balances() -> Iterator[Rule]:
+    rows = Subscription.objects.all()
+    entries = LedgerEntry.objects.filter(subscription=OuterRef("pk"))
+    given = entries.filter(kind__in=("grant", "adjustment"), amount__gt=0)
+    yield Rule(
+        rows.annotate(summed=total(entries, "amount")).exclude(summed=F("tokens_remaining")),
+        "has {tokens_remaining} tokens, but its ledger sums to {summed}",
+    )
+    yield Rule(
+        rows.annotate(given=total(given, "amount")).exclude(given=F("tokens_included")),
+        "includes {tokens_included} tokens, but its ledger grants {given}",
+    )
+    yield Rule(
+        rows.annotate(taken=-total(entries.filter(kind="revocation"), "amount")).exclude(
+            taken=F("tokens_revoked")
+        ),
+        "shows {tokens_revoked} tokens revoked, but its ledger revokes {taken}",
+    )
+    open_holds = Hold.objects.filter(user=OuterRef(OuterRef("user")), status="open")
+    in_holds = entries.filter(kind="hold", hold__in=open_holds.values("pk"))
+    yield Rule(
+        rows.annotate(held=-total(in_holds, "amount")).exclude(held=F("tokens_held")),
+        "shows {tokens_held} tokens held, but open holds took {held} from it",
+    )
+    yield Rule(
+        rows.filter(tokens_revoked__lt=F("tokens_to_revoke"), tokens_remaining__gt=0),
+        "keeps {tokens_remaining} tokens, with {tokens_revoked} of {tokens_to_revoke} revoked",
+    )
+    yield Rule(
+        rows.filter(Q(tokens_remaining__lt=0) | Q(tokens_remaining__gt=F("tokens_included"))),
+        "has {tokens_remaining} tokens of {tokens_included}",
+    )
+
+
+def _queues() -> Iterator[Rule]:
+    rows = Subscription.objects.all()
+    packs, plans = rows.filter(plan_type="token_plan"), rows.filter(plan_type="full_plan")
+    active = rows.filter(user=OuterRef("user"), status="active")
+    live = Q(status__in=LIVE_STATUSES)
+    refund_pending = Q(plan_type="full_plan", tokens_to_revoke=F("tokens_included"))
+    yield Rule(
+        rows.filter(live & ~refund_pending).annotate(actives=count(active)).exclude(actives=1),
+        "is {status}, and customer {user_id} has {actives} active subscriptions instead of one",
+    )
+    yield Rule(
+        rows.filter(~live, tokens_remaining__gt=0), "is {status} with {tokens_remaining} tokens"
+    )
+    yield Rule(
+        packs.filter(live, tokens_remaining=0, tokens_held=0), "is an empty pack, yet {status}"
+    )
+    yield Rule(
+        packs.exclude(status__in=(*LIVE_STATUSES, "used_up", "refunded"))
+        | plans.exclude(status__in=(*LIVE_STATUSES, "expired", "refunded")),
+        "a {plan_type} cannot be {status}",
+    )
+    yield Rule(
+        rows.filter(status="active", start_date=None)
+        | plans.filter(status="active", end_date=None)
+        | packs.filter(status="active", end_date__isnull=False)
+        | rows.filter(status="queued").exclude(start_date=None, end_date=None),
+        "a {plan_type} that is {status} cannot run from {start_date} to {end_date}",
+    )
+    yield Rule(plans.filter(live, time_left=None), "is a {status} full plan with no length")
+    yield Rule(
+        rows.annotate(wallets=count(Wallet.objects.filter(pk=OuterRef("user")))).filter(wallets=0),
+        "customer {user_id} has no wallet",
+    )
+
+
+def _holds() -> Iterator[Rule]:
+    entries = LedgerEntry.objects.filter(hold=OuterRef("pk"))
+    rows = Hold.objects.annotate(
+        held=-total(entries.filter(kind="hold"), "amount"),
+        released=total(entries.filter(kind="release"), "amount"),
+        spent=-total(entries.filter(kind="spend"), "amount"),
+    )
+    yield Rule(
+        rows.exclude(held=F("amount")), "is for {amount} tokens, but its ledger holds {held}"
+    )
+    yield Rule(
+        rows.exclude(Q(status="open", released=0) | (~Q(status="open") & Q(released=F("amount")))),
+        "is {status}, and its ledger releases {released} of {amount} tokens",
+    )
+    yield Rule(
+        rows.exclude(spent=F("tokens_spent")),
+        "shows {tokens_spent} tokens spent, but its ledger spends {spent}",
+    )
+    yield Rule(
+        rows.exclude(status="settled").exclude(tokens_spent=0, shortfall=0),
+        "is {status}, yet shows {tokens_spent} tokens spent and a shortfall of {shortfall}",
+    )
+
+
+def _wallets() -> Iterator[Rule]:
+    open_holds = Hold.objects.filter(user=OuterRef("pk"), status="open")
+    yield Rule(
+        Wallet.objects.annotate(held=total(open_holds, "amount")).exclude(held=F("tokens_held")),
+        "shows {tokens_held} tokens held, but its open holds sum to {held}",
+    )

@@ -1,0 +1,172 @@
+"""Keeping the dashboard's daily totals, in the background and with no lock on any money row.
+
+Payments change, so each day that a changed payment touches is added up afresh. The ledger only
+grows and can be huge, so each entry is added once, by id.
+"""
+
+from collections import Counter
+from datetime import date, datetime, time, timedelta
+
+from django.db import connection, transaction
+from django.db.models import Count, F, Q, Sum
+from django.db.models.functions import TruncDate
+from django.utils import timezone
+
+from billing.models import EntryKind, LedgerEntry, Payment, PlanType, Refund, Subscription
+from billing.models.payments import NO_GATEWAY, PAID_STATUSES
+from billing.models.totals import DailyTotal, Metric, TotalsState
+from billing.services.core.sweeping import Sweep, SweepRun
+
+INTERVAL = timedelta(seconds=30)
+# Rows are dated by the clock of whichever machine wrote them.
+CLOCK_ALLOWANCE = timedelta(minutes=2)
+ENTRY_BATCH_SIZE = 20_000
+
+_OUTCOMES = {
+    **dict.fromkeys(PAID_STATUSES, Metric.PAID),
+    "failed": Metric.FAILED,
+    "cancelled": Metric.ABANDONED,
+    "expired": Metric.ABANDONED,
+}
+_MAX_ID = 2**63 - 1
+
+
+def totals_sweeps() -> list[Sweep]:
+    return [Sweep("totals", 10, _sweep)]
+
+
+def _sweep(run: SweepRun) -> None:
+    if run.is_turn("totals", INTERVAL):
+        totals_update()
+
+
+def totals_update() -> None:
+    """Count what is new. Of several updates at once, one is kept and the others change nothing."""
+    while _update_batch():
+        pass
+
+
+@transaction.atomic
+def totals_clear() -> None:
+    """Forget everything, so that the next update counts from the beginning."""
+    TotalsState.objects.update(
+        version=F("version") + 1,
+        updated_at=None,
+        payments_counted_until=None,
+        last_entry_id=0,
+        entry_gaps=[],
+        tokens_outstanding=0,
+    )
+    DailyTotal.objects.all().delete()
+
+
+def _update_batch() -> bool:
+    """Whether more ledger entries are waiting."""
+    state = TotalsState.objects.get_or_create(pk=1)[0]
+    began, horizon = timezone.now(), _commit_horizon()
+    tokens, has_more = _read_ledger(state, horizon)
+    days: set[date] = set()
+    if not has_more:
+        days = _days_changed(state.payments_counted_until)
+        state.payments_counted_until, state.updated_at = horizon, began
+        active = Subscription.objects.filter(status="active")
+        state.active_full_plans = active.filter(plan_type=PlanType.FULL).count()
+        state.active_packs = active.filter(plan_type=PlanType.PACK).count()
+    totals = [total for day in days for total in _add_up(day)]
+    # All reading is over before this: on SQLite a transaction holds up every spend.
+    with transaction.atomic():
+        unchanged = TotalsState.objects.filter(pk=1, version=state.version)
+        state.version += 1
+        if not unchanged.update(version=state.version):
+            return False
+        state.save()
+        DailyTotal.objects.filter(day__in=days).exclude(metric=Metric.TOKENS).delete()
+        DailyTotal.objects.bulk_create(totals)
+        for (day, key), amount in tokens.items():
+            which = {"day": day, "metric": Metric.TOKENS, "key": key}
+            if not DailyTotal.objects.filter(**which).update(value=F("value") + amount):
+                DailyTotal.objects.create(value=amount, **which)
+    return has_more
+
+
+def _commit_horizon() -> datetime:
+    """A moment such that whatever was written before it is now committed or rolled back."""
+    now = timezone.now()
+    if connection.vendor != "postgresql":
+        with transaction.atomic():  # Waits for SQLite's one writer.
+            return now - CLOCK_ALLOWANCE
+    with connection.cursor() as cursor:
+        cursor.execute(
+            "SELECT clock_timestamp() - min(xact_start) FROM pg_stat_activity"
+            " WHERE datname = current_database() AND backend_xid IS NOT NULL"
+        )
+        return now - (cursor.fetchone()[0] or timedelta()) - CLOCK_ALLOWANCE
+
+
+def _read_ledger(state: TotalsState, horizon: datetime) -> tuple[Counter[tuple[date, str]], bool]:
+    """Entries not yet counted. Ids are not committed in order, so skipped ones are remembered."""
+    tokens: Counter[tuple[date, str]] = Counter()
+    zone = timezone.get_default_timezone()
+    gaps, state.entry_gaps = state.entry_gaps, []
+    for first_id, last_id, missed_at in [*gaps, (state.last_entry_id + 1, _MAX_ID, None)]:
+        is_gap = missed_at is not None
+        found = LedgerEntry.objects.filter(pk__range=(first_id, last_id)).order_by("pk")
+        rows = found.values_list("pk", "kind", "amount", "created_at", "subscription__payment_id")
+        entries = list(rows if is_gap else rows[:ENTRY_BATCH_SIZE])
+        missed_at = missed_at or timezone.now().timestamp()
+        missing = []
+        for entry_id, kind, amount, created_at, payment_id in entries:
+            if entry_id > first_id:
+                missing.append([first_id, entry_id - 1, missed_at])
+            first_id = entry_id + 1
+            if kind in (EntryKind.HOLD, EntryKind.RELEASE):
+                continue  # Held tokens are still owed to the customer.
+            key = kind if kind != EntryKind.GRANT else "sold" if payment_id else "granted"
+            tokens[created_at.astimezone(zone).date(), key] += amount
+            state.tokens_outstanding += amount
+        if not is_gap:
+            state.last_entry_id = first_id - 1
+        elif first_id <= last_id:
+            missing.append([first_id, last_id, missed_at])
+        if missed_at >= horizon.timestamp():
+            state.entry_gaps += missing
+    return tokens, len(entries) == ENTRY_BATCH_SIZE
+
+
+def _days_changed(since: datetime | None) -> set[date]:
+    """Every change to a refund also saves its payment."""
+    payments = Payment.objects.filter(Q(updated_at__gte=since) if since else Q())
+    refunds = Refund.objects.filter(payment__in=payments)
+    zone = timezone.get_default_timezone()
+    return {
+        day
+        for rows, field in (
+            (payments, "created_at"),
+            (payments, "paid_at"),
+            (refunds, "created_at"),
+        )
+        for day in rows.values_list(TruncDate(field, tzinfo=zone), flat=True).distinct()
+        if day
+    }
+
+
+def _add_up(day: date) -> list[DailyTotal]:
+    zone = timezone.get_default_timezone()
+    span = (datetime.combine(day, time.min, zone), datetime.combine(day, time.max, zone))
+    values: Counter[tuple[str, str]] = Counter()
+    paid = Payment.objects.filter(paid_at__range=span).values_list("currency")
+    for currency, amount, fee in paid.annotate(Sum("amount_minor"), Sum("fee_minor")):
+        values[Metric.REVENUE, currency] = amount
+        values[Metric.FEES, currency] = fee or 0
+    refunds = Refund.objects.filter(created_at__range=span, status="completed")
+    for currency, amount in refunds.values_list("currency").annotate(Sum("amount_minor")):
+        values[Metric.REFUNDS, currency] = amount
+    begun = Payment.objects.filter(created_at__range=span).exclude(gateway=NO_GATEWAY)
+    for gateway, status, count in begun.values_list("gateway", "status").annotate(Count("pk")):
+        if status in _OUTCOMES:
+            values[_OUTCOMES[status], gateway] += count
+    return [
+        DailyTotal(day=day, metric=metric, key=key, value=value)
+        for (metric, key), value in values.items()
+        if value
+    ]

@@ -1,0 +1,1 @@
+"""Staff's decisions about the items in the review queue."""

@@ -1,0 +1,1 @@
+"""A customer's tokens: the queue of subscriptions, spends, holds, grants and usage."""

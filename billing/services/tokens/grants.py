@@ -1,0 +1,92 @@
+"""Tokens given or taken without a payment: trials, goodwill and corrections."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from django.utils.translation import gettext as _
+
+from billing.errors import InvalidRequest
+from billing.models import EntryKind, PlanType, Subscription
+from billing.models.plans import MAX_TOKENS, plan_terms
+from billing.services.core.actors import Actor
+from billing.services.core.idempotency import Once
+from billing.services.core.inputs import MAX_ID, short_text, whole_number
+from billing.services.core.transaction import locked_books
+from billing.services.customers.identity import customer_get, customer_refusal
+from billing.services.tokens.account import Holdings, require_tokens
+from billing.services.tokens.plans import plans_get
+
+
+@dataclass(frozen=True)
+class GrantResult:
+    subscription_id: int
+    status: str
+    amount: int
+    tokens_available: int
+
+
+def _loose_pack(tokens: int, name: str) -> Subscription:
+    return Subscription(plan_type=PlanType.PACK, name=name, tokens_included=tokens)
+
+
+def tokens_grant(
+    user_id: Any,
+    *,
+    reason: object,
+    actor: Actor,
+    amount: object = None,
+    token_plan_id: object = None,
+    full_plan_id: object = None,
+    idempotency_key: object = None,
+) -> GrantResult:
+    """Give a plan, even a retired one, or a pack of `amount`. It joins the queue as if bought."""
+    choices = {"amount": amount, "token_plan_id": token_plan_id, "full_plan_id": full_plan_id}
+    given = [attr for attr, value in choices.items() if value is not None]
+    if len(given) != 1:
+        raise InvalidRequest(_("Give exactly one of amount, token_plan_id and full_plan_id."))
+    attr = given[0]
+    number = whole_number(choices[attr], attr, maximum=MAX_TOKENS if attr == "amount" else MAX_ID)
+    text = short_text(reason, "reason", required=True)
+    once = Once.of(user_id, actor, idempotency_key, "grant", attr, number, text)
+    inactive = customer_refusal(user_id)
+    with locked_books(user_id, actor) as books:
+        holdings = books.load(Holdings)
+        if first := once.first_result():
+            return GrantResult(**first)
+        if inactive:
+            raise inactive
+        if attr == "amount":
+            subscription = _loose_pack(number, "Granted tokens")
+        else:
+            [plan] = plans_get(PlanType(attr.removesuffix("_id")), [number], attr, retired=True)
+            subscription = Subscription(**plan_terms(plan))
+        holdings.add(subscription, EntryKind.GRANT, text)
+        result = GrantResult(
+            subscription.pk,
+            str(subscription.status),
+            subscription.tokens_included,
+            holdings.available,
+        )
+        once.remember(asdict(result))
+        return result
+
+
+def tokens_adjust(
+    user_id: Any, change: int, *, reason: object, actor: Actor, idempotency_key: object = None
+) -> int:
+    """Correct a balance up (a new pack) or down (in spending order); return what is available."""
+    tokens = whole_number(abs(change), "amount")
+    text = short_text(reason, "reason", required=True)
+    once = Once.of(user_id, actor, idempotency_key, "adjust", change, text)
+    customer_get(user_id)
+    with locked_books(user_id, actor) as books:
+        holdings = books.load(Holdings)
+        if first := once.first_result():
+            return int(first["tokens_available"])
+        if change > 0:
+            holdings.add(_loose_pack(tokens, "Adjustment"), EntryKind.ADJUSTMENT, text)
+        else:
+            require_tokens(tokens, holdings.available)
+            holdings.take(tokens, EntryKind.ADJUSTMENT, text)
+        once.remember({"tokens_available": holdings.available})
+        return holdings.available

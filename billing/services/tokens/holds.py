@@ -1,0 +1,122 @@
+"""Holds: tokens set aside, then settled, released or timed out exactly once."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.utils.translation import gettext as _
+
+from billing.errors import Conflict, NotFound
+from billing.models import Hold, HoldStatus
+from billing.services.core.actors import Actor
+from billing.services.core.idempotency import Once
+from billing.services.core.inputs import short_text, whole_number
+from billing.services.core.transaction import locked_books
+from billing.services.customers.identity import customer_refusal
+from billing.services.tokens.account import Holdings, require_tokens
+
+DEFAULT_TTL_SECONDS = 300
+MAX_TTL_SECONDS = 86_400
+
+
+@dataclass(frozen=True)
+class HoldResult:
+    id: int
+    user_id: Any
+    status: str
+    amount: int
+    tokens_spent: int
+    shortfall: int
+    expires_at: datetime
+    tokens_available: int
+
+
+def _outcome(hold: Hold, tokens_available: int) -> dict[str, Any]:
+    return {
+        "id": hold.pk,
+        "status": str(hold.status),
+        "tokens_spent": hold.tokens_spent,
+        "shortfall": hold.shortfall,
+        "tokens_available": tokens_available,
+    }
+
+
+def _result(hold: Hold, outcome: dict[str, Any]) -> HoldResult:
+    return HoldResult(
+        user_id=hold.user_id, amount=hold.amount, expires_at=hold.expires_at, **outcome
+    )
+
+
+def hold_create(
+    user_id: Any,
+    amount: object,
+    *,
+    actor: Actor,
+    ttl_seconds: object = None,
+    description: object = None,
+    idempotency_key: object = None,
+) -> HoldResult:
+    tokens = whole_number(amount, "amount")
+    ttl_seconds = DEFAULT_TTL_SECONDS if ttl_seconds is None else ttl_seconds
+    seconds = whole_number(ttl_seconds, "ttl_seconds", maximum=MAX_TTL_SECONDS)
+    text = short_text(description, "description")
+    once = Once.of(user_id, actor, idempotency_key, "hold", tokens, seconds, text)
+    inactive = customer_refusal(user_id)
+    with locked_books(user_id, actor) as books:
+        holdings = books.load(Holdings)
+        if first := once.first_result():
+            return _result(Hold.objects.get(pk=first["id"]), first)
+        if inactive:
+            raise inactive
+        holdings.prepare_to_spend()
+        require_tokens(tokens, holdings.available)
+        hold = Hold.objects.create(
+            user_id=books.user_id,
+            amount=tokens,
+            description=text,
+            created_at=books.now,
+            expires_at=books.now + timedelta(seconds=seconds),
+        )
+        holdings.open_hold(hold)
+        outcome = _outcome(hold, holdings.available)
+        once.remember(outcome)
+        return _result(hold, outcome)
+
+
+def hold_settle(
+    hold_id: int, amount: object, *, actor: Actor, idempotency_key: object = None
+) -> HoldResult:
+    """Charge the real cost. Above the hold it takes what is available and reports the shortfall.
+
+    Works for a deactivated customer too: the work has already been done.
+    """
+    cost = whole_number(amount, "amount")
+    return _close(hold_id, HoldStatus.SETTLED, cost, actor, idempotency_key)
+
+
+def hold_release(hold_id: int, *, actor: Actor, idempotency_key: object = None) -> HoldResult:
+    return _close(hold_id, HoldStatus.RELEASED, 0, actor, idempotency_key)
+
+
+def _close(hold_id: int, status: HoldStatus, cost: int, actor: Actor, key: object) -> HoldResult:
+    """Repeating the very same ending is answered, even without a key; any other is refused."""
+    hold = Hold.objects.filter(pk=hold_id).first()
+    if hold is None:
+        raise NotFound(_("There is no such hold."))
+    once = Once.of(hold.user_id, actor, key, status, hold.pk, cost)
+    with locked_books(hold.user_id, actor) as books:
+        holdings = books.load(Holdings)
+        if first := once.first_result():
+            return _result(hold, first)
+        hold.refresh_from_db()
+        if hold.status == HoldStatus.OPEN:
+            holdings.close_hold(hold, status, cost)
+            holdings.note_low_balance()
+        elif (hold.status, hold.tokens_spent + hold.shortfall) != (status, cost):
+            raise Conflict(
+                _("This hold is already closed as %(status)s.") % {"status": hold.status},
+                code=f"hold_{hold.status}",
+            )
+        outcome = _outcome(hold, holdings.available)
+        once.remember(outcome)
+        return _result(hold, outcome)

@@ -1,0 +1,96 @@
+"""Starting, pausing and ending a locked customer's subscriptions. No tokens move here."""
+
+from datetime import datetime
+
+from billing.models import EventType, Subscription
+from billing.models import SubscriptionStatus as Status
+from billing.services.core.events import Journal
+from billing.services.tokens import queue
+
+
+class QueueMoves:
+    """A move may leave nothing active. Call `advance` once a whole change has been made."""
+
+    def __init__(self, subscriptions: list[Subscription], journal: Journal) -> None:
+        self._subscriptions = subscriptions
+        self._journal = journal
+        self._now = journal.now
+        # Announced as queued only if they do not start in the same change.
+        self._joined: list[Subscription] = []
+
+    @property
+    def active(self) -> Subscription | None:
+        return queue.active_of(self._subscriptions)
+
+    def join_last(self, subscription: Subscription) -> None:
+        self._join(subscription, 1 + max(self._positions(), default=0))
+
+    def join_first(self, subscription: Subscription) -> None:
+        self._join(subscription, min(self._positions(), default=0) - 1)
+
+    def rejoin_pack(self, pack: Subscription) -> None:
+        """Positions are reused as the queue drains, so it finds its place again by age."""
+        packs = [s for s in queue.queue_of(self._subscriptions) if s.is_pack]
+        if older := [s.queue_position for s in packs if s.pk < pack.pk]:
+            self._join(pack, max(older))
+        else:
+            self.join_first(pack)
+
+    def set_aside(self, active: Subscription) -> None:
+        """It waits first in line, and keeps its tokens and days."""
+        self.stop_clock(active)
+        self.join_first(active)
+
+    def stop_clock(self, subscription: Subscription) -> None:
+        if subscription.status == Status.ACTIVE and subscription.end_date:
+            subscription.time_left = subscription.end_date - self._now
+
+    def start(self, subscription: Subscription, at: datetime | None = None) -> None:
+        if active := self.active:
+            self.set_aside(active)
+        subscription.status = Status.ACTIVE
+        subscription.start_date = at = at or self._now
+        time_left = subscription.time_left
+        subscription.end_date = None if time_left is None else at + time_left
+        self._journal.record(EventType.SUBSCRIPTION_STARTED, subscription)
+
+    def start_by_hand(self, plan: Subscription) -> None:
+        active = self.active
+        if active and queue.displacing_pauses_expiry(active, for_paid_plan=not plan.is_gift):
+            active.displaced_by_hand = True
+        self.start(plan)
+
+    def start_paid_plan(self) -> None:
+        """A paid plan has arrived: its buyer must not wait behind a gift, or with no tokens."""
+        waiting = queue.paid_plans_waiting(self._subscriptions)
+        if waiting and queue.gives_way_to_purchase(self._subscriptions):
+            self.start(waiting[0])
+
+    def start_plan_after_pack(self) -> None:
+        active, waiting = self.active, queue.startable(self._subscriptions)
+        if active and active.is_pack and waiting and not waiting[0].is_pack:
+            self.start(waiting[0])
+
+    def end(self, subscription: Subscription, status: Status, at: datetime | None = None) -> None:
+        subscription.status, subscription.end_date = status, at or self._now
+        self._journal.record(EventType.SUBSCRIPTION_ENDED, subscription)
+
+    def advance(self, at: datetime | None = None) -> None:
+        """Start the next in line if nothing runs, or if it has tokens and the running plan none."""
+        active = self.active
+        if active is None or active.is_empty:
+            following = next(iter(queue.startable(self._subscriptions)), None)
+            if following and (active is None or not (following.is_pack or following.is_empty)):
+                self.start(following, at)
+        for subscription in self._joined:
+            if subscription.status == Status.QUEUED:
+                self._journal.record(EventType.SUBSCRIPTION_QUEUED, subscription)
+        self._joined = []
+
+    def _join(self, subscription: Subscription, position: int) -> None:
+        subscription.status, subscription.queue_position = Status.QUEUED, position
+        subscription.start_date = subscription.end_date = None
+        self._joined.append(subscription)
+
+    def _positions(self) -> list[int]:
+        return [s.queue_position for s in self._subscriptions if s.is_live]

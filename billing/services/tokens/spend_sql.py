@@ -1,0 +1,262 @@
+"""The everyday spend on PostgreSQL, as one statement that commits by itself.
+
+It handles only a spend that lowers one subscription and changes nothing else. Anything more is
+declined, with nothing written, and left to the locked path in `spending`: a subscription running
+out, a spend across several, a plan or a hold past its time, a key already used, a balance turning
+low, and every refusal.
+
+It skips the wallet and locks the one row it changes. The locked path locks all of a customer's
+live rows, so the two exclude each other, and a row that changed during the wait is tested again.
+"""
+
+import json
+import logging
+from collections.abc import Sequence
+from functools import cache
+from typing import Any
+
+from django.contrib.auth import get_user_model
+from django.db import DEFAULT_DB_ALIAS, DatabaseError, connection, connections
+from django.utils import timezone
+from psycopg import RawCursor, errors
+
+from billing.conf import setting
+from billing.models import Wallet
+from billing.services.core.actors import Actor
+from billing.services.tokens.batch_keys import RANGE_END
+from billing.services.tokens.spend_requests import SpendRequest
+
+logger = logging.getLogger(__name__)
+
+# $1 is the time, $2 the low-balance line, and $3 and $4 are the actor's caller and label.
+
+# The row that a customer's next token comes from, by the rules of `queue.spend_order`.
+# `elsewhere` is what their other rows could give, and `must_keep` the least this one may be left
+# with. The smallest array is the head of the queue, found without a sort.
+_SOURCE = """
+SELECT source.id, source.status, source.elsewhere, greatest(
+    1, CASE WHEN NOT wallet.low_balance_noted
+        THEN $2::bigint + 1 - source.elsewhere - wallet.tokens_held END
+) AS must_keep
+FROM billing_subscription active
+JOIN billing_wallet wallet ON wallet.user_id = active.user_id
+CROSS JOIN LATERAL (
+    SELECT
+        sum(tokens_remaining) FILTER (WHERE plan_type = 'token_plan')::bigint AS packed,
+        min(ARRAY[queue_position, id, tokens_remaining])
+            FILTER (WHERE plan_type = 'token_plan' AND tokens_remaining > 0) AS pack,
+        min(ARRAY[(payment_id IS NULL)::int, queue_position, id, tokens_remaining]) FILTER (
+            WHERE plan_type = 'full_plan' AND tokens_remaining + tokens_held > 0
+                AND tokens_to_revoke < tokens_included
+        ) AS plan
+    FROM billing_subscription WHERE user_id = {user_id} AND status = 'queued'
+) queue
+CROSS JOIN LATERAL (
+    SELECT
+        CASE WHEN active.tokens_remaining > 0 THEN active.id
+            WHEN queue.plan IS NULL THEN queue.pack[2] END AS id,
+        CASE WHEN active.tokens_remaining > 0 THEN 'active' ELSE 'queued' END AS status,
+        coalesce(queue.packed, 0) + CASE
+            WHEN active.tokens_remaining = 0 THEN -queue.pack[3]
+            WHEN active.plan_type = 'token_plan' THEN coalesce(queue.plan[4], 0)
+            ELSE 0 END AS elsewhere
+) source
+WHERE active.user_id = {user_id} AND active.status = 'active'
+    AND (active.end_date IS NULL OR active.end_date > $1::timestamptz)
+    AND (wallet.tokens_held = 0 OR (
+        SELECT min(expires_at) FROM billing_hold WHERE user_id = {user_id} AND status = 'open'
+    ) > $1::timestamptz)
+    AND {user_is_active}
+"""
+
+# Ends both statements, writing the rows of their `spent`.
+_RECORD = """
+entries AS (
+    INSERT INTO billing_ledgerentry
+        (user_id, subscription_id, kind, amount, description, actor, created_at)
+    SELECT user_id, subscription_id, 'spend', -amount, description, $4::text, $1::timestamptz
+    FROM spent ORDER BY place
+), keys AS (
+    INSERT INTO billing_idempotencykey (user_id, caller, key, fingerprint, result, created_at)
+    SELECT user_id, $3::text, key, fingerprint,
+        jsonb_build_object('amount', amount, 'tokens_available', available), $1::timestamptz
+    FROM spent WHERE key <> '' ORDER BY user_id, key
+)
+SELECT place, available FROM spent
+"""
+
+_ONE = """
+WITH source AS MATERIALIZED ({source}), spent AS (
+    UPDATE billing_subscription target SET tokens_remaining = tokens_remaining - $6::bigint
+    FROM source
+    WHERE target.id = source.id AND target.status = source.status
+        AND target.tokens_remaining - $6::bigint >= source.must_keep
+        AND NOT EXISTS (
+            SELECT FROM billing_idempotencykey
+            WHERE user_id = $5::{id_type} AND caller = $3::text AND key = $8::text
+        )
+    RETURNING 0 AS place, target.user_id, target.id AS subscription_id, $6::bigint AS amount,
+        $7::text AS description, $8::text AS key, $9::text AS fingerprint,
+        target.tokens_remaining + source.elsewhere AS available
+), {record}
+"""
+
+# `turn` is the order in which customers are locked. The sorts in `_RECORD` need all of `spent`,
+# so every lock is held before anything is inserted. A batch's key may have been used for other
+# items, so its whole range is searched; `min` keeps that search on the index.
+_MANY = """
+WITH items AS MATERIALIZED (
+    SELECT item.*, CASE WHEN item.batch_stem = '' THEN (
+        SELECT key FROM billing_idempotencykey
+        WHERE user_id = item.user_id AND caller = $3::text AND key = item.key
+    ) ELSE (
+        SELECT min(key) FROM billing_idempotencykey
+        WHERE user_id = item.user_id AND caller = $3::text
+            AND key BETWEEN item.batch_stem AND item.batch_stem || $6::text
+    ) END AS used_key
+    FROM json_to_recordset($5::json) AS item (
+        place int, turn int, user_id {id_type}, amount bigint, so_far bigint,
+        description text, key text, fingerprint text, batch_stem text
+    )
+), source AS MATERIALIZED (
+    SELECT customer.turn, customer.total, source.*
+    FROM (
+        SELECT turn, user_id, max(so_far) AS total FROM items
+        GROUP BY turn, user_id HAVING count(used_key) = 0
+    ) customer
+    CROSS JOIN LATERAL ({source} LIMIT 1) source
+), locked AS MATERIALIZED (
+    SELECT source.turn, source.total, source.id, source.elsewhere, target.tokens_remaining
+    FROM source JOIN billing_subscription target ON target.id = source.id
+    WHERE target.status = source.status
+        AND target.tokens_remaining - source.total >= source.must_keep
+    ORDER BY source.turn FOR NO KEY UPDATE OF target
+), lowered AS (
+    UPDATE billing_subscription target SET tokens_remaining = locked.tokens_remaining - locked.total
+    FROM locked WHERE target.id = locked.id
+), spent AS (
+    SELECT items.*, locked.id AS subscription_id,
+        locked.tokens_remaining + locked.elsewhere - items.so_far AS available
+    FROM items JOIN locked USING (turn)
+), {record}
+"""
+
+
+def spend_one(request: SpendRequest, actor: Actor) -> int | None:
+    """The tokens left available, or None if it declined."""
+    database = connections[DEFAULT_DB_ALIAS]
+    if not _applies(database):
+        return None
+    rows = _run(
+        database,
+        single_statement(),
+        actor,
+        _stored_id(request.user_id, database),
+        str(request.amount),
+        request.description,
+        request.key,
+        request.fingerprint,
+    )
+    return rows[0][1] if rows else None
+
+
+def spend_many(customers: Sequence[dict[int, SpendRequest]], actor: Actor) -> dict[int, int]:
+    """Take each customer's requests by their place in the batch, customers in ascending order.
+
+    Return the tokens left available after each place. A customer is served whole or not at all.
+    """
+    database = connections[DEFAULT_DB_ALIAS]
+    if not _applies(database):
+        return {}
+    items = []
+    for turn, requests in enumerate(customers):
+        keys = [request.key for request in requests.values() if request.key]
+        if len(set(keys)) < len(keys):
+            continue
+        so_far = 0
+        for place, request in requests.items():
+            so_far += request.amount
+            items.append(
+                {
+                    "place": place,
+                    "turn": turn,
+                    "user_id": _stored_id(request.user_id, database),
+                    "amount": request.amount,
+                    "so_far": so_far,
+                    "description": request.description,
+                    "key": request.key,
+                    "fingerprint": request.fingerprint,
+                    "batch_stem": request.batch_stem,
+                }
+            )
+    statement = _statement(_MANY, "customer.user_id")
+    return dict(_run(database, statement, actor, json.dumps(items), RANGE_END)) if items else {}
+
+
+def single_statement() -> str:
+    return _statement(_ONE, "$5::{id_type}")
+
+
+def _applies(database: Any) -> bool:
+    # In a caller's transaction the row would stay locked ahead of its wallet, against the order.
+    return (
+        database.vendor == "postgresql"
+        and database.get_autocommit()
+        and _user_is_active_sql() is not None
+    )
+
+
+def _stored_id(user_id: Any, database: Any) -> str:
+    return str(Wallet._meta.pk.get_db_prep_value(user_id, database))
+
+
+@cache
+def _user_is_active_sql() -> str | None:
+    """None where only Python can tell: `is_active` is computed, or the manager hides some users."""
+    model = get_user_model()
+    if model._default_manager.all().query.where:
+        return None
+    for field in model._meta.concrete_fields:
+        if field.name == "is_active" and field.get_internal_type() == "BooleanField":
+            owner = field.model._meta
+            names = (field.column, owner.db_table, owner.pk.column)
+            column, table, key = (connection.ops.quote_name(str(name)) for name in names)
+            return (
+                f"(SELECT person.{column} FROM {table} person WHERE person.{key} = wallet.user_id)"
+            )
+    return "true" if getattr(model, "is_active", True) is True else None
+
+
+@cache
+def _statement(template: str, user_id: str) -> str:
+    id_type = Wallet._meta.pk.db_type(connection)
+    source = _SOURCE.format(
+        user_id=user_id.format(id_type=id_type), user_is_active=_user_is_active_sql()
+    )
+    return template.format(source=source, record=_RECORD, id_type=id_type)
+
+
+def _run(database: Any, statement: str, actor: Actor, *values: str) -> list[tuple[int, int]]:
+    """Planning costs more than running, so each connection prepares the statement once. Django's
+    own cursors never prepare, hence the driver's, in Django's wrapper for errors and logging."""
+    driver = database.connection
+    wrap = database.make_debug_cursor if database.queries_logged else database.make_cursor
+    low_balance = str(setting("BILLING_LOW_BALANCE_TOKENS"))
+    # Django's sign of a pooler that does not keep a session to one client.
+    is_pooled = database.settings_dict.get("DISABLE_SERVER_SIDE_CURSORS")
+    usual_threshold, driver.prepare_threshold = driver.prepare_threshold, None if is_pooled else 0
+    try:
+        with database.wrap_database_errors, wrap(RawCursor(driver)) as cursor:
+            cursor.execute(
+                statement, (timezone.now(), low_balance, actor.caller, actor.label, *values)
+            )
+            return list(cursor.cursor.fetchall())
+    except DatabaseError as error:
+        if isinstance(error.__cause__, errors.DeadlockDetected):
+            # A host project's own transaction may lock several customers, in any order.
+            logger.warning("A spend met a deadlock, and is being retried under the wallet's lock.")
+        elif not isinstance(error.__cause__, errors.UniqueViolation):  # A rival took a key first.
+            raise
+        return []
+    finally:
+        driver.prepare_threshold = usual_threshold

@@ -1,0 +1,95 @@
+"""Spends: all or nothing, and committed before they are answered."""
+
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import asdict
+from typing import Any
+
+from billing.errors import BillingError
+from billing.models import EntryKind
+from billing.services.core.actors import Actor
+from billing.services.core.idempotency import Once, key_clean
+from billing.services.core.transaction import locked_books
+from billing.services.customers.identity import customer_refusal
+from billing.services.tokens import spend_sql
+from billing.services.tokens.account import Holdings, require_tokens
+from billing.services.tokens.batch_keys import BatchKey, batch_keys_derive
+from billing.services.tokens.spend_requests import SpendRequest, SpendResult, batch_parse
+
+Outcome = SpendResult | BillingError
+
+
+def tokens_spend(request: SpendRequest, *, actor: Actor) -> SpendResult:
+    """A retry with the same key returns the first result and charges nothing."""
+    available = spend_sql.spend_one(request, actor)
+    if available is not None:
+        return SpendResult(request.amount, available)
+    [outcome] = _spend_locked(request.user_id, [request], actor)
+    if isinstance(outcome, BillingError):
+        raise outcome
+    return outcome
+
+
+def tokens_spend_batch(
+    items: object, *, actor: Actor, idempotency_key: object = None
+) -> list[Outcome]:
+    """Each item succeeds or fails alone. One customer's items are taken in the order given."""
+    outcomes: dict[int, Outcome] = {}
+    by_customer: dict[Any, dict[int, SpendRequest]] = defaultdict(dict)
+    parsed = batch_parse(items)
+    if batch_key := key_clean(idempotency_key):
+        batch_keys_derive([item for item in parsed if isinstance(item, SpendRequest)], batch_key)
+    for place, item in enumerate(parsed):
+        if isinstance(item, BillingError):
+            outcomes[place] = item
+        else:
+            by_customer[item.user_id][place] = item
+    # Ascending on both paths, since a caller's own transaction keeps every lock to its end.
+    user_ids = sorted(by_customer)
+    available = spend_sql.spend_many([by_customer[user_id] for user_id in user_ids], actor)
+    for user_id in user_ids:
+        requests = by_customer[user_id]
+        if next(iter(requests)) in available:
+            for place, request in requests.items():
+                outcomes[place] = SpendResult(request.amount, available[place])
+        else:
+            locked = _spend_locked(user_id, requests.values(), actor)
+            outcomes.update(zip(requests, locked, strict=True))
+    return [outcomes[place] for place in range(len(outcomes))]
+
+
+def _spend_locked(user_id: Any, requests: Collection[SpendRequest], actor: Actor) -> list[Outcome]:
+    """One customer's requests in one transaction, under their lock."""
+    outcomes: list[Outcome] = []
+    try:
+        inactive = customer_refusal(user_id)
+        with locked_books(user_id, actor) as books:
+            holdings = books.load(Holdings)
+            batch = BatchKey([request for request in requests if request.batch_stem], actor)
+            holdings.prepare_to_spend()
+            for request in requests:
+                once = Once(user_id, actor, request.key, request.fingerprint)
+                try:
+                    first = (
+                        batch.first_result(request) if request.batch_stem else once.first_result()
+                    )
+                    if first:
+                        outcomes.append(SpendResult(**first))
+                        continue
+                    if inactive:
+                        raise inactive
+                    require_tokens(request.amount, holdings.available)
+                except BillingError as refusal:
+                    outcomes.append(refusal)
+                    continue
+                holdings.take(request.amount, EntryKind.SPEND, request.description)
+                holdings.note_low_balance()
+                result = SpendResult(request.amount, holdings.available)
+                if request.batch_stem:
+                    batch.remember(request, asdict(result))
+                else:
+                    once.remember(asdict(result))
+                outcomes.append(result)
+    except BillingError as refusal:
+        return [refusal] * len(requests)
+    return outcomes

@@ -1,0 +1,99 @@
+"""Reading a customer's queue, and starting a queued plan early."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from django.db.models import Subquery
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from billing.errors import Conflict, NotFound
+from billing.models import Hold, HoldStatus, Subscription, SubscriptionStatus, Wallet
+from billing.models.subscriptions import LIVE_STATUSES
+from billing.services.core.actors import SYSTEM, Actor
+from billing.services.core.idempotency import Once
+from billing.services.core.transaction import locked_books
+from billing.services.tokens import queue
+from billing.services.tokens.account import Holdings
+
+
+@dataclass(frozen=True)
+class Standing:
+    """A customer's live subscriptions at one moment."""
+
+    live: list[Subscription]
+    tokens_held: int
+
+    @property
+    def active(self) -> Subscription | None:
+        return queue.active_of(self.live)
+
+    @property
+    def queued(self) -> list[Subscription]:
+        return queue.queue_of(self.live)
+
+    @property
+    def tokens_available(self) -> int:
+        return queue.tokens_available(self.live)
+
+
+def standing_get(user_id: Any) -> Standing:
+    """Takes no lock unless a plan or a hold has run out and has to be closed first."""
+    wallet_held = Wallet.objects.filter(pk=user_id).values_list("tokens_held", flat=True)
+    # In one statement, or tokens moving into a hold meanwhile would count as both free and held.
+    subscriptions = Subscription.objects.filter(user_id=user_id, status__in=LIVE_STATUSES)
+    live = list(subscriptions.annotate(all_held=Subquery(wallet_held)))
+    held = live[0].all_held if live else wallet_held.first() or 0
+    now = timezone.now()
+    if queue.is_over(queue.active_of(live), now) or (held and _has_overdue_hold(user_id, now)):
+        return standing_update(user_id)
+    return Standing(list(live), held)
+
+
+def _has_overdue_hold(user_id: Any, now: datetime) -> bool:
+    holds = Hold.objects.filter(user_id=user_id, status=HoldStatus.OPEN)
+    return holds.filter(expires_at__lte=now).exists()
+
+
+def standing_update(user_id: Any) -> Standing:
+    """Close the plans and holds that have run out."""
+    with locked_books(user_id, SYSTEM) as books:
+        holdings = books.load(Holdings)
+        return Standing(holdings.live, holdings.held)
+
+
+def subscription_start_now(
+    user_id: Any, subscription_id: int, *, actor: Actor, idempotency_key: object = None
+) -> None:
+    """Start a queued full plan. Asking again once it is active changes nothing."""
+    once = Once.of(user_id, actor, idempotency_key, "start_now", subscription_id)
+    with locked_books(user_id, actor) as books:
+        holdings = books.load(Holdings)
+        if once.first_result():
+            return
+        try:
+            subscription = holdings.get(subscription_id)
+        except Subscription.DoesNotExist:
+            raise NotFound(_("There is no such subscription.")) from None
+        if subscription.is_pack or subscription.status != SubscriptionStatus.ACTIVE:
+            _require_startable(subscription, holdings.live)
+            holdings.start_now(subscription)
+        once.remember({"subscription": subscription_id})
+
+
+def already_displaced() -> Conflict:
+    return Conflict(
+        _("The running plan has already been set aside once, so it must run to its end."),
+        code="already_displaced",
+    )
+
+
+def _require_startable(subscription: Subscription, live: list[Subscription]) -> None:
+    if subscription.is_pack or not subscription.is_live:
+        raise Conflict(_("Only a queued full plan can be started now."), code="not_startable")
+    if not queue.is_ready_to_start(subscription, live):
+        message = _("This plan has no tokens, so it cannot be started now.")
+        raise Conflict(message, code="not_startable")
+    if not queue.can_start_now(subscription, live):
+        raise already_displaced()
