@@ -10,7 +10,7 @@ from django.db import InterfaceError, OperationalError, close_old_connections
 from django.utils import timezone
 
 from billing.models import WebhookEvent
-from billing.services.core.sweeping import SweepRun, lease_release, lease_take
+from billing.services.core.sweeping import SweepRun, lease_acquire, lease_release
 from billing.services.gateway_calls.access import longest_call
 from billing.services.inbox.processing import webhook_process, webhook_retry_at
 from billing.services.jobs.sweeps import SWEEP_TIME_LIMIT_SECONDS, all_sweeps
@@ -59,7 +59,7 @@ def run_sweep(name: str) -> None:
 @contextmanager
 def _alone(lease: str, longest: timedelta) -> Iterator[bool]:
     """One task of a kind at a time, or a hanging gateway's would fill every worker."""
-    is_taken = lease_take(lease, longest)
+    is_taken = lease_acquire(lease, longest)
     try:
         yield is_taken
     except (InterfaceError, OperationalError):

@@ -24,7 +24,7 @@ from billing.services.reports.totals import totals_clear, totals_update
 from billing.services.tokens.grants import tokens_grant
 from billing.services.tokens.spend_requests import SpendRequest
 from billing.services.tokens.spending import tokens_spend
-from billing.services.tokens.subscriptions import standing_get
+from billing.services.tokens.subscriptions import summary_get
 
 DAYS = 30
 SUPPORT = Actor("staff:demo", "staff:support@example.com")
@@ -159,7 +159,7 @@ class History:
 
     def _spend(self, user: User) -> None:
         self._wait(10)
-        if amount := int(standing_get(user.pk).tokens_available * self._random.uniform(0.1, 0.5)):
+        if amount := int(summary_get(user.pk).tokens_available * self._random.uniform(0.1, 0.5)):
             work = self._random.choice(["Chat", "Translation", "Summary", "Transcription"])
             tokens_spend(SpendRequest.of(user.pk, amount, work), actor=SERVICE)
 

@@ -63,7 +63,7 @@ def run(host: str, port: int, workers: int) -> None:
 
 
 def worker_application() -> Callable[..., Iterable[bytes]]:
-    _take_stop_signals()
+    _handle_stop_signals()
     from config.wsgi import application  # Importing it starts the background threads.
 
     get_resolver().url_patterns  # noqa: B018 (imports every view before the first request)
@@ -89,7 +89,7 @@ def _buffer_chunked_body(environ: dict[str, Any]) -> None:
     environ.update({"wsgi.input": io.BytesIO(body), "CONTENT_LENGTH": str(len(body))})
 
 
-def _take_stop_signals() -> None:
+def _handle_stop_signals() -> None:
     """Call it before any thread starts, so that all of them inherit the blocked signals.
 
     Ctrl-C and systemd signal a worker just as its parent does. Left to granian, two signals at once

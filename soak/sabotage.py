@@ -32,7 +32,7 @@ def _remove_settlement_guards() -> None:
     from billing.services.payments import delivery, settlement
 
     _remove_lock()
-    _rewrite(settlement._take_paid, "not payment.is_paid", "payment.refunded_minor == 0")
+    _rewrite(settlement._apply_paid_report, "not payment.is_paid", "payment.refunded_minor == 0")
     _rewrite(delivery.payment_complete, "status == IntentStatus.SUCCEEDED", "status is None")
     TRANSITIONS["completed"].add("completed")
 

@@ -12,7 +12,7 @@ from django.http import HttpRequest, HttpResponse
 from billing.admin import search, tables
 from billing.admin.base import ReadOnlyAdmin, button
 from billing.admin.display import EMPTY, Table, admin_url, badge, column, link, when
-from billing.admin.forms import OnceForm, ReasonField, TokensField, posted
+from billing.admin.forms import IdempotentForm, ReasonField, TokensField, posted
 from billing.admin.lists import UncountedList
 from billing.errors import BillingError
 from billing.models import FullPlan, LedgerEntry, Payment, Subscription, TokenPlan, Wallet
@@ -21,10 +21,10 @@ from billing.services.core.actors import Actor
 from billing.services.customers.identity import customer_email, customer_get, customer_id_parse
 from billing.services.tokens import queue
 from billing.services.tokens.grants import tokens_adjust, tokens_grant
-from billing.services.tokens.subscriptions import Standing, standing_get
+from billing.services.tokens.subscriptions import SubscriptionSummary, summary_get
 
 
-class GrantForm(OnceForm):
+class GrantForm(IdempotentForm):
     plan = forms.ChoiceField(label="Give", required=False)
     amount = TokensField(label="Tokens", required=False, help_text="Leave empty for a plan.")
     reason = ReasonField(help_text="The customer can see this in their ledger.")
@@ -46,7 +46,7 @@ class GrantForm(OnceForm):
             self.add_error("amount", "Choose a plan or give a number of tokens, but not both.")
 
 
-class AdjustForm(OnceForm):
+class AdjustForm(IdempotentForm):
     sign = forms.TypedChoiceField(
         label="Correction",
         widget=forms.RadioSelect,
@@ -80,9 +80,9 @@ class CustomerAdmin(ReadOnlyAdmin):
 
     customer = column("Customer", lambda wallet: wallet.user.get_username())
     name = column("Name", lambda wallet: getattr(wallet.user, "get_full_name", str)())
-    current_plan = column("Current plan", lambda w: getattr(w.standing.active, "name", EMPTY))
-    queued = column("In the queue", lambda wallet: len(wallet.standing.queued) or EMPTY)
-    tokens = column("Tokens available", lambda wallet: f"{wallet.standing.tokens_available:,}")
+    current_plan = column("Current plan", lambda w: getattr(w.summary.active, "name", EMPTY))
+    queued = column("In the queue", lambda wallet: len(wallet.summary.queued) or EMPTY)
+    tokens = column("Tokens available", lambda wallet: f"{wallet.summary.tokens_available:,}")
     user_number = column("User id", lambda wallet: str(wallet.pk))
     account = column("Account", lambda w: badge("active" if w.user.is_active else "deactivated"))
 
@@ -109,14 +109,14 @@ class CustomerAdmin(ReadOnlyAdmin):
         for subscription in Subscription.objects.filter(user__in=ids, status__in=LIVE_STATUSES):
             live[subscription.user_id].append(subscription)
         for wallet in wallets:
-            wallet.standing = Standing(live[wallet.pk], tokens_held=0)
+            wallet.summary = SubscriptionSummary(live[wallet.pk], tokens_held=0)
         return wallets
 
     def get_object(self, request: HttpRequest, object_id: str, from_field: Any = None) -> Any:
         if (user := self._user(object_id)) is None:
             return None
         wallet: Any = Wallet(user=user)
-        wallet.standing = standing_get(user.pk)
+        wallet.summary = summary_get(user.pk)
         return wallet
 
     def _user(self, typed_id: str) -> Any:
@@ -126,11 +126,11 @@ class CustomerAdmin(ReadOnlyAdmin):
             return None
 
     def detail_context(self, request: HttpRequest, row: Any) -> dict[str, Any]:
-        standing = row.standing
-        waiting = sum(s.tokens_remaining for s in standing.live) - standing.tokens_available
+        summary = row.summary
+        waiting = sum(s.tokens_remaining for s in summary.live) - summary.tokens_available
         figures = [
-            ("Tokens available", f"{standing.tokens_available:,}"),
-            ("Held for work under way", f"{standing.tokens_held:,}"),
+            ("Tokens available", f"{summary.tokens_available:,}"),
+            ("Held for work under way", f"{summary.tokens_held:,}"),
             ("In plans yet to start", f"{waiting:,}"),
         ]
         return {"figures": figures}
@@ -140,7 +140,7 @@ class CustomerAdmin(ReadOnlyAdmin):
             return f"{admin_url(model, 'changelist')}?user={row.pk}"
 
         return [
-            _queue_table(row.standing, all_of(Subscription)),
+            _queue_table(row.summary, all_of(Subscription)),
             tables.payments_table(Payment.objects.filter(user=row.pk), all_of(Payment)),
             tables.ledger_table(LedgerEntry.objects.filter(user=row.pk), all_of(LedgerEntry)),
         ]
@@ -179,7 +179,7 @@ class CustomerAdmin(ReadOnlyAdmin):
         return self._form_page(request, row, form, "Adjust balance", intro)
 
     def _form_page(
-        self, request: HttpRequest, row: Any, form: OnceForm, verb: str, intro: str
+        self, request: HttpRequest, row: Any, form: IdempotentForm, verb: str, intro: str
     ) -> HttpResponse:
         context = self.detail_context(request, row)
         title = f"{verb}: {row}"
@@ -188,7 +188,7 @@ class CustomerAdmin(ReadOnlyAdmin):
         )
 
 
-def _signed(request: HttpRequest, form: OnceForm) -> dict[str, Any]:
+def _signed(request: HttpRequest, form: IdempotentForm) -> dict[str, Any]:
     return {
         "actor": Actor.staff(request.user),
         "reason": form.cleaned_data["reason"],
@@ -196,8 +196,8 @@ def _signed(request: HttpRequest, form: OnceForm) -> dict[str, Any]:
     }
 
 
-def _queue_table(standing: Standing, more_url: str) -> Table:
-    starts = queue.expected_starts(standing.live)
+def _queue_table(summary: SubscriptionSummary, more_url: str) -> Table:
+    starts = queue.expected_starts(summary.live)
     rows = [
         (
             link(Subscription, s.pk, s.name),
@@ -206,7 +206,7 @@ def _queue_table(standing: Standing, more_url: str) -> Table:
             _start_of(s, starts.get(s.pk)),
             when(s.end_date),
         )
-        for s in ([standing.active] if standing.active else []) + standing.queued
+        for s in ([summary.active] if summary.active else []) + summary.queued
     ]
     headers = ("Plan", "Status", "Tokens left", "Starts", "Ends")
     return Table("Current plan and queue", headers, rows, "No active plan or pack.", more_url)

@@ -14,7 +14,7 @@ from billing.money import InvalidAmount, typed_parse
 from billing.services.core.inputs import MAX_DESCRIPTION_LENGTH
 
 
-class OnceForm(forms.Form):
+class IdempotentForm(forms.Form):
     """Each showing of the page has its own key, so sending it twice acts once."""
 
     key = forms.RegexField(

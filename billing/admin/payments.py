@@ -32,7 +32,7 @@ from billing.services.core.actors import Actor
 from billing.services.payments.checks import payment_check
 from billing.services.refunds.effects import counted_refunds, refundable_minor
 from billing.services.refunds.sending import refund_follow_up
-from billing.services.tokens.subscriptions import standing_get
+from billing.services.tokens.subscriptions import summary_get
 
 
 def _bought(payment: Payment) -> str:
@@ -113,7 +113,7 @@ class PaymentAdmin(ReadOnlyAdmin):
             figures.append(("Order total", money(row.intent.total)))
         if row.is_paid:
             figures += [("Refunded", money(row.refunded_amount)), ("Gateway's fee", money(row.fee))]
-        figures.append(("Customer's tokens now", f"{standing_get(row.user_id).tokens_available:,}"))
+        figures.append(("Customer's tokens now", f"{summary_get(row.user_id).tokens_available:,}"))
         tone, notice = _explanation(row)
         status = tables.payment_badge(row)
         return {"status": status, "figures": figures, "tone": tone, "notice": notice}

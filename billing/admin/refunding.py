@@ -20,7 +20,7 @@ from billing.admin.display import (
     money,
     money_text,
 )
-from billing.admin.forms import AmountField, OnceForm, ReasonField, posted
+from billing.admin.forms import AmountField, IdempotentForm, ReasonField, posted
 from billing.errors import BillingError, Conflict, InvalidRequest
 from billing.models import Payment, Refund, RefundKind, RefundStatus
 from billing.money import InvalidAmount, Money
@@ -36,7 +36,7 @@ BATCH_SECONDS = 25
 _OTHER_MEANS = "Already paid back by other means: only record it"
 
 
-class _ReasonForm(OnceForm):
+class _ReasonForm(IdempotentForm):
     reason = ReasonField(help_text="Kept with the refund, and may reach the gateway.")
 
 

@@ -98,7 +98,7 @@ class AthmStatusView(AthmView):
     )
     def get(self, request: Request) -> Response:
         payment = _payment_named(request, request.query_params)
-        # The limit protects the gateway. Beyond it, the server's own last look is the answer.
+        # The limit protects the gateway. Beyond it, the server's own last check is the answer.
         with suppress(Throttled):
             enforce(request, "athm-status", CALLS_PER_CUSTOMER, key=request.user.pk)
             payment = payment_watch(payment)

@@ -22,7 +22,7 @@ from billing.api.lists import CustomerListView, WordFilter
 from billing.models import PlanType, Subscription, SubscriptionStatus
 from billing.services.core.actors import CUSTOMER
 from billing.services.tokens import queue
-from billing.services.tokens.subscriptions import standing_get, subscription_start_now
+from billing.services.tokens.subscriptions import subscription_start_now, summary_get
 
 
 class SubscriptionSerializer(Output):
@@ -56,7 +56,7 @@ class NewPlanSerializer(Output):
     can_start_now = serializers.BooleanField(help_text="Whether a checkout may send start_now.")
 
 
-class StandingSerializer(Output):
+class SubscriptionSummarySerializer(Output):
     id = serializers.IntegerField(allow_null=True)
     user = UserId()
     name = serializers.CharField(allow_null=True)
@@ -76,12 +76,12 @@ class StandingSerializer(Output):
     new_plan = NewPlanSerializer()
 
 
-def _standing(user_id: Any) -> Response:
-    standing = standing_get(user_id)
-    queued, starts = standing.queued, queue.expected_starts(standing.live)
+def _summary(user_id: Any) -> Response:
+    summary = summary_get(user_id)
+    queued, starts = summary.queued, queue.expected_starts(summary.live)
     nothing = {"status": "none", "tokens_included": 0, "tokens_remaining": 0}
     fields = {
-        **(vars(standing.active) if standing.active else nothing),
+        **(vars(summary.active) if summary.active else nothing),
         "user": user_id,
         "queued_token_plan": next((s.token_plan_id for s in queued if s.token_plan_id), None),
         "queued_full_plan": next((s.full_plan_id for s in queued if s.full_plan_id), None),
@@ -90,16 +90,16 @@ def _standing(user_id: Any) -> Response:
             {
                 **vars(s),
                 "expected_start_date": starts.get(s.pk),
-                "can_start_now": queue.can_start_now(s, standing.live),
+                "can_start_now": queue.can_start_now(s, summary.live),
                 "refund_pending": s.refund_pending,
             }
             for s in queued
         ],
-        "new_plan": queue.new_plan_outlook(standing.live, timezone.now()),
-        "tokens_available": standing.tokens_available,
-        "tokens_held": standing.tokens_held,
+        "new_plan": queue.new_plan_outlook(summary.live, timezone.now()),
+        "tokens_available": summary.tokens_available,
+        "tokens_held": summary.tokens_held,
     }
-    return Response(StandingSerializer(fields).data)
+    return Response(SubscriptionSummarySerializer(fields).data)
 
 
 @extend_schema(tags=["subscriptions"])
@@ -109,10 +109,10 @@ class SubscriptionView(BillingView):
     @extend_schema(
         summary="The active subscription and its queue",
         parameters=[USER_ID],
-        responses=StandingSerializer,
+        responses=SubscriptionSummarySerializer,
     )
     def get(self, request: Request) -> Response:
-        return _standing(customer_to_read(request))
+        return _summary(customer_to_read(request))
 
 
 class SubscriptionFilter(django_filters.FilterSet):
@@ -129,7 +129,7 @@ class SubscriptionListView(CustomerListView):
     filterset_class = SubscriptionFilter
 
     def prepare(self, user_id: Any) -> None:
-        standing_get(user_id)
+        summary_get(user_id)
 
 
 class ActivateView(BillingView):
@@ -138,9 +138,9 @@ class ActivateView(BillingView):
         tags=["subscriptions"],
         parameters=[IDEMPOTENCY_KEY],
         request=None,
-        responses=StandingSerializer,
+        responses=SubscriptionSummarySerializer,
     )
     def post(self, request: Request, id: int) -> Response:
         key = idempotency_key(request)
         subscription_start_now(request.user.pk, id, actor=CUSTOMER, idempotency_key=key)
-        return _standing(request.user.pk)
+        return _summary(request.user.pk)

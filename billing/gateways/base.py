@@ -30,9 +30,9 @@ class Gateway(ABC):
     states_amount: ClassVar[bool] = True
     # Whether webhooks prove their sender. Unsigned ones are capped in storage and in calls.
     signed_webhooks: ClassVar[bool] = True
-    # A fixed gap between looks at an open payment, where a late look would lose the sale.
+    # A fixed gap between checks of an open payment, where a late check would lose the sale.
     poll_interval: ClassVar[timedelta | None] = None
-    # How long after payment to look again, in case word of a refund or chargeback was lost.
+    # How long after payment to check again, in case word of a refund or chargeback was lost.
     watch_after_paid: ClassVar[tuple[timedelta, ...]] = ()
     # True where refunds made at the gateway may show in `statement` and in no webhook.
     refunds_need_statement: ClassVar[bool] = False

@@ -98,7 +98,7 @@ class Payment(models.Model):
     payable_until = models.DateTimeField(null=True, blank=True)
     capture_sent_at = models.DateTimeField(null=True, blank=True)
     checked_at = models.DateTimeField(null=True, blank=True)
-    hinted_at = models.DateTimeField(null=True, blank=True)  # Last look for an unsigned webhook.
+    hinted_at = models.DateTimeField(null=True, blank=True)  # Last check for an unsigned webhook.
     next_check_at = models.DateTimeField(null=True, blank=True)
 
     class Meta:

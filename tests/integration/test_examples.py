@@ -77,7 +77,7 @@ def test_metering_charges_what_the_model_used_and_nothing_for_a_failure(
         with pytest.raises(example.OutOfTokens):
             example.metered(buyer.user.pk, "third", 681, generate)
 
-    assert (buyer.tokens, buyer.standing()["tokens_held"]) == (680, 0)
+    assert (buyer.tokens, buyer.summary()["tokens_held"]) == (680, 0)
 
 
 def test_receiver_counts_a_repeated_message_once_and_refuses_an_unsigned_one(

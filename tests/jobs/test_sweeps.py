@@ -8,7 +8,7 @@ from django.test.utils import CaptureQueriesContext
 
 from billing.models import Coupon, Payment
 from billing.services.core import sweeping
-from billing.services.core.sweeping import SweepRun, lease_take
+from billing.services.core.sweeping import SweepRun, lease_acquire
 from tests.support.shop import later, race, reconcile, status_of
 
 
@@ -68,9 +68,9 @@ def test_process_that_died_before_its_call_is_taken_over(buyer, sim, pack, monke
 
 
 def test_lease_goes_to_one_caller_until_it_runs_out(db):
-    assert [lease_take("job", timedelta(minutes=1)) for _ in range(2)] == [True, False]
+    assert [lease_acquire("job", timedelta(minutes=1)) for _ in range(2)] == [True, False]
     with later(minutes=1):
-        assert lease_take("job", timedelta(minutes=1))
+        assert lease_acquire("job", timedelta(minutes=1))
 
 
 @pytest.mark.postgres

@@ -23,7 +23,7 @@ def test_buyer_who_pays_and_never_comes_back_gets_tokens_once(buyer, pack, gatew
     reconcile()
     assert buyer.tokens == 1000
     shown = buyer.api.get(f"/billing/payments/{payment.pk}/").json()
-    assert (shown["status"], shown["subscription"]) == ("completed", buyer.standing()["id"])
+    assert (shown["status"], shown["subscription"]) == ("completed", buyer.summary()["id"])
     assert Payment.objects.get().private == {}
 
 

@@ -33,9 +33,9 @@ def test_zp_pay_then_callback_starts_the_plan(buyer, sim, monthly):
     back = buyer.come_back(payment)
     assert landing(back) == ("success", "completed")
     assert b"Payment received" in APIClient().get(back["Location"]).content
-    standing = buyer.standing()
-    assert (standing["status"], standing["full_plan"]) == ("active", monthly.pk)
-    assert standing["tokens_remaining"] == 5000
+    summary = buyer.summary()
+    assert (summary["status"], summary["full_plan"]) == ("active", monthly.pk)
+    assert summary["tokens_remaining"] == 5000
 
 
 def test_routes_keep_their_names():

@@ -90,7 +90,7 @@ def test_chargeback_won_restores_the_days_and_a_stale_report_cannot_undo_it(buye
         sim.mercadopago.chargeback(payment.gateway_id)
         stale = slow_look(payment)
         reconcile()
-        assert buyer.standing()["status"] == "none"
+        assert buyer.summary()["status"] == "none"
     with later(days=50):
         sim.mercadopago.chargeback(payment.gateway_id, "won")
         reconcile()

@@ -52,9 +52,9 @@ def test_full_refund_ends_the_plan_and_starts_the_next_now(buyer, sim, refund, m
     assert (reply.status_code, reply.json()["status"]) == (201, "completed")
     reconcile()
     assert sent_back(sim) == [Decimal(sim.books()[0]["amount"])]
-    standing = buyer.standing()
-    assert (status_of(payment), standing["name"], buyer.tokens) == ("refunded", "Next", 70)
-    assert parse_datetime(standing["start_date"]) == payment.refunds.get().created_at
+    summary = buyer.summary()
+    assert (status_of(payment), summary["name"], buyer.tokens) == ("refunded", "Next", 70)
+    assert parse_datetime(summary["start_date"]) == payment.refunds.get().created_at
     assert error_code(refund(payment)) == "not_refundable"
 
 

@@ -28,7 +28,7 @@ def start_now_choice(page):
 
 def swap_there_and_back(buyer, other_plan):
     """Leaves the running plan running, and set aside once."""
-    running = buyer.standing()["id"]
+    running = buyer.summary()["id"]
     buyer.buy(other_plan, start_now=True)
     assert buyer.api.post(f"/billing/subscriptions/{running}/activate/").status_code == 200
 
@@ -53,7 +53,7 @@ def test_a_new_buyer_uses_up_a_plan_buys_it_again_and_spends_at_once(visitor, pa
 
 def test_a_plan_waits_by_default_and_says_until_when(customer, buyer, monthly, yearly):
     buyer.buy(monthly)
-    end = parse_datetime(buyer.standing()["end_date"]).astimezone()
+    end = parse_datetime(buyer.summary()["end_date"]).astimezone()
     promise = f"It starts on {end:%b} {end.day}, {end.year}, or sooner"
     customer.check_out(yearly, "PEN")
     customer.sees(promise)
@@ -95,7 +95,7 @@ def test_a_plan_behind_a_pack_has_no_date(customer, page, buyer, pack, monthly):
     start_now_choice(page).check()
     customer.pay_by_card("APRO")
     customer.has_paid_for("6,000")
-    assert buyer.standing()["name"] == "Monthly"
+    assert buyer.summary()["name"] == "Monthly"
 
 
 def test_a_plan_set_aside_meanwhile_is_explained_unpaid(customer, page, buyer, monthly, yearly):

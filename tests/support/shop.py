@@ -155,9 +155,9 @@ class Buyer:
         assert payment.status == "completed"
         return payment
 
-    def standing(self):
+    def summary(self):
         return self.api.get("/billing/subscription/").json()
 
     @property
     def tokens(self):
-        return self.standing()["tokens_available"]
+        return self.summary()["tokens_available"]

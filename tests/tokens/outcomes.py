@@ -76,7 +76,7 @@ class View:
 def look(buyer, purchases):
     """Rolled back, because a read closes what is overdue, which each action must do unaided."""
     with transaction.atomic():
-        standing = buyer.standing()
+        summary = buyer.summary()
         entries = list(tokens.ledger(buyer.user).values_list("subscription", "kind", "amount"))
         transaction.set_rollback(True)
     numbers = {purchase.id: number for number, purchase in enumerate(purchases)}
@@ -84,12 +84,12 @@ def look(buyer, purchases):
     for subscription_id, kind, amount in entries:
         assert subscription_id in numbers, "Tokens came from no payment and no gift."
         ledger[numbers[subscription_id]][kind] += amount
-    live = [s for s in (standing, *standing["queue"]) if s["id"]]
+    live = [s for s in (summary, *summary["queue"]) if s["id"]]
     return View(
-        available=standing["tokens_available"],
-        held=standing["tokens_held"],
-        active=numbers.get(standing["id"]),
-        ends_at=standing["end_date"] and datetime.fromisoformat(standing["end_date"]),
+        available=summary["tokens_available"],
+        held=summary["tokens_held"],
+        active=numbers.get(summary["id"]),
+        ends_at=summary["end_date"] and datetime.fromisoformat(summary["end_date"]),
         live=[(numbers[s["id"]], s["tokens_remaining"]) for s in live],
         ledger=dict(ledger),
     )

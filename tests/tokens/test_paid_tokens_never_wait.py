@@ -27,7 +27,7 @@ def activate(buyer, payment):
 
 def running(buyer):
     """The payment behind the active subscription, and its length in days."""
-    summary = buyer.standing()
+    summary = buyer.summary()
     length = parse_datetime(summary["end_date"]) - parse_datetime(summary["start_date"])
     return Subscription.objects.get(pk=summary["id"]).payment, round(length / timedelta(days=1))
 
@@ -46,7 +46,7 @@ def test_plan_bought_again_after_it_is_used_up_starts_at_once(buyer, monthly):
     buyer.buy(monthly)
     with later(days=5):
         tokens.spend(buyer.user, 5000)
-        assert buyer.standing()["new_plan"]["starts_now"]
+        assert buyer.summary()["new_plan"]["starts_now"]
         second = buyer.buy(monthly)
         assert running(buyer) == (second, 30)
         assert tokens.spend(buyer.user, 10).tokens_available == 4990
@@ -123,20 +123,20 @@ def test_tokens_that_an_older_release_left_behind_an_empty_plan_can_be_spent(buy
 def test_hold_that_costs_nothing_moves_nothing(buyer, pack, monthly, amount, ending):
     buyer.buy(pack)
     buyer.buy(monthly)
-    before, events = buyer.standing(), Event.objects.count()
+    before, events = buyer.summary(), Event.objects.count()
     hold = tokens.hold(buyer.user, amount)
     assert buyer.tokens == 6000 - amount
     if ending == "release":
         tokens.release(hold)
     with later(days=40):
-        assert (buyer.standing(), Event.objects.count()) == (before, events)
+        assert (buyer.summary(), Event.objects.count()) == (before, events)
 
 
 def test_settling_a_hold_starts_the_plan_only_if_it_uses_up_the_pack(buyer, pack, monthly):
     buyer.buy(pack)
     payment = buyer.buy(monthly)
     tokens.settle(tokens.hold(buyer.user, 3000), 900)
-    assert buyer.standing()["token_plan"] == pack.pk
+    assert buyer.summary()["token_plan"] == pack.pk
     tokens.settle(tokens.hold(buyer.user, 3000), 100)
     assert (running(buyer), buyer.tokens) == ((payment, 30), 5000)
 
@@ -156,12 +156,12 @@ def test_swapping_cannot_keep_a_plan_alive(buyer, monthly):
     events = Event.objects.count()
     refused = activate(buyer, second)
     assert (refused.status_code, error_code(refused)) == (409, "already_displaced")
-    summary = buyer.standing()
+    summary = buyer.summary()
     assert not summary["queue"][0]["can_start_now"] and not summary["new_plan"]["can_start_now"]
     assert error_code(buyer.checkout(monthly, start_now=True)) == "already_displaced"
     assert (Event.objects.count(), Payment.objects.count()) == (events, 2)
     with later(days=61):
-        assert buyer.standing()["status"] == "none"
+        assert buyer.summary()["status"] == "none"
 
 
 @pytest.mark.parametrize("asked_with", ["checkout", "intent"])
@@ -193,11 +193,11 @@ def test_buyer_is_told_the_date_on_which_the_plan_then_starts(buyer, monthly):
     buyer.buy(monthly)
     buyer.buy(make_full_plan(days=7))
     tokens.grant(buyer.user, plan=monthly, reason="Waits behind what is paid")
-    promised = buyer.standing()["new_plan"]
+    promised = buyer.summary()["new_plan"]
     payment = buyer.buy(monthly)
     with later(days=38):
         assert running(buyer)[0] == payment
-        assert (False, buyer.standing()["start_date"]) == (
+        assert (False, buyer.summary()["start_date"]) == (
             promised["starts_now"],
             promised["expected_start"],
         )
@@ -213,7 +213,7 @@ def test_plan_comes_back_whole_when_its_refund_fails_after_its_end(
     tokens.spend(buyer.user, 1000)
     with later(days=25):
         refund_slowly(sim, payment)
-        assert buyer.standing()["queue"][-1]["refund_pending"]
+        assert buyer.summary()["queue"][-1]["refund_pending"]
         assert error_code(activate(buyer, payment)) == "not_startable"
         audit()
     with later(days=33):
@@ -231,7 +231,7 @@ def test_next_plan_runs_while_a_refund_is_in_flight(buyer, sim, monthly, approve
         finish_refund(sim, refunded, approve=approve)
     with later(days=41):
         if approve:
-            assert buyer.standing()["status"] == "none"
+            assert buyer.summary()["status"] == "none"
         else:
             assert (running(buyer), buyer.tokens) == ((refunded, 20), 5000)
 
@@ -265,7 +265,7 @@ def test_plan_bought_while_holds_have_taken_a_pack_and_the_next_plan_starts(buye
     buyer.buy(pack)
     buyer.buy(monthly)
     hold = tokens.hold(buyer.user, 6000)
-    promised = buyer.standing()["new_plan"]
+    promised = buyer.summary()["new_plan"]
     payment = buyer.buy(monthly)
     assert buyer.tokens == 5000
     assert promised["starts_now"] and running(buyer) == (payment, 30)

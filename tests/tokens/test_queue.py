@@ -16,9 +16,9 @@ def spend(buyer, amount):
 
 
 def test_customer_with_nothing_gets_a_200(buyer):
-    standing = buyer.standing()
-    assert (standing["status"], standing["id"], standing["queue"]) == ("none", None, [])
-    assert (standing["tokens_remaining"], standing["tokens_available"]) == (0, 0)
+    summary = buyer.summary()
+    assert (summary["status"], summary["id"], summary["queue"]) == ("none", None, [])
+    assert (summary["tokens_remaining"], summary["tokens_available"]) == (0, 0)
 
 
 @pytest.mark.django_db(transaction=True)
@@ -36,10 +36,10 @@ def test_simultaneous_first_purchases_leave_one_active_and_the_rest_queued(buyer
 def test_three_plans_run_in_order_even_if_nobody_looks_for_a_year(buyer, noticed_by):
     for days in (30, 7, 90):
         buyer.buy(make_full_plan(days=days))
-    standing = buyer.standing()
-    start = parse_datetime(standing["start_date"])
+    summary = buyer.summary()
+    start = parse_datetime(summary["start_date"])
     edges = [start + timedelta(days=days) for days in (0, 30, 37, 127)]
-    assert [parse_datetime(q["expected_start_date"]) for q in standing["queue"]] == edges[1:3]
+    assert [parse_datetime(q["expected_start_date"]) for q in summary["queue"]] == edges[1:3]
     with later(days=365):
         if noticed_by == "read":
             buyer.api.get("/billing/subscriptions/")
@@ -53,11 +53,11 @@ def test_three_plans_run_in_order_even_if_nobody_looks_for_a_year(buyer, noticed
 def test_pack_bought_during_a_plan_tops_it_up_and_outlives_it(buyer, monthly, pack):
     buyer.buy(monthly)
     buyer.buy(pack)
-    standing = buyer.standing()
-    assert (standing["queued_token_plan"], standing["queued_full_plan"]) == (pack.pk, None)
-    assert (standing["queued_tokens_amount"], standing["tokens_available"]) == (1000, 6000)
+    summary = buyer.summary()
+    assert (summary["queued_token_plan"], summary["queued_full_plan"]) == (pack.pk, None)
+    assert (summary["queued_tokens_amount"], summary["tokens_available"]) == (1000, 6000)
     with later(days=31):
-        after = buyer.standing()
+        after = buyer.summary()
     assert (after["token_plan"], after["tokens_remaining"], after["end_date"]) == (
         pack.pk,
         1000,
@@ -69,8 +69,8 @@ def test_full_plan_starts_before_an_older_pack(buyer, monthly, pack):
     for plan in (make_pack(10), pack, monthly):
         buyer.buy(plan)
     spend(buyer, 10)
-    standing = buyer.standing()
-    assert (standing["full_plan"], standing["queued_token_plan"]) == (monthly.pk, pack.pk)
+    summary = buyer.summary()
+    assert (summary["full_plan"], summary["queued_token_plan"]) == (monthly.pk, pack.pk)
 
 
 def test_start_now_keeps_the_displaced_plans_tokens_and_days(buyer, monthly):
@@ -79,17 +79,17 @@ def test_start_now_keeps_the_displaced_plans_tokens_and_days(buyer, monthly):
     upgrade = buyer.buy(make_full_plan(9000, days=10, name="Upgrade"))
     spend(buyer, 1200)
     with later(days=12):
-        standing = activate(buyer, upgrade).json()
-        assert activate(buyer, upgrade).json() == standing
-    assert [standing["name"], *(q["name"] for q in standing["queue"])] == [
+        summary = activate(buyer, upgrade).json()
+        assert activate(buyer, upgrade).json() == summary
+    assert [summary["name"], *(q["name"] for q in summary["queue"])] == [
         "Upgrade",
         "Monthly",
         "Waiting",
     ]
     with later(days=23):
-        assert buyer.standing()["tokens_remaining"] == 3800
+        assert buyer.summary()["tokens_remaining"] == 3800
     resumed = first.subscriptions.get()
-    assert resumed.start_date == parse_datetime(standing["end_date"])
+    assert resumed.start_date == parse_datetime(summary["end_date"])
     assert round((resumed.end_date - resumed.start_date) / timedelta(days=1), 2) == 18
 
 

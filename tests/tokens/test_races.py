@@ -15,7 +15,7 @@ from billing import tokens
 from billing.models import Subscription
 from billing.services.core.actors import CUSTOMER, SYSTEM
 from billing.services.payments.checks import payment_refresh
-from billing.services.tokens.subscriptions import standing_update, subscription_start_now
+from billing.services.tokens.subscriptions import subscription_start_now, summary_update
 from tests.support.servers import wait_until
 from tests.support.shop import make_full_plan, race
 from tests.tokens.support import attempt, audit, available, customer_with, real_commits
@@ -120,7 +120,7 @@ def test_spends_racing_an_expiry_lose_no_token():
         def expire():
             wait_until(lambda: moved(user, "spend"))
             clock.shift(timedelta(days=2))
-            standing_update(user.pk)
+            summary_update(user.pk)
 
         race(expire, *[lambda: [tokens.spend(user, 1) for _ in range(10)]] * 6)
     assert moved(user, "spend") == 60

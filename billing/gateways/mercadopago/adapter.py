@@ -119,7 +119,7 @@ class MercadoPago(Gateway):
         return refunds.send(attempt, order)
 
     def check_refund(self, attempt: Attempt, order: RefundOrder) -> RefundReport:
-        return refunds.look(attempt, order)
+        return refunds.fetch_refund_status(attempt, order)
 
     def read_webhook(self, request: WebhookRequest) -> Notice | None:
         return webhooks.read(request)

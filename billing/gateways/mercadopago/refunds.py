@@ -27,7 +27,7 @@ def send(attempt: Attempt, order: RefundOrder) -> RefundReport:
     return _report(reply.fields)
 
 
-def look(attempt: Attempt, order: RefundOrder) -> RefundReport:
+def fetch_refund_status(attempt: Attempt, order: RefundOrder) -> RefundReport:
     if report := _find(attempt, order):
         return report
     if order.gateway_id or timezone.now() - order.created_at > KEY_TRUSTED_FOR:
@@ -59,9 +59,9 @@ def _find(attempt: Attempt, order: RefundOrder) -> RefundReport | None:
     listed = [(_report(refund), refund.required_number("amount")) for refund in refunds]
     if order.gateway_id:
         return next((report for report, _ in listed if report.gateway_id == order.gateway_id), None)
-    standing = [row for row in listed if row[0].state is not RefundState.FAILED]
-    new_amount = sum(amount for _, amount in standing) - order.refunded_before.amount
-    alike = [report for report, amount in standing if amount == order.amount.amount]
+    summary = [row for row in listed if row[0].state is not RefundState.FAILED]
+    new_amount = sum(amount for _, amount in summary) - order.refunded_before.amount
+    alike = [report for report, amount in summary if amount == order.amount.amount]
     if not alike or new_amount < order.amount.amount:
         return None
     if new_amount > order.amount.amount:

@@ -35,7 +35,7 @@ def send(
 
 
 def read(reply: Reply) -> Fields:
-    """The reply to a look. A look that fails says nothing about the payment."""
+    """The reply to a status check. A check that fails says nothing about the payment."""
     if not reply.ok:
         raise reply.unknown(error_codes(reply)[0])
     return reply.fields

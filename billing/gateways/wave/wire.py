@@ -48,7 +48,7 @@ def error(reply: Reply) -> GatewayError:
 
 
 def read(reply: Reply) -> Fields:
-    """The reply to a look. A look that fails says nothing about the payment."""
+    """The reply to a status check. A check that fails says nothing about the payment."""
     if not reply.ok:
         raise reply.unknown(error_code(reply))
     return reply.fields

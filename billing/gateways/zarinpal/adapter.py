@@ -112,7 +112,7 @@ class Zarinpal(Gateway):
         return refunds.send(attempt, order)
 
     def check_refund(self, attempt: Attempt, order: RefundOrder) -> RefundReport:
-        return refunds.look(attempt, order)
+        return refunds.fetch_refund_status(attempt, order)
 
 
 def _follow(attempt: Attempt, status: str) -> Report:

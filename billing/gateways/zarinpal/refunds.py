@@ -74,7 +74,7 @@ def send(attempt: Attempt, order: RefundOrder) -> RefundReport:
     return _add_refund(attempt, order)
 
 
-def look(attempt: Attempt, order: RefundOrder) -> RefundReport:
+def fetch_refund_status(attempt: Attempt, order: RefundOrder) -> RefundReport:
     if order.amount == attempt.total and not order.gateway_id and _reversed(attempt):
         return RefundReport(RefundState.COMPLETED, detail="reversed")
     report = None if _graphql_obstacle(attempt, order) else _recorded_refund(attempt, order)

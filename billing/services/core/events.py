@@ -27,7 +27,7 @@ _SIGNALS = {
 
 
 @dataclass
-class Journal:
+class EventRecorder:
     user_id: Any
     actor: Actor
     now: datetime

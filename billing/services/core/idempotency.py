@@ -48,7 +48,7 @@ def key_reused() -> Conflict:
 
 
 @dataclass(frozen=True)
-class Once:
+class IdempotentRequest:
     """One request's claim on a key. Use it under the customer's lock; with no key it is inert."""
 
     user_id: Any
@@ -57,7 +57,7 @@ class Once:
     fingerprint: str
 
     @classmethod
-    def of(cls, user_id: Any, actor: Actor, key: object, *request: Any) -> "Once":
+    def of(cls, user_id: Any, actor: Actor, key: object, *request: Any) -> "IdempotentRequest":
         return cls(user_id, actor, key_clean(key), fingerprint(*request))
 
     def first_result(self) -> Any:

@@ -8,19 +8,23 @@ from billing.models.refunds import COUNTED_STATUSES
 from billing.models.review import DELIVERY_REASONS
 from billing.money import Money
 from billing.services.core.idempotency import fingerprint
-from billing.services.core.transaction import Books
+from billing.services.core.transaction import CustomerTransaction
 
 _TOLD_APART_BY_FIGURES = (ReviewReason.MISMATCH, ReviewReason.REFUNDED_TWICE)
 
 
 def review_open(
-    books: Books, payment: Payment, reason: ReviewReason, detail: str, refund: Refund | None = None
+    tx: CustomerTransaction,
+    payment: Payment,
+    reason: ReviewReason,
+    detail: str,
+    refund: Refund | None = None,
 ) -> None:
     """Each problem is raised once, however often it is seen."""
     figures = detail if reason in _TOLD_APART_BY_FIGURES else ""
     subject = f"{payment.pk}:{refund.pk if refund else ''}:{fingerprint(figures)[:12]}"
     if review_put(reason, subject, detail, payment=payment, refund=refund):
-        books.journal.note(payment, f"Sent to review: {detail}")
+        tx.events.note(payment, f"Sent to review: {detail}")
 
 
 def undelivered_money(payment: Payment) -> Money | None:
@@ -34,7 +38,7 @@ def undelivered_money(payment: Payment) -> Money | None:
     return Money(left_minor, payment.currency) if left_minor > 0 else None
 
 
-def review_reopen_if_undelivered(books: Books, payment: Payment) -> None:
+def review_reopen_if_undelivered(tx: CustomerTransaction, payment: Payment) -> None:
     """Call wherever money can turn out to be ours again, after staff had closed its item."""
     if not (money := undelivered_money(payment)):
         return
@@ -44,7 +48,7 @@ def review_reopen_if_undelivered(books: Books, payment: Payment) -> None:
     # The timeline keeps the earlier decision.
     item.resolved_at, item.resolved_by, item.resolution = None, "", ""
     item.save()
-    books.journal.note(payment, f"Back in review: we hold {money} and have delivered nothing.")
+    tx.events.note(payment, f"Back in review: we hold {money} and have delivered nothing.")
 
 
 def review_key(reason: ReviewReason, subject: object) -> str:

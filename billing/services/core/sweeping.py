@@ -82,7 +82,7 @@ class SweepRun:
 
     def is_turn(self, name: str, interval: timedelta) -> bool:
         """True for one caller in each interval, across all machines."""
-        return lease_take(name, interval) or self.force
+        return lease_acquire(name, interval) or self.force
 
     def _is_out_of_time(self) -> bool:
         limit = self.time_limit_seconds
@@ -113,7 +113,7 @@ class Sweep:
     run: Callable[[SweepRun], None]
 
 
-def lease_take(name: str, duration: timedelta) -> bool:
+def lease_acquire(name: str, duration: timedelta) -> bool:
     now = timezone.now()
     lease, created = JobLease.objects.get_or_create(
         name=name, defaults={"taken_until": now + duration}

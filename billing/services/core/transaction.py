@@ -10,7 +10,7 @@ from django.utils import timezone
 from billing.models import Payment, PaymentIntent, Wallet
 from billing.services.core import rows
 from billing.services.core.actors import Actor
-from billing.services.core.events import Journal
+from billing.services.core.events import EventRecorder
 from billing.services.core.locks import lock_wallet
 
 
@@ -21,18 +21,18 @@ class Savable(Protocol):
 Part = TypeVar("Part", bound=Savable)
 
 
-class Books:
+class CustomerTransaction:
     def __init__(self, wallet: Wallet, actor: Actor) -> None:
         self.user_id = wallet.pk
         self.actor = actor
         # Read after the lock is won, so one customer's changes are dated in the order they happen.
         self.now = timezone.now()
-        self.journal = Journal(wallet.pk, actor, self.now)
+        self.events = EventRecorder(wallet.pk, actor, self.now)
         self.wallet = wallet
         self._parts: dict[object, Savable] = {}
         self._payments: list[tuple[Payment, dict[str, Any]]] = []
 
-    def load(self, part: Callable[["Books"], Part]) -> Part:
+    def load(self, part: Callable[["CustomerTransaction"], Part]) -> Part:
         """Rows that a service keeps in memory: read on first use, and saved with the rest."""
         if part not in self._parts:
             self._parts[part] = part(self)
@@ -55,14 +55,16 @@ class Books:
                 rows.update(payment, [*names, "updated_at"])
         for part in self._parts.values():
             part.save()
-        self.journal.save()
+        self.events.save()
 
 
 @contextmanager
-def locked_books(user_id: Any, actor: Actor, *, durable: bool = False) -> Iterator[Books]:
+def customer_transaction(
+    user_id: Any, actor: Actor, *, durable: bool = False
+) -> Iterator[CustomerTransaction]:
     """Everything in the block commits together. `durable` refuses an enclosing transaction: use
     it for a row that has to be committed before a gateway is called."""
     with transaction.atomic(durable=durable):
-        books = Books(lock_wallet(user_id), actor)
-        yield books
-        books.save()
+        tx = CustomerTransaction(lock_wallet(user_id), actor)
+        yield tx
+        tx.save()

@@ -72,17 +72,17 @@ def attempt_of(payment: Payment) -> Attempt:
     )
 
 
-def connection_give_back() -> None:
+def connection_release() -> None:
     """Return a pooled connection before a long wait, so that the wait cannot starve spends."""
     if connection.settings_dict["OPTIONS"].get("pool") and not connection.in_atomic_block:
         connection.close()
 
 
-def await_rival(row: Row, is_in_flight: Callable[[Row], bool], seconds: float) -> Row:
+def await_other_request(row: Row, is_in_flight: Callable[[Row], bool], seconds: float) -> Row:
     """The row once another request's call about it has been answered, or time has run out."""
     deadline = time.monotonic() + seconds
     while is_in_flight(row) and time.monotonic() < deadline:
-        connection_give_back()
+        connection_release()
         time.sleep(0.05)
         row = type(row).objects.get(pk=row.pk)
     return row
@@ -92,5 +92,5 @@ def await_rival(row: Row, is_in_flight: Callable[[Row], bool], seconds: float) -
 def calling(payment: Payment) -> Iterator[Attempt]:
     """Wraps each call to a gateway about a payment."""
     attempt = attempt_of(payment)
-    connection_give_back()
+    connection_release()
     yield attempt

@@ -23,12 +23,12 @@ def payment_is_overdue(payment: Payment, now: datetime) -> bool:
 
 
 def payment_next_check(payment: Payment, gateway: Gateway | None, now: datetime) -> datetime | None:
-    """The next look after the gateway has answered one that began at `now`."""
+    """The next check after the gateway has answered one that began at `now`."""
     if payment.paid_at:
         watches = (payment.paid_at + gap for gap in _watches(gateway))
         return next((moment for moment in watches if moment > now), None)
     if payment.is_pending:
-        # A look that does not capture must not put off the one that will.
+        # A check that does not capture must not put off the one that will.
         if payment.gateway_state == State.CONFIRMED and payment.capture_sent_at is None:
             return now
         return _next_while_open(payment, gateway, now)
@@ -39,7 +39,7 @@ def payment_next_check(payment: Payment, gateway: Gateway | None, now: datetime)
 
 
 def payment_next_retry(payment: Payment, gateway: Gateway | None, now: datetime) -> datetime | None:
-    """The next look after one that got no answer."""
+    """The next check after one that got no answer."""
     if payment.paid_at:
         missed = [
             payment.paid_at + gap for gap in _watches(gateway) if payment.paid_at + gap <= now

@@ -15,7 +15,7 @@ from billing.models import Payment, ReviewReason, WebhookEvent, WebhookStatus
 from billing.services.core.actors import WEBHOOK, Actor
 from billing.services.core.review_items import review_key, review_put, reviews_close
 from billing.services.gateway_calls import schedule
-from billing.services.gateway_calls.access import connection_give_back, longest_call
+from billing.services.gateway_calls.access import connection_release, longest_call
 from billing.services.inbox.receiving import payment_named_by, webhook_reopen
 from billing.services.payments.checks import payment_check
 from billing.services.refunds.sending import refund_follow_up
@@ -97,7 +97,7 @@ def _payment_of(event: WebhookEvent, gateway: Gateway) -> tuple[Payment | None, 
     if not gateway.signed_webhooks:
         return event.payment or payment, ""
     if payment is None:
-        connection_give_back()
+        connection_release()
         notice = gateway.identify(replace(notice, payload=json.loads(event.payload)))
         payment = payment_named_by(gateway, notice) if notice.actionable else None
     return payment, notice.gateway_id

@@ -58,7 +58,7 @@ def payment_named_by(gateway: Gateway, notice: Notice) -> Payment | None:
 
 
 def webhook_reopen(event: WebhookEvent) -> None:
-    """A repeat is a new reason to look: the first copy may have been forged, or too early."""
+    """A repeat is a new reason to check: the first copy may have been forged, or too early."""
     now = timezone.now()
     WebhookEvent.objects.filter(pk=event.pk).update(
         status=WebhookStatus.PENDING,

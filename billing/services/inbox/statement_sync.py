@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from billing.gateways.base import Gateway
 from billing.gateways.types import GatewayError, StatementRow
-from billing.services.gateway_calls.access import connection_give_back
+from billing.services.gateway_calls.access import connection_release
 from billing.services.inbox.statements import RowResult, statement_row_apply
 
 WINDOW = timedelta(days=7)
@@ -38,7 +38,7 @@ def statement_sync(
     seen: set[tuple[object, ...]] = set()
     for window in windows:
         asked_at = timezone.now()
-        connection_give_back()
+        connection_release()
         try:
             rows = gateway.statement(window.start, window.end)
         except GatewayError as error:

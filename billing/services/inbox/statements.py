@@ -9,12 +9,16 @@ from billing.gateways.base import Gateway
 from billing.gateways.types import Dispute, Notice, State, StatementRow
 from billing.models import Payment, PaymentStatus
 from billing.services.core.actors import SYSTEM
-from billing.services.core.transaction import locked_books
+from billing.services.core.transaction import customer_transaction
 from billing.services.gateway_calls.access import calling
 from billing.services.inbox.receiving import payment_named_by
 from billing.services.payments.checks import payment_check
-from billing.services.payments.settlement import figures_take, payer_link, report_problem
-from billing.services.refunds.effects import counted_refunds, gateway_refunded_minor, refunds_learn
+from billing.services.payments.settlement import fees_record, payer_link, report_problem
+from billing.services.refunds.effects import (
+    counted_refunds,
+    gateway_refunded_minor,
+    refunds_record_reported,
+)
 
 
 class RowOutcome(StrEnum):
@@ -50,10 +54,10 @@ def statement_row_apply(
     if payment.is_paid and _is_same_transaction(payment, row):
         differences = _differences(payment, row)
         if differences and not dry_run:
-            differences = _take_row(payment, row, asked_at)
+            differences = _apply_statement_row(payment, row, asked_at)
         changes += [name for name in differences if name not in changes]
     elif not (row.is_refund and row.total.amount_minor <= payment.refunded_minor):
-        # A refund may be listed under a number of its own; the look has then accounted for it.
+        # A refund may be listed under a number of its own; the check has then accounted for it.
         return RowResult(RowOutcome.UNKNOWN)
     return RowResult(RowOutcome.CHANGED if changes else RowOutcome.MATCHED, payment, tuple(changes))
 
@@ -71,7 +75,7 @@ def _look_without_writing(gateway: Gateway, payment: Payment) -> Payment:
     if report.state == State.PAID and not report_problem(payment, report):
         payment.status = payment.status if payment.is_paid else PaymentStatus.COMPLETED
         payment.ref_id = payment.ref_id or report.ref_id
-        figures_take(payment, report.fee, report.net)
+        fees_record(payment, report.fee, report.net)
         if report.refunded:
             payment.refunded_minor = max(payment.refunded_minor, report.refunded.amount_minor)
     return payment
@@ -102,14 +106,14 @@ def _differences(payment: Payment, row: StatementRow) -> list[str]:
     return [name for name, is_different in differs.items() if is_different]
 
 
-def _take_row(payment: Payment, row: StatementRow, asked_at: datetime) -> list[str]:
+def _apply_statement_row(payment: Payment, row: StatementRow, asked_at: datetime) -> list[str]:
     """Return the differences that this has removed."""
-    with locked_books(payment.user_id, SYSTEM) as books:
-        payment = books.payment(payment.pk)
+    with customer_transaction(payment.user_id, SYSTEM) as tx:
+        payment = tx.payment(payment.pk)
         before = _differences(payment, row)
         if not row.is_refund:
-            figures_take(payment, row.fee, row.net)
-        refunds_learn(books, payment, row.refunded, Dispute.NONE, asked_at)
+            fees_record(payment, row.fee, row.net)
+        refunds_record_reported(tx, payment, row.refunded, Dispute.NONE, asked_at)
         if row.payer and payment.client_id is None:
             payer_link(payment, row.payer)
         return [name for name in before if name not in _differences(payment, row)]

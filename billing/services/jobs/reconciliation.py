@@ -30,7 +30,7 @@ from billing.services.orders.intents import intent_expire
 from billing.services.payments.checks import payment_refresh
 from billing.services.payments.settlement import payment_unanswered
 from billing.services.refunds.sending import refund_follow_up, refund_unanswered
-from billing.services.tokens.subscriptions import standing_update
+from billing.services.tokens.subscriptions import summary_update
 
 
 def inbox_sweep_name(gateway_name: str) -> str:
@@ -104,9 +104,9 @@ def _as_unknown(error: Exception) -> GatewayUnknown:
 def _sweep_expiry(run: SweepRun) -> None:
     now = timezone.now()
     plans = Subscription.objects.filter(status=SubscriptionStatus.ACTIVE, end_date__lte=now)
-    run.each(plans, lambda subscription: standing_update(subscription.user_id))
+    run.each(plans, lambda subscription: summary_update(subscription.user_id))
     holds = Hold.objects.filter(status=HoldStatus.OPEN, expires_at__lte=now)
-    run.each(holds, lambda hold: standing_update(hold.user_id))
+    run.each(holds, lambda hold: summary_update(hold.user_id))
     intents = PaymentIntent.objects.filter(status=IntentStatus.PENDING, expires_at__lte=now)
     run.each(intents, intent_expire)
 

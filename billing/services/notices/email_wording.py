@@ -10,7 +10,7 @@ from billing.formats import day, money, quantity
 from billing.models import Refund, Subscription, SubscriptionStatus
 from billing.models.notices import Email, EmailKind, Receipt
 from billing.services.notices.receipts import receipt_figures, receipt_url
-from billing.services.tokens.subscriptions import standing_get
+from billing.services.tokens.subscriptions import summary_get
 
 
 @dataclass(frozen=True)
@@ -90,8 +90,8 @@ def _plan_ending(email: Email) -> Wording | None:
 
 
 def _low_balance(email: Email) -> Wording | None:
-    standing = standing_get(email.user_id)
-    tokens = standing.tokens_available + standing.tokens_held
+    summary = summary_get(email.user_id)
+    tokens = summary.tokens_available + summary.tokens_held
     if not email.user.is_active or tokens > setting("BILLING_LOW_BALANCE_TOKENS"):
         return None
     return Wording(

@@ -19,7 +19,7 @@ from billing.models.notices import Email, EmailKind, NoticeStatus
 from billing.services.core.retries import attempt_outcome
 from billing.services.core.sweeping import SweepRun
 from billing.services.customers.identity import customer_email
-from billing.services.gateway_calls.access import connection_give_back
+from billing.services.gateway_calls.access import connection_release
 from billing.services.notices.email_wording import one_line, wording_of
 from billing.services.notices.receipts import buyer_language, seller_details
 
@@ -56,7 +56,7 @@ def _send(email: Email) -> None:
     except _NotWanted as reason:
         unsent.update(status=NoticeStatus.SKIPPED, last_error=str(reason), next_attempt_at=None)
         return
-    connection_give_back()
+    connection_release()
     try:
         message.connection = get_connection(timeout=settings.EMAIL_TIMEOUT or _TIMEOUT_SECONDS)
         error = "" if message.send() else "The mail backend sent nothing."

@@ -25,7 +25,7 @@ from billing.models.notices import (
 from billing.services.core.failed_jobs import jobs_forget_done
 from billing.services.core.retries import attempt_outcome
 from billing.services.core.sweeping import BATCH_SIZE, SweepRun
-from billing.services.gateway_calls.access import connection_give_back
+from billing.services.gateway_calls.access import connection_release
 from billing.services.notices.outgoing_http import Answer, post
 
 logger = logging.getLogger(__name__)
@@ -80,7 +80,7 @@ def sweep_deliveries(run: SweepRun) -> None:
                     calls[threads.submit(post, *_request(delivery))] = delivery
             if not (calls or claimed):
                 break
-            connection_give_back()
+            connection_release()
             for call in wait(calls, _LOOK_AGAIN_SECONDS, FIRST_COMPLETED).done:
                 delivery = calls.pop(call)
                 with run.working_on(delivery):

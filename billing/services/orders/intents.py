@@ -13,12 +13,12 @@ from billing.models.coupons import coupon_code_normalize
 from billing.models.plans import plan_terms
 from billing.services.core import rows
 from billing.services.core.actors import CUSTOMER
-from billing.services.core.idempotency import Once
-from billing.services.core.transaction import Books, locked_books
+from billing.services.core.idempotency import IdempotentRequest
+from billing.services.core.transaction import CustomerTransaction, customer_transaction
 from billing.services.orders.catalogue import currency_choose
 from billing.services.orders.coupons import coupon_apply
 from billing.services.tokens import queue
-from billing.services.tokens.account import Holdings
+from billing.services.tokens.account import TokenAccount
 from billing.services.tokens.plans import plans_get
 from billing.services.tokens.subscriptions import already_displaced
 
@@ -44,18 +44,18 @@ class Cart:
 def intent_create(
     user_id: Any, cart: Cart, *, currencies: Sequence[str] = (), idempotency_key: object = None
 ) -> PaymentIntent:
-    once = Once.of(user_id, CUSTOMER, idempotency_key, "intent", cart.identity())
-    with locked_books(user_id, CUSTOMER) as books:
-        if first := once.first_result():
+    idempotent = IdempotentRequest.of(user_id, CUSTOMER, idempotency_key, "intent", cart.identity())
+    with customer_transaction(user_id, CUSTOMER) as tx:
+        if first := idempotent.first_result():
             return PaymentIntent.objects.get(pk=first["intent"])
-        intent = intent_write(books, cart, currencies, attr_suffix="_ids")
-        intent_check_start_now(books, intent, cart.start_now)
-        once.remember({"intent": intent.pk})
+        intent = intent_write(tx, cart, currencies, attr_suffix="_ids")
+        intent_check_start_now(tx, intent, cart.start_now)
+        idempotent.remember({"intent": intent.pk})
         return intent
 
 
 def intent_write(
-    books: Books, cart: Cart, currencies: Sequence[str], *, attr_suffix: str
+    tx: CustomerTransaction, cart: Cart, currencies: Sequence[str], *, attr_suffix: str
 ) -> PaymentIntent:
     """Unless the cart names a currency, it is the first plan's own where `currencies` allows."""
     if not 1 <= len(cart.token_plan_ids) + len(cart.full_plan_ids) <= MAX_CART_ITEMS:
@@ -71,10 +71,10 @@ def intent_write(
     accepted = [cart.currency] if cart.currency else currencies or list(plans[0].prices())
     currency = currency_choose(plans, sorted(accepted, key=lambda c: c != plans[0].currency))
     intent = PaymentIntent(
-        user_id=books.user_id,
+        user_id=tx.user_id,
         currency=currency,
-        created_at=books.now,
-        expires_at=books.now + INTENT_LIFETIME,
+        created_at=tx.now,
+        expires_at=tx.now + INTENT_LIFETIME,
     )
     items = [
         IntentItem(
@@ -97,13 +97,13 @@ def intent_get(user_id: Any, intent_id: str) -> PaymentIntent:
     return intent
 
 
-def intent_get_payable(books: Books, intent_id: str, coupon: str) -> PaymentIntent:
-    intent = intent_get(books.user_id, intent_id)
+def intent_get_payable(tx: CustomerTransaction, intent_id: str, coupon: str) -> PaymentIntent:
+    intent = intent_get(tx.user_id, intent_id)
     if intent.status == IntentStatus.SUCCEEDED:
         raise Conflict(_("This order has already been paid."), code="intent_already_paid")
     if intent.status == IntentStatus.PROCESSING:
         raise payment_in_progress()
-    if intent.status != IntentStatus.PENDING or intent.expires_at <= books.now:
+    if intent.status != IntentStatus.PENDING or intent.expires_at <= tx.now:
         raise Conflict(_("This order has expired. Start a new one."), code="intent_expired")
     if coupon and coupon_code_normalize(coupon) != intent.coupon_code:
         # An earlier attempt could still be paid late, at the total it was started with.
@@ -115,13 +115,15 @@ def intent_get_payable(books: Books, intent_id: str, coupon: str) -> PaymentInte
     return intent
 
 
-def intent_check_start_now(books: Books, intent: PaymentIntent, wanted: bool | None) -> None:
+def intent_check_start_now(
+    tx: CustomerTransaction, intent: PaymentIntent, wanted: bool | None
+) -> None:
     """Note the buyer's wish, and refuse it before any money moves if it cannot be met."""
     if wanted is not None and wanted != intent.start_now:
         intent.start_now = wanted
         rows.update(intent, ["start_now"])
     if intent.start_now and intent.items.filter(plan_type=PlanType.FULL).exists():
-        outlook = queue.new_plan_outlook(books.load(Holdings).live, books.now)
+        outlook = queue.new_plan_outlook(tx.load(TokenAccount).live, tx.now)
         if not outlook.can_start_now:
             raise already_displaced()
 

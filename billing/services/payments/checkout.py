@@ -16,11 +16,11 @@ from billing.models import IntentStatus, Payment, PaymentIntent, PaymentStatus
 from billing.models.payments import NO_GATEWAY
 from billing.money import InvalidAmount, Money
 from billing.services.core.actors import CUSTOMER
-from billing.services.core.idempotency import Once
-from billing.services.core.transaction import Books, locked_books
+from billing.services.core.idempotency import IdempotentRequest
+from billing.services.core.transaction import CustomerTransaction, customer_transaction
 from billing.services.gateway_calls.access import (
     REPEAT_WAIT_SECONDS,
-    await_rival,
+    await_other_request,
     calling,
     gateway_get,
     gateway_trouble,
@@ -72,20 +72,22 @@ def checkout_start(
 ) -> Payment:
     """Open a payment at the gateway. A retry with the same key gets the same payment."""
     gateway = gateway_get(request.gateway)
-    once = Once.of(user_id, CUSTOMER, idempotency_key, "checkout", *request.identity())
-    with locked_books(user_id, CUSTOMER, durable=True) as books:
-        first = once.first_result()
-        if first and books.payment(first["payment"]).status_detail == NEVER_STARTED:
+    idempotent = IdempotentRequest.of(
+        user_id, CUSTOMER, idempotency_key, "checkout", *request.identity()
+    )
+    with customer_transaction(user_id, CUSTOMER, durable=True) as tx:
+        first = idempotent.first_result()
+        if first and tx.payment(first["payment"]).status_detail == NEVER_STARTED:
             # Its server died before the gateway answered, and the sweep has closed it since.
-            once.forget()
+            idempotent.forget()
             first = None
         if first is None:
-            payment = _payment_write(books, gateway, request)
-            once.remember({"payment": payment.pk})
+            payment = _payment_write(tx, gateway, request)
+            idempotent.remember({"payment": payment.pk})
     if first is not None:
         payment = _await_first_answer(first["payment"], gateway)
     elif payment.is_pending:
-        payment = _payment_open(payment, gateway, once)
+        payment = _payment_open(payment, gateway, idempotent)
     # Only a card can be charged without the buyer being told how to go on.
     is_stuck = payment.is_pending and not payment.gateway_id and gateway.flow != "card"
     if is_stuck or payment.status_detail == NEVER_STARTED:
@@ -93,21 +95,21 @@ def checkout_start(
     return payment
 
 
-def _payment_write(books: Books, gateway: Gateway, request: CheckoutRequest) -> Payment:
+def _payment_write(tx: CustomerTransaction, gateway: Gateway, request: CheckoutRequest) -> Payment:
     if request.intent_id:
-        intent = intent_get_payable(books, request.intent_id, request.cart.coupon)
+        intent = intent_get_payable(tx, request.intent_id, request.cart.coupon)
     else:
-        intent = intent_write(books, request.cart, list(gateway.limits()), attr_suffix="_id")
+        intent = intent_write(tx, request.cart, list(gateway.limits()), attr_suffix="_id")
     _require_expected_total(intent, request)
-    intent_check_start_now(books, intent, request.cart.start_now)
+    intent_check_start_now(tx, intent, request.cart.start_now)
     private = {}
     if intent.total_minor:
         _require_within_limits(gateway, intent.total)
         private = gateway.prepare(request.details)
-        _require_room_to_poll(books, gateway)
+        _require_room_to_poll(tx, gateway)
     items = list(intent.items.all())
     payment = Payment.objects.create(
-        user_id=books.user_id,
+        user_id=tx.user_id,
         intent=intent,
         token_plan_id=next((item.plan_id for item in items if item.is_pack), None),
         full_plan_id=next((item.plan_id for item in items if not item.is_pack), None),
@@ -118,18 +120,18 @@ def _payment_write(books: Books, gateway: Gateway, request: CheckoutRequest) -> 
         metadata_1=request.metadata_1,
         metadata_2=request.metadata_2,
         private=private,
-        created_at=books.now,
-        updated_at=books.now,
-        expires_at=max(intent.expires_at, books.now + SHORTEST_ATTEMPT),
+        created_at=tx.now,
+        updated_at=tx.now,
+        expires_at=max(intent.expires_at, tx.now + SHORTEST_ATTEMPT),
         # If this process dies before the gateway answers, the sweep takes over.
-        next_check_at=books.now + longest_call() if intent.total_minor else None,
+        next_check_at=tx.now + longest_call() if intent.total_minor else None,
     )
     if intent.total_minor:
-        books.journal.note(payment, f"Started for {payment.amount} through {gateway.label}.")
+        tx.events.note(payment, f"Started for {payment.amount} through {gateway.label}.")
         intent_set_status(intent, IntentStatus.PROCESSING)
     else:
-        payment = books.payment(payment.pk)
-        payment_complete(books, payment)
+        payment = tx.payment(payment.pk)
+        payment_complete(tx, payment)
     coupon_take_use(intent)
     return payment
 
@@ -146,9 +148,9 @@ def _require_expected_total(intent: PaymentIntent, request: CheckoutRequest) -> 
         raise InvalidRequest(message, code="amount_mismatch", attr="amount")
 
 
-def _require_room_to_poll(books: Books, gateway: Gateway) -> None:
+def _require_room_to_poll(tx: CustomerTransaction, gateway: Gateway) -> None:
     open_payments = Payment.objects.filter(
-        user_id=books.user_id, gateway=gateway.name, status=PaymentStatus.PENDING
+        user_id=tx.user_id, gateway=gateway.name, status=PaymentStatus.PENDING
     )
     if gateway.poll_interval and open_payments.count() >= MAX_POLLED_PER_CUSTOMER:
         message = _("You have too many open payments. Finish or cancel one first.")
@@ -169,34 +171,38 @@ def _require_within_limits(gateway: Gateway, total: Money) -> None:
         raise InvalidRequest(message % {**words, "limit": limits.maximum}, code="amount_too_large")
 
 
-def _payment_open(payment: Payment, gateway: Gateway, once: Once) -> Payment:
+def _payment_open(payment: Payment, gateway: Gateway, idempotent: IdempotentRequest) -> Payment:
     asked_at = timezone.now()
     try:
         with calling(payment) as attempt:
             report = gateway.start(attempt)
     except GatewayRefused as refusal:
-        return _payment_abandon(payment, refusal, once)
+        return _payment_abandon(payment, refusal, idempotent)
     except GatewayUnknown as error:
         payment = payment_unanswered(payment, gateway, error, actor=CUSTOMER, call="the start")
         return payment_refresh(payment, actor=CUSTOMER)
     return payment_settle(payment, gateway, report, asked_at=asked_at, actor=CUSTOMER)
 
 
-def _payment_abandon(payment: Payment, refusal: GatewayRefused, once: Once) -> Payment:
-    with locked_books(payment.user_id, CUSTOMER) as books:
-        payment = books.payment(payment.pk)
+def _payment_abandon(
+    payment: Payment, refusal: GatewayRefused, idempotent: IdempotentRequest
+) -> Payment:
+    with customer_transaction(payment.user_id, CUSTOMER) as tx:
+        payment = tx.payment(payment.pk)
         if payment.is_pending:
-            books.journal.note(payment, storable(f"The gateway did not start it: {refusal}", 500))
-            payment_close(books, payment, State.FAILED, NEVER_STARTED)
+            tx.events.note(payment, storable(f"The gateway did not start it: {refusal}", 500))
+            payment_close(tx, payment, State.FAILED, NEVER_STARTED)
             payment.next_check_at = None
             # Nothing happened, so a retry with the same key deserves a new try.
-            once.forget()
+            idempotent.forget()
         return payment
 
 
 def _await_first_answer(payment_id: int, gateway: Gateway) -> Payment:
     """A double click gets the same answer as the first click, as long as that comes soon."""
-    payment = await_rival(Payment.objects.get(pk=payment_id), _is_starting, REPEAT_WAIT_SECONDS)
+    payment = await_other_request(
+        Payment.objects.get(pk=payment_id), _is_starting, REPEAT_WAIT_SECONDS
+    )
     if _is_starting(payment) and gateway.flow != "card":
         raise payment_in_progress()
     return payment

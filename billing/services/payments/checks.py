@@ -13,7 +13,7 @@ from billing.gateways.base import Gateway
 from billing.gateways.types import GatewayError, GatewayUnknown, State
 from billing.models import IntentStatus, Payment, PaymentStatus
 from billing.services.core.actors import CUSTOMER, Actor
-from billing.services.core.transaction import locked_books
+from billing.services.core.transaction import customer_transaction
 from billing.services.gateway_calls.access import (
     attempt_of,
     calling,
@@ -29,9 +29,9 @@ logger = logging.getLogger(__name__)
 def payment_check(
     payment: Payment, *, actor: Actor, capture: bool = True, gateway_id: str = ""
 ) -> Payment:
-    """Look, settle, and do what is then due: take confirmed money, or end an expired attempt.
+    """Check, settle, and do what is then due: take confirmed money, or end an expired attempt.
 
-    `gateway_id` comes from a signed webhook. Raises GatewayError if the look itself failed.
+    `gateway_id` comes from a signed webhook. Raises GatewayError if the check itself failed.
     """
     gateway = _gateway(payment)
     asked_at = timezone.now()
@@ -107,17 +107,17 @@ def _stop(payment: Payment, gateway: Gateway, closing_state: State, actor: Actor
 
 def _capture(payment: Payment, gateway: Gateway, looked_at: datetime, actor: Actor) -> Payment:
     """Capturing has no idempotency key, so of all who saw CONFIRMED only one may send it."""
-    with locked_books(payment.user_id, actor, durable=True) as books:
-        payment = books.payment(payment.pk)
+    with customer_transaction(payment.user_id, actor, durable=True) as tx:
+        payment = tx.payment(payment.pk)
         sent_at = payment.capture_sent_at
-        # A look begun long after the last try and still showing CONFIRMED proves that try void.
+        # A check begun long after the last try and still showing CONFIRMED proves that try void.
         is_claimed = sent_at is not None and looked_at < sent_at + longest_call()
         if is_claimed or not payment.is_pending:
             return payment
         is_needed = payment.intent.status != IntentStatus.SUCCEEDED
         if is_needed:
-            payment.capture_sent_at = books.now
-            books.journal.note(payment, "The buyer confirmed. Taking the money.")
+            payment.capture_sent_at = tx.now
+            tx.events.note(payment, "The buyer confirmed. Taking the money.")
     if not is_needed:
         return _stop(payment, gateway, State.CANCELLED, actor)
     asked_at = timezone.now()

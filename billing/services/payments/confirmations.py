@@ -7,7 +7,7 @@ from billing.errors import Conflict
 from billing.gateways.types import State
 from billing.models import Payment, PaymentStatus
 from billing.services.core.actors import CUSTOMER
-from billing.services.gateway_calls.access import await_rival, gateway_trouble, longest_call
+from billing.services.gateway_calls.access import await_other_request, gateway_trouble, longest_call
 from billing.services.payments.checks import payment_refresh
 
 # How long a caller waits for the outcome of a capture that someone else has sent.
@@ -15,13 +15,13 @@ RIVAL_WAIT_SECONDS = 5
 
 
 def payment_watch(payment: Payment) -> Payment:
-    """Look at a pending payment without taking its money."""
+    """Check a pending payment without taking its money."""
     if not payment.is_pending:
         return payment
     due_at = payment.next_check_at
     payment = payment_refresh(payment, actor=CUSTOMER, capture=False)
     if due_at:
-        # Each look puts off the next, so watching alone would stop a failed capture's retry.
+        # Each check puts off the next, so watching alone would stop a failed capture's retry.
         pending = Payment.objects.filter(pk=payment.pk, status=PaymentStatus.PENDING)
         pending.filter(next_check_at__gt=due_at).update(next_check_at=due_at)
     return payment
@@ -32,7 +32,7 @@ def payment_authorize(payment: Payment) -> Payment:
     began_at = timezone.now()
     if payment.is_pending:
         payment = payment_refresh(payment, actor=CUSTOMER)
-        payment = await_rival(payment, _capture_may_be_in_flight, RIVAL_WAIT_SECONDS)
+        payment = await_other_request(payment, _capture_may_be_in_flight, RIVAL_WAIT_SECONDS)
     if payment.is_paid:
         return payment
     if payment.status == PaymentStatus.EXPIRED:

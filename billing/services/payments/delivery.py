@@ -14,10 +14,10 @@ from billing.models import (
 )
 from billing.services.core import rows
 from billing.services.core.review_items import review_open
-from billing.services.core.transaction import Books
+from billing.services.core.transaction import CustomerTransaction
 from billing.services.orders.coupons import coupon_retake_use
 from billing.services.orders.intents import intent_set_status
-from billing.services.tokens.account import Holdings
+from billing.services.tokens.account import TokenAccount
 from billing.text import storable
 
 _CLOSINGS = {
@@ -28,67 +28,67 @@ _CLOSINGS = {
 CLOSED_STATES = frozenset(_CLOSINGS)
 
 
-def payment_complete(books: Books, payment: Payment) -> None:
+def payment_complete(tx: CustomerTransaction, payment: Payment) -> None:
     """Mark it paid and deliver the order, unless that is for staff to decide."""
     intent, was_pending = payment.intent, payment.is_pending
-    payment_mark_paid(books, payment)
+    payment_mark_paid(tx, payment)
     if intent.status == IntentStatus.SUCCEEDED:
         detail = "Another payment had already paid for this order, so this one granted nothing."
-        review_open(books, payment, ReviewReason.DUPLICATE, detail)
-    elif problem := _coupon_problem(books, intent, was_pending):
+        review_open(tx, payment, ReviewReason.DUPLICATE, detail)
+    elif problem := _coupon_problem(tx, intent, was_pending):
         intent_set_status(intent, IntentStatus.SUCCEEDED)
         detail = f"{problem} when this closed payment was paid, so it granted nothing."
-        review_open(books, payment, ReviewReason.COUPON_REUSED, detail)
+        review_open(tx, payment, ReviewReason.COUPON_REUSED, detail)
     else:
-        order_deliver(books, payment)
+        order_deliver(tx, payment)
 
 
-def _coupon_problem(books: Books, intent: PaymentIntent, was_pending: bool) -> str:
+def _coupon_problem(tx: CustomerTransaction, intent: PaymentIntent, was_pending: bool) -> str:
     # An order holds its use while any attempt to pay it is open.
     if not intent.coupon_id or was_pending or intent.status == IntentStatus.PROCESSING:
         return ""
-    books.load(Holdings)  # Subscriptions are locked before a coupon.
+    tx.load(TokenAccount)  # Subscriptions are locked before a coupon.
     return coupon_retake_use(intent)
 
 
-def payment_mark_paid(books: Books, payment: Payment) -> None:
+def payment_mark_paid(tx: CustomerTransaction, payment: Payment) -> None:
     payment.move_to(PaymentStatus.COMPLETED)
-    payment.paid_at = books.now
-    payment_book_received(books, payment)
+    payment.paid_at = tx.now
+    payment_book_received(tx, payment)
 
 
-def payment_book_received(books: Books, payment: Payment) -> None:
+def payment_book_received(tx: CustomerTransaction, payment: Payment) -> None:
     """Totals, exports, receipts and refunds all read the payment's amount, so it is set here."""
     received = payment.received
     if received is None or received == payment.amount:
         return
-    books.journal.note(payment, f"Booked as {received}, which arrived, not {payment.amount}.")
+    tx.events.note(payment, f"Booked as {received}, which arrived, not {payment.amount}.")
     if received.currency != payment.currency:
         payment.fee_minor = payment.net_minor = None
     payment.amount_minor, payment.currency = received.amount_minor, received.currency
 
 
-def payment_withhold(books: Books, payment: Payment) -> None:
+def payment_withhold(tx: CustomerTransaction, payment: Payment) -> None:
     """Mark it paid and deliver nothing, so that it can be refunded. Its review stays open."""
-    payment_mark_paid(books, payment)
+    payment_mark_paid(tx, payment)
     intent_set_status(payment.intent, IntentStatus.SUCCEEDED)
 
 
-def order_deliver(books: Books, payment: Payment) -> None:
-    holdings = books.load(Holdings)
-    books.journal.record(EventType.PAYMENT_COMPLETED, payment)
+def order_deliver(tx: CustomerTransaction, payment: Payment) -> None:
+    account = tx.load(TokenAccount)
+    tx.events.record(EventType.PAYMENT_COMPLETED, payment)
     for place, item in enumerate(rows.select(IntentItem, intent_id=payment.intent_id)):
         subscription = Subscription(payment=payment, item=item, **item.terms())
         start_now = payment.intent.start_now and place == 0 and not item.is_pack
-        holdings.add(subscription, EntryKind.GRANT, item.name, start_now=start_now)
+        account.add(subscription, EntryKind.GRANT, item.name, start_now=start_now)
     intent_set_status(payment.intent, IntentStatus.SUCCEEDED)
 
 
-def payment_close(books: Books, payment: Payment, state: State, detail: str) -> None:
+def payment_close(tx: CustomerTransaction, payment: Payment, state: State, detail: str) -> None:
     """End a pending payment unpaid, which leaves its order payable again."""
     status, event_type = _CLOSINGS[state]
     payment.move_to(status)
     payment.status_detail = storable(detail, 200)
-    books.journal.record(event_type, payment)
+    tx.events.record(event_type, payment)
     if payment.intent.status == IntentStatus.PROCESSING:
         intent_set_status(payment.intent, IntentStatus.PENDING)

@@ -20,7 +20,7 @@ from billing.services.core.review_items import (
     review_reopen_if_undelivered,
     reviews_close,
 )
-from billing.services.core.transaction import Books, locked_books
+from billing.services.core.transaction import CustomerTransaction, customer_transaction
 from billing.services.gateway_calls import schedule
 from billing.services.payments.delivery import (
     CLOSED_STATES,
@@ -29,7 +29,7 @@ from billing.services.payments.delivery import (
     payment_complete,
     payment_withhold,
 )
-from billing.services.refunds.effects import refunds_learn
+from billing.services.refunds.effects import refunds_record_reported
 from billing.text import storable
 
 
@@ -40,24 +40,24 @@ def payment_settle(
 
     `asked_at` is when the call began: the report may be blind to anything after that.
     """
-    with locked_books(payment.user_id, actor) as books:
-        payment = books.payment(payment.pk)
+    with customer_transaction(payment.user_id, actor) as tx:
+        payment = tx.payment(payment.pk)
         # Spares the usual settlement a query for review items that it cannot have.
         may_be_in_review = not payment.is_paid and (
             payment.next_check_at is None or payment.gateway_state == State.MISMATCH
         )
         problem = report_problem(payment, report)
         if problem:
-            _take_problem(books, payment, report, problem, asked_at)
+            _apply_mismatched_report(tx, payment, report, problem, asked_at)
         elif report.state == State.PAID:
-            _take_paid(books, payment, report, asked_at)
+            _apply_paid_report(tx, payment, report, asked_at)
         elif not payment.is_paid and _is_about(payment, report):
-            _take_unpaid(books, payment, report, asked_at)
+            _apply_unpaid_report(tx, payment, report, asked_at)
         if may_be_in_review and not problem and not payment.is_pending:
-            _close_answered_reviews(books, payment)
+            _close_answered_reviews(tx, payment)
         payment.checked_at = max(asked_at, payment.checked_at or asked_at)
         payment.next_check_at = schedule.payment_next_check(payment, gateway, asked_at)
-        _review_if_overdue(books, payment)
+        _review_if_overdue(tx, payment)
         return payment
 
 
@@ -65,14 +65,14 @@ def payment_unanswered(
     payment: Payment, gateway: Gateway | None, error: GatewayError, *, actor: Actor, call: str = ""
 ) -> Payment:
     """Keep the status and ask again later. A named `call` goes on the timeline."""
-    with locked_books(payment.user_id, actor) as books:
-        payment = books.payment(payment.pk)
+    with customer_transaction(payment.user_id, actor) as tx:
+        payment = tx.payment(payment.pk)
         if call:
-            books.journal.note(payment, storable(f"No clear answer to {call}: {error}", 500))
-        payment.next_check_at = schedule.payment_next_retry(payment, gateway, books.now)
+            tx.events.note(payment, storable(f"No clear answer to {call}: {error}", 500))
+        payment.next_check_at = schedule.payment_next_retry(payment, gateway, tx.now)
         if not payment.is_paid and payment.next_check_at is None:
             detail = storable(f"The gateway gives no clear answer after a week: {error}", 500)
-            review_open(books, payment, ReviewReason.UNANSWERED, detail)
+            review_open(tx, payment, ReviewReason.UNANSWERED, detail)
             payment.private = {}
         return payment
 
@@ -100,7 +100,7 @@ def payer_link(payment: Payment, payer: Payer) -> None:
     )
 
 
-def figures_take(payment: Payment, fee: Money | None, net: Money | None) -> None:
+def fees_record(payment: Payment, fee: Money | None, net: Money | None) -> None:
     if fee and fee.currency == payment.currency:
         payment.fee_minor = fee.amount_minor
     if net and net.currency == payment.currency:
@@ -114,37 +114,39 @@ def _is_about(payment: Payment, report: Report) -> bool:
     return same_id and report.reference in ("", payment.reference)
 
 
-def _take_identity(payment: Payment, report: Report) -> None:
+def _copy_gateway_ids(payment: Payment, report: Report) -> None:
     payment.gateway_id = payment.gateway_id or storable(report.gateway_id, 128)
     payment.ref_id = payment.ref_id or storable(report.ref_id, 128)
     payment.gateway_state = report.state
 
 
-def _take_private(payment: Payment, report: Report) -> None:
+def _merge_private_data(payment: Payment, report: Report) -> None:
     private = {**payment.private, **report.private} if payment.is_pending else {}
     payment.private = {key: value for key, value in private.items() if value is not None}
 
 
-def _take_problem(
-    books: Books, payment: Payment, report: Report, problem: str, asked_at: datetime
+def _apply_mismatched_report(
+    tx: CustomerTransaction, payment: Payment, report: Report, problem: str, asked_at: datetime
 ) -> None:
-    review_open(books, payment, ReviewReason.MISMATCH, problem)
+    review_open(tx, payment, ReviewReason.MISMATCH, problem)
     if not payment.is_paid:
         if _is_about(payment, report):
-            _take_identity(payment, report)
+            _copy_gateway_ids(payment, report)
         payment.gateway_state = State.MISMATCH
-        _take_private(payment, report)
+        _merge_private_data(payment, report)
     if not report.gateway_id or report.gateway_id != payment.gateway_id:
         return
     if report.state == State.PAID and report.total and report.total.amount_minor > 0:
-        _take_received(books, payment, report, asked_at)
+        _record_received_amount(tx, payment, report, asked_at)
     if payment.is_paid:
         # Whatever its figures, it can still be refunded or charged back.
-        refunds_learn(books, payment, report.refunded, report.dispute, asked_at)
-    review_reopen_if_undelivered(books, payment)
+        refunds_record_reported(tx, payment, report.refunded, report.dispute, asked_at)
+    review_reopen_if_undelivered(tx, payment)
 
 
-def _take_received(books: Books, payment: Payment, report: Report, asked_at: datetime) -> None:
+def _record_received_amount(
+    tx: CustomerTransaction, payment: Payment, report: Report, asked_at: datetime
+) -> None:
     """The gateway has taken money for this payment, though not as we asked."""
     payment.ref_id = payment.ref_id or storable(report.ref_id, 128)
     if not payment.is_paid:
@@ -152,33 +154,37 @@ def _take_received(books: Books, payment: Payment, report: Report, asked_at: dat
             payment.received = report.total
         # A refund or a chargeback can only be recorded against a paid payment.
         if (report.refunded and report.refunded.amount_minor) or report.dispute != Dispute.NONE:
-            payment_withhold(books, payment)
+            payment_withhold(tx, payment)
         return
     was_booked_by_staff = payment.gateway_state != State.PAID
     # Refunds already made were shares of the booked amount, so then it has to stay.
     if was_booked_by_staff and _is_newest(payment, asked_at) and not payment.refunds.exists():
         payment.received = report.total
-        payment_book_received(books, payment)
+        payment_book_received(tx, payment)
 
 
 def _is_newest(payment: Payment, asked_at: datetime) -> bool:
     return payment.checked_at is None or asked_at >= payment.checked_at
 
 
-def _take_paid(books: Books, payment: Payment, report: Report, asked_at: datetime) -> None:
-    _take_identity(payment, report)
+def _apply_paid_report(
+    tx: CustomerTransaction, payment: Payment, report: Report, asked_at: datetime
+) -> None:
+    _copy_gateway_ids(payment, report)
     payment.status_detail = storable(report.detail, 200)
-    figures_take(payment, report.fee, report.net)
+    fees_record(payment, report.fee, report.net)
     if not payment.is_paid:
         payment.received = None
-        payment_complete(books, payment)
-    refunds_learn(books, payment, report.refunded, report.dispute, asked_at)
+        payment_complete(tx, payment)
+    refunds_record_reported(tx, payment, report.refunded, report.dispute, asked_at)
     if report.payer and payment.client_id is None:
         payer_link(payment, report.payer)
 
 
-def _take_unpaid(books: Books, payment: Payment, report: Report, asked_at: datetime) -> None:
-    _take_identity(payment, report)
+def _apply_unpaid_report(
+    tx: CustomerTransaction, payment: Payment, report: Report, asked_at: datetime
+) -> None:
+    _copy_gateway_ids(payment, report)
     if report.state in CLOSED_STATES and _is_newest(payment, asked_at):
         payment.received = None
     # Never shortened: a report that says "no longer payable" may be older than one that does not.
@@ -186,28 +192,28 @@ def _take_unpaid(books: Books, payment: Payment, report: Report, asked_at: datet
     payment.payable_until = max(known, default=None)
     if report.state in CLOSED_STATES:
         if payment.is_pending:
-            payment_close(books, payment, report.state, report.detail)
+            payment_close(tx, payment, report.state, report.detail)
     elif payment.is_pending:
         payment.status_detail = storable(report.detail, 200)
-        _take_private(payment, report)
+        _merge_private_data(payment, report)
         if report.next_action or report.state == State.PROCESSING:
             payment.next_action = dict(report.next_action or {})
-    elif report.state == State.PROCESSING and not schedule.payment_is_overdue(payment, books.now):
+    elif report.state == State.PROCESSING and not schedule.payment_is_overdue(payment, tx.now):
         # We had closed it, yet the gateway is still deciding: keep looking.
-        payment.payable_until = max([*known, books.now + schedule.LONGEST_GAP])
+        payment.payable_until = max([*known, tx.now + schedule.LONGEST_GAP])
 
 
-def _close_answered_reviews(books: Books, payment: Payment) -> None:
+def _close_answered_reviews(tx: CustomerTransaction, payment: Payment) -> None:
     reasons = [ReviewReason.UNANSWERED]
     if payment.is_paid:
         reasons.append(ReviewReason.MISMATCH)
     resolution = f"The gateway answered: {payment.status}."
-    reviews_close(books.actor.label, resolution, payment=payment, reason__in=reasons)
+    reviews_close(tx.actor.label, resolution, payment=payment, reason__in=reasons)
 
 
-def _review_if_overdue(books: Books, payment: Payment) -> None:
+def _review_if_overdue(tx: CustomerTransaction, payment: Payment) -> None:
     if payment.is_pending and payment.next_check_at is None:
         payment.private = {}
         if payment.gateway_state != State.MISMATCH:
             detail = "The gateway has not decided this payment in a week."
-            review_open(books, payment, ReviewReason.UNANSWERED, detail)
+            review_open(tx, payment, ReviewReason.UNANSWERED, detail)

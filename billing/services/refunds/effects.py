@@ -20,7 +20,7 @@ from billing.models import (
 from billing.models.refunds import COUNTED_STATUSES
 from billing.money import Money
 from billing.services.core.review_items import review_open, review_reopen_if_undelivered
-from billing.services.core.transaction import Books
+from billing.services.core.transaction import CustomerTransaction
 from billing.services.refunds.token_rule import tokens_take_back
 
 _EVENTS = {
@@ -52,7 +52,7 @@ def refundable_minor(payment: Payment, refunds: list[Refund]) -> int:
 
 
 def refund_add(
-    books: Books, payment: Payment, kind: RefundKind, amount_minor: int, reason: str
+    tx: CustomerTransaction, payment: Payment, kind: RefundKind, amount_minor: int, reason: str
 ) -> Refund:
     """Write a refund and take its tokens. Only one sent through the gateway is not yet done."""
     refund = Refund.objects.create(
@@ -62,35 +62,37 @@ def refund_add(
         amount_minor=amount_minor,
         currency=payment.currency,
         reason=reason,
-        actor=books.actor.label,
-        created_at=books.now,
-        closed_at=None if kind == RefundKind.GATEWAY else books.now,
+        actor=tx.actor.label,
+        created_at=tx.now,
+        closed_at=None if kind == RefundKind.GATEWAY else tx.now,
     )
     if kind == RefundKind.GATEWAY:
-        books.journal.note(payment, f"Refund of {refund.amount} requested: {reason}")
+        tx.events.note(payment, f"Refund of {refund.amount} requested: {reason}")
     else:
-        books.journal.record(EventType.REFUND_COMPLETED, refund)
-    owed, taken = refunds_apply(books, payment, f"{RefundKind(kind).label} ({refund})")
+        tx.events.record(EventType.REFUND_COMPLETED, refund)
+    owed, taken = refunds_apply(tx, payment, f"{RefundKind(kind).label} ({refund})")
     refund.tokens_revoked, refund.tokens_shortfall = taken, owed - taken
     refund.save(update_fields=["tokens_revoked", "tokens_shortfall"])
     return refund
 
 
-def refund_close(books: Books, payment: Payment, refund: Refund, status: RefundStatus) -> None:
-    refund.status, refund.closed_at, refund.next_check_at = status, books.now, None
+def refund_close(
+    tx: CustomerTransaction, payment: Payment, refund: Refund, status: RefundStatus
+) -> None:
+    refund.status, refund.closed_at, refund.next_check_at = status, tx.now, None
     refund.save()
-    books.journal.record(_EVENTS[status], refund)
+    tx.events.record(_EVENTS[status], refund)
     undone = [] if status == RefundStatus.COMPLETED else _undone_refunds(payment)
-    refunds_apply(books, payment, f"{refund} {status}", undone=undone)
+    refunds_apply(tx, payment, f"{refund} {status}", undone=undone)
     if status != RefundStatus.COMPLETED:
-        review_reopen_if_undelivered(books, payment)
+        review_reopen_if_undelivered(tx, payment)
     if status == RefundStatus.FAILED:
         # A refund made at the gateway meanwhile may have been taken for this one.
-        payment.next_check_at = books.now
+        payment.next_check_at = tx.now
 
 
 def refunds_apply(
-    books: Books, payment: Payment, description: str, *, undone: Sequence[Refund] = ()
+    tx: CustomerTransaction, payment: Payment, description: str, *, undone: Sequence[Refund] = ()
 ) -> tuple[int, int]:
     """Return how many more tokens are now owed back, and how many of those were taken."""
     refunds = counted_refunds(payment)
@@ -109,29 +111,35 @@ def refunds_apply(
         charged_back_minor and total_minor(done, RefundKind.MANUAL)
     ):
         detail = "This payment was charged back, and the same money was also refunded."
-        review_open(books, payment, ReviewReason.REFUNDED_TWICE, detail)
+        review_open(tx, payment, ReviewReason.REFUNDED_TWICE, detail)
 
-    return tokens_take_back(books, payment, total_minor(refunds), description, undone)
+    return tokens_take_back(tx, payment, total_minor(refunds), description, undone)
 
 
-def refunds_learn(
-    books: Books, payment: Payment, refunded: Money | None, dispute: Dispute, asked_at: datetime
+def refunds_record_reported(
+    tx: CustomerTransaction,
+    payment: Payment,
+    refunded: Money | None,
+    dispute: Dispute,
+    asked_at: datetime,
 ) -> None:
     """Record the refunds and chargebacks that a gateway reports and we have no row for."""
     if refunded and refunded.amount_minor > 0 and refunded.currency == payment.currency:
-        _learn_refund(books, payment, refunded.amount_minor, asked_at)
-    # Disputes can go either way, so only the newest look may speak of them.
+        _record_reported_refund(tx, payment, refunded.amount_minor, asked_at)
+    # Disputes can go either way, so only the newest check may speak of them.
     if payment.checked_at and asked_at < payment.checked_at:
         return
     if dispute == Dispute.CHARGED_BACK:
-        _learn_chargeback(books, payment)
+        _record_reported_chargeback(tx, payment)
     elif dispute == Dispute.WON:
         cases = payment.refunds.filter(kind=RefundKind.CHARGEBACK, status=RefundStatus.COMPLETED)
         for chargeback in cases:
-            refund_close(books, payment, chargeback, RefundStatus.REVERSED)
+            refund_close(tx, payment, chargeback, RefundStatus.REVERSED)
 
 
-def _learn_refund(books: Books, payment: Payment, refunded_minor: int, asked_at: datetime) -> None:
+def _record_reported_refund(
+    tx: CustomerTransaction, payment: Payment, refunded_minor: int, asked_at: datetime
+) -> None:
     refunds = counted_refunds(payment)
     # The report may still count a refund of ours that has failed since it was asked for.
     failed_since = list(payment.refunds.filter(status=RefundStatus.FAILED, closed_at__gte=asked_at))
@@ -144,18 +152,18 @@ def _learn_refund(books: Books, payment: Payment, refunded_minor: int, asked_at:
             f"The gateway has refunded {Money(refunded_minor, payment.currency)}, and staff also"
             f" recorded {Money(manual_minor, payment.currency)} as paid by other means."
         )
-        review_open(books, payment, ReviewReason.REFUNDED_TWICE, detail)
+        review_open(tx, payment, ReviewReason.REFUNDED_TWICE, detail)
     new_minor = min(new_minor, payment.amount_minor - known_minor - manual_minor)
     if new_minor > 0:
-        refund_add(books, payment, RefundKind.DASHBOARD, new_minor, "")
+        refund_add(tx, payment, RefundKind.DASHBOARD, new_minor, "")
 
 
-def _learn_chargeback(books: Books, payment: Payment) -> None:
+def _record_reported_chargeback(tx: CustomerTransaction, payment: Payment) -> None:
     if payment.status == PaymentStatus.CHARGED_BACK:
         return
     if payment.status == PaymentStatus.REFUNDED:
         detail = "The gateway reports a chargeback on a payment that was already refunded in full."
-        review_open(books, payment, ReviewReason.REFUNDED_TWICE, detail)
+        review_open(tx, payment, ReviewReason.REFUNDED_TWICE, detail)
         return
     left_minor = payment.amount_minor - payment.refunded_minor
-    refund_add(books, payment, RefundKind.CHARGEBACK, left_minor, "")
+    refund_add(tx, payment, RefundKind.CHARGEBACK, left_minor, "")

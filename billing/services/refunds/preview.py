@@ -8,7 +8,7 @@ from billing.models import EntryKind, LedgerEntry, Payment, Subscription
 from billing.money import Money
 from billing.services.refunds.effects import counted_refunds, refundable_minor, total_minor
 from billing.services.refunds.token_rule import token_share
-from billing.services.tokens.subscriptions import standing_get
+from billing.services.tokens.subscriptions import summary_get
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class RefundPreview:
 
 
 def refund_preview(payment: Payment, amount_minor: int | None = None) -> RefundPreview:
-    standing_get(payment.user_id)  # Lets a plan that has run out expire first.
+    summary_get(payment.user_id)  # Lets a plan that has run out expire first.
     refunds = counted_refunds(payment)
     left_minor = refundable_minor(payment, refunds)
     amount_minor = left_minor if amount_minor is None else min(amount_minor, left_minor)

@@ -17,15 +17,15 @@ from billing.gateways.types import (
 from billing.models import Payment, Refund, RefundKind, RefundStatus, ReviewReason
 from billing.money import InvalidAmount, Money
 from billing.services.core.actors import Actor
-from billing.services.core.idempotency import Once
+from billing.services.core.idempotency import IdempotentRequest
 from billing.services.core.inputs import short_text
 from billing.services.core.review_items import review_open, reviews_close
-from billing.services.core.transaction import locked_books
+from billing.services.core.transaction import customer_transaction
 from billing.services.gateway_calls import schedule
 from billing.services.gateway_calls.access import (
     REPEAT_WAIT_SECONDS,
     attempt_of,
-    await_rival,
+    await_other_request,
     calling,
     gateway_of,
     longest_call,
@@ -62,27 +62,27 @@ def refund_create(
     """
     text = short_text(reason, "reason")
     asked = None if amount is None else _amount_parse(amount, payment.currency)
-    once = Once.of(
+    idempotent = IdempotentRequest.of(
         payment.user_id, actor, idempotency_key, "refund", payment.pk, asked, by_other_means
     )
     gateway = None if by_other_means else gateway_of(payment)
-    with locked_books(payment.user_id, actor, durable=True) as books:
-        first = once.first_result()
+    with customer_transaction(payment.user_id, actor, durable=True) as tx:
+        first = idempotent.first_result()
         if first is None:
-            payment = books.payment(payment.pk)
+            payment = tx.payment(payment.pk)
             amount_minor = _amount_allowed(payment, gateway, asked, refundable_seen_minor)
             kind = RefundKind.MANUAL if by_other_means else RefundKind.GATEWAY
-            refund = refund_add(books, payment, kind, amount_minor, text)
+            refund = refund_add(tx, payment, kind, amount_minor, text)
             if not by_other_means:
                 order = _order_of(refund)
                 _require_gateway_able(gateway, payment, order)
                 # If this process dies before the gateway answers, the sweep takes over.
-                refund.next_check_at = books.now + longest_call()
+                refund.next_check_at = tx.now + longest_call()
                 refund.save(update_fields=["next_check_at"])
-            once.remember({"refund": refund.pk})
+            idempotent.remember({"refund": refund.pk})
     if first is not None:
         refund = Refund.objects.get(pk=first["refund"])
-        return await_rival(refund, refund_is_being_sent, REPEAT_WAIT_SECONDS)
+        return await_other_request(refund, refund_is_being_sent, REPEAT_WAIT_SECONDS)
     if gateway is None:
         return refund
     try:
@@ -175,8 +175,8 @@ def _order_of(refund: Refund) -> RefundOrder:
 
 
 def _refund_settle(refund: Refund, outcome: RefundReport | GatewayError, actor: Actor) -> Refund:
-    with locked_books(refund.payment.user_id, actor) as books:
-        payment = books.payment(refund.payment_id)
+    with customer_transaction(refund.payment.user_id, actor) as tx:
+        payment = tx.payment(refund.payment_id)
         refund = payment.refunds.get(pk=refund.pk)
         if not refund.is_in_flight:
             return refund
@@ -186,25 +186,23 @@ def _refund_settle(refund: Refund, outcome: RefundReport | GatewayError, actor: 
         else:
             state, refund.status_detail = None, storable(outcome, 200)
             if refund.sent_at is None:
-                books.journal.note(payment, f"No clear answer to {refund}: {refund.status_detail}")
-        refund.sent_at = refund.sent_at or books.now
+                tx.events.note(payment, f"No clear answer to {refund}: {refund.status_detail}")
+        refund.sent_at = refund.sent_at or tx.now
         if state in _FINAL:
-            refund_close(books, payment, refund, _FINAL[state])
+            refund_close(tx, payment, refund, _FINAL[state])
             reviews_close(actor.label, f"The gateway answered: {refund.status}.", refund=refund)
             return refund
         if state == RefundState.PENDING:
             refund.status = RefundStatus.PENDING
         is_pending = refund.status == RefundStatus.PENDING
         patience = PENDING_PATIENCE if is_pending else schedule.GIVE_UP_AFTER
-        is_overdue = books.now - refund.created_at > patience
-        refund.next_check_at = (
-            None if is_overdue else schedule.retry_at(refund.created_at, books.now)
-        )
+        is_overdue = tx.now - refund.created_at > patience
+        refund.next_check_at = None if is_overdue else schedule.retry_at(refund.created_at, tx.now)
         refund.save()
         if is_overdue or state == RefundState.UNDECIDABLE:
             detail = (
                 f"The gateway cannot tell us whether the refund of {refund.amount} was paid"
                 f" ({refund.status_detail or refund.status}). It will not be sent again."
             )
-            review_open(books, payment, ReviewReason.REFUND_UNKNOWN, detail, refund)
+            review_open(tx, payment, ReviewReason.REFUND_UNKNOWN, detail, refund)
         return refund

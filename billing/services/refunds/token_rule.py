@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from billing.models import Payment, PaymentStatus, Refund
-from billing.services.core.transaction import Books
-from billing.services.tokens.account import Holdings
+from billing.services.core.transaction import CustomerTransaction
+from billing.services.tokens.account import TokenAccount
 
 
 def token_share(tokens: int, returned_minor: int, payment: Payment) -> int:
@@ -19,18 +19,18 @@ def token_share(tokens: int, returned_minor: int, payment: Payment) -> int:
 
 
 def tokens_take_back(
-    books: Books,
+    tx: CustomerTransaction,
     payment: Payment,
     returned_minor: int,
     description: str,
     undone: Sequence[Refund],
 ) -> tuple[int, int]:
     """Return how many more tokens are now owed back, and how many of those were taken."""
-    holdings = books.load(Holdings)
-    purchases = [holdings.get(pk) for pk in payment.subscriptions.values_list("pk", flat=True)]
+    account = tx.load(TokenAccount)
+    purchases = [account.get(pk) for pk in payment.subscriptions.values_list("pk", flat=True)]
     ends = payment.status != PaymentStatus.COMPLETED
     shares = {s: token_share(s.tokens_included, returned_minor, payment) for s in purchases}
     owed = sum(share - s.tokens_to_revoke for s, share in shares.items())
     taken_before = sum(s.tokens_revoked for s in purchases)
-    holdings.revoke(shares, description, ends=ends, undone=undone)
+    account.revoke(shares, description, ends=ends, undone=undone)
     return owed, sum(s.tokens_revoked for s in purchases) - taken_before

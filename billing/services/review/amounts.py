@@ -25,7 +25,7 @@ def received_parse(payment: Payment, amount: object, currency: str) -> Money | N
     return typed
 
 
-def received_look_up(
+def received_confirm(
     payment: Payment, typed: Money | None, *, is_arrived: bool, actor: Actor
 ) -> None:
     """Ask the gateway again, and settle its answer. No lock may be held.
@@ -57,7 +57,7 @@ def received_look_up(
         raise Conflict(message, code="review_changed")
 
 
-def received_take(payment: Payment, typed: Money | None) -> None:
+def received_record(payment: Payment, typed: Money | None) -> None:
     """Under the customer's lock. The gateway's figure stands; without one, the typed one does."""
     if payment.received:
         if typed and typed != payment.received:

@@ -19,7 +19,7 @@ from billing.models.review import DELIVERY_REASONS
 from billing.services.core.actors import Actor
 from billing.services.core.inputs import short_text
 from billing.services.core.review_items import reviews_close, undelivered_money
-from billing.services.core.transaction import Books, locked_books
+from billing.services.core.transaction import CustomerTransaction, customer_transaction
 from billing.services.gateway_calls.access import gateway_of
 from billing.services.gateway_calls.schedule import payment_next_check
 from billing.services.payments.delivery import (
@@ -29,7 +29,7 @@ from billing.services.payments.delivery import (
     payment_withhold,
 )
 from billing.services.refunds.effects import counted_refunds, refund_close, refunds_apply
-from billing.services.review.amounts import received_look_up, received_parse, received_take
+from billing.services.review.amounts import received_confirm, received_parse, received_record
 
 
 class Decision(StrEnum):
@@ -82,27 +82,27 @@ def review_decide(
     is_arrived = decision in (Decision.GRANT, Decision.WITHHOLD)
     typed = received_parse(item.payment, amount, currency) if is_arrived else None
     if is_arrived or decision == Decision.MARK_UNPAID:
-        received_look_up(item.payment, typed, is_arrived=is_arrived, actor=actor)
-    with locked_books(item.payment.user_id, actor) as books:
-        payment = books.payment(item.payment.pk)
+        received_confirm(item.payment, typed, is_arrived=is_arrived, actor=actor)
+    with customer_transaction(item.payment.user_id, actor) as tx:
+        payment = tx.payment(item.payment.pk)
         item = _record(item, decision, text, actor)
-        books.journal.note(payment, f"Review decided ({decision.replace('_', ' ')}): {text}")
+        tx.events.note(payment, f"Review decided ({decision.replace('_', ' ')}): {text}")
         if is_arrived and not payment.is_paid:
-            received_take(payment, typed)
+            received_record(payment, typed)
             # The gateway's next report brings the fee, and any refund made there.
-            payment.next_check_at = books.now
+            payment.next_check_at = tx.now
         if decision == Decision.GRANT:
-            _grant(books, payment)
+            _grant(tx, payment)
         elif decision == Decision.WITHHOLD:
-            payment_withhold(books, payment)
+            payment_withhold(tx, payment)
         elif decision == Decision.MARK_UNPAID:
             if payment.is_pending:
-                payment_close(books, payment, State.FAILED, "closed_by_staff")
-            payment.next_check_at = payment_next_check(payment, gateway_of(payment), books.now)
+                payment_close(tx, payment, State.FAILED, "closed_by_staff")
+            payment.next_check_at = payment_next_check(payment, gateway_of(payment), tx.now)
         elif item.refund and decision != Decision.DISMISS:
             paid = decision == Decision.REFUND_PAID
             status = RefundStatus.COMPLETED if paid else RefundStatus.FAILED
-            refund_close(books, payment, item.refund, status)
+            refund_close(tx, payment, item.refund, status)
 
 
 def _reread(item: ReviewItem, decision: Decision) -> ReviewItem:
@@ -129,14 +129,14 @@ def _record(item: ReviewItem, decision: Decision, text: str, actor: Actor) -> Re
     return item
 
 
-def _grant(books: Books, payment: Payment) -> None:
+def _grant(tx: CustomerTransaction, payment: Payment) -> None:
     if Subscription.objects.filter(item__intent=payment.intent).exists():
         _copy_order(payment)
     if not payment.is_paid:
-        payment_mark_paid(books, payment)
-    order_deliver(books, payment)
+        payment_mark_paid(tx, payment)
+    order_deliver(tx, payment)
     if counted_refunds(payment):
-        refunds_apply(books, payment, "Refunded before delivery")
+        refunds_apply(tx, payment, "Refunded before delivery")
 
 
 def _copy_order(payment: Payment) -> None:

@@ -23,25 +23,25 @@ from billing.models import (
 from billing.models import SubscriptionStatus as Status
 from billing.services.core import rows
 from billing.services.core.locks import lock_live_subscriptions
-from billing.services.core.transaction import Books
+from billing.services.core.transaction import CustomerTransaction
 from billing.services.tokens import queue
 from billing.services.tokens.queue_moves import QueueMoves
 
 
-class Holdings:
-    """Get it with `books.load(Holdings)`, so that one transaction has only one."""
+class TokenAccount:
+    """Get it with `tx.load(TokenAccount)`, so that one transaction has only one."""
 
-    def __init__(self, books: Books) -> None:
+    def __init__(self, tx: CustomerTransaction) -> None:
         """Locks the live subscriptions, and brings them and the holds up to date."""
-        wallet, journal = books.wallet, books.journal
+        wallet, events = tx.wallet, tx.events
         self._wallet = wallet
         self._wallet_as_stored = rows.values_of(wallet)
-        self._journal = journal
-        self._now = journal.now
+        self._events = events
+        self._now = events.now
         self._entries: list[LedgerEntry] = []
         self._subscriptions = lock_live_subscriptions(wallet)
         self._as_stored = {s.pk: rows.values_of(s) for s in self._subscriptions}
-        self._queue = QueueMoves(self._subscriptions, journal)
+        self._queue = QueueMoves(self._subscriptions, events)
         self._expire_plans()
         self._expire_holds()
         self._rearm_low_balance()
@@ -129,7 +129,7 @@ class Holdings:
             subscription.tokens_held -= held
             self._post(subscription, EntryKind.RELEASE, held, hold.description, hold)
             self._post(subscription, EntryKind.SPEND, -spent, hold.description, hold)
-            self._square_revocation(subscription, "Refunded meanwhile")
+            self._apply_revocation(subscription, "Refunded meanwhile")
         self._advance_after(spent_from)
         if unpaid:
             unpaid -= self.take(unpaid, EntryKind.SPEND, hold.description, hold)
@@ -159,7 +159,7 @@ class Holdings:
             subscription.tokens_to_revoke = shares[subscription]
             if not ends:
                 self._reopen(subscription, undone)
-            self._square_revocation(subscription, description)
+            self._apply_revocation(subscription, description)
             if ends and subscription.is_live:
                 self._queue.stop_clock(subscription)
                 self._queue.end(subscription, Status.REFUNDED)
@@ -178,7 +178,7 @@ class Holdings:
     def note_low_balance(self) -> None:
         if self._is_low() and not self._wallet.low_balance_noted:
             self._wallet.low_balance_noted = True
-            self._journal.record(
+            self._events.record(
                 EventType.BALANCE_LOW, None, tokens_available=self.available, tokens_held=self.held
             )
 
@@ -225,7 +225,7 @@ class Holdings:
                 kind=kind,
                 amount=amount,
                 description=description,
-                actor=self._journal.actor.label,
+                actor=self._events.actor.label,
                 created_at=self._now,
             )
         )
@@ -257,7 +257,7 @@ class Holdings:
             for hold in holds.filter(expires_at__lte=self._now).order_by("expires_at", "pk"):
                 self.close_hold(hold, HoldStatus.EXPIRED)
 
-    def _square_revocation(self, subscription: Subscription, description: str) -> None:
+    def _apply_revocation(self, subscription: Subscription, description: str) -> None:
         owed = subscription.tokens_to_revoke - subscription.tokens_revoked
         taken = min(owed, subscription.tokens_remaining)
         subscription.tokens_revoked += taken

@@ -12,7 +12,7 @@ from typing import Any
 
 from billing.models import IdempotencyKey
 from billing.services.core.actors import Actor
-from billing.services.core.idempotency import Once, fingerprint, key_reused
+from billing.services.core.idempotency import IdempotentRequest, fingerprint, key_reused
 from billing.services.tokens.spend_requests import SpendRequest, spend_fingerprint
 
 # Sorts after a tab and digits in any collation, so it ends the index range of a batch's keys.
@@ -88,5 +88,5 @@ class BatchKey:
 
     def remember(self, request: SpendRequest, result: Any) -> None:
         key = _key(request.batch_stem, self._next_number)
-        Once(request.user_id, self._actor, key, request.fingerprint).remember(result)
+        IdempotentRequest(request.user_id, self._actor, key, request.fingerprint).remember(result)
         self._next_number += 1

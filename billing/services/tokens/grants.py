@@ -9,11 +9,11 @@ from billing.errors import InvalidRequest
 from billing.models import EntryKind, PlanType, Subscription
 from billing.models.plans import MAX_TOKENS, plan_terms
 from billing.services.core.actors import Actor
-from billing.services.core.idempotency import Once
+from billing.services.core.idempotency import IdempotentRequest
 from billing.services.core.inputs import MAX_ID, short_text, whole_number
-from billing.services.core.transaction import locked_books
+from billing.services.core.transaction import customer_transaction
 from billing.services.customers.identity import customer_get, customer_refusal
-from billing.services.tokens.account import Holdings, require_tokens
+from billing.services.tokens.account import TokenAccount, require_tokens
 from billing.services.tokens.plans import plans_get
 
 
@@ -47,11 +47,11 @@ def tokens_grant(
     attr = given[0]
     number = whole_number(choices[attr], attr, maximum=MAX_TOKENS if attr == "amount" else MAX_ID)
     text = short_text(reason, "reason", required=True)
-    once = Once.of(user_id, actor, idempotency_key, "grant", attr, number, text)
+    idempotent = IdempotentRequest.of(user_id, actor, idempotency_key, "grant", attr, number, text)
     inactive = customer_refusal(user_id)
-    with locked_books(user_id, actor) as books:
-        holdings = books.load(Holdings)
-        if first := once.first_result():
+    with customer_transaction(user_id, actor) as tx:
+        account = tx.load(TokenAccount)
+        if first := idempotent.first_result():
             return GrantResult(**first)
         if inactive:
             raise inactive
@@ -60,14 +60,14 @@ def tokens_grant(
         else:
             [plan] = plans_get(PlanType(attr.removesuffix("_id")), [number], attr, retired=True)
             subscription = Subscription(**plan_terms(plan))
-        holdings.add(subscription, EntryKind.GRANT, text)
+        account.add(subscription, EntryKind.GRANT, text)
         result = GrantResult(
             subscription.pk,
             str(subscription.status),
             subscription.tokens_included,
-            holdings.available,
+            account.available,
         )
-        once.remember(asdict(result))
+        idempotent.remember(asdict(result))
         return result
 
 
@@ -77,16 +77,16 @@ def tokens_adjust(
     """Correct a balance up (a new pack) or down (in spending order); return what is available."""
     tokens = whole_number(abs(change), "amount")
     text = short_text(reason, "reason", required=True)
-    once = Once.of(user_id, actor, idempotency_key, "adjust", change, text)
+    idempotent = IdempotentRequest.of(user_id, actor, idempotency_key, "adjust", change, text)
     customer_get(user_id)
-    with locked_books(user_id, actor) as books:
-        holdings = books.load(Holdings)
-        if first := once.first_result():
+    with customer_transaction(user_id, actor) as tx:
+        account = tx.load(TokenAccount)
+        if first := idempotent.first_result():
             return int(first["tokens_available"])
         if change > 0:
-            holdings.add(_loose_pack(tokens, "Adjustment"), EntryKind.ADJUSTMENT, text)
+            account.add(_loose_pack(tokens, "Adjustment"), EntryKind.ADJUSTMENT, text)
         else:
-            require_tokens(tokens, holdings.available)
-            holdings.take(tokens, EntryKind.ADJUSTMENT, text)
-        once.remember({"tokens_available": holdings.available})
-        return holdings.available
+            require_tokens(tokens, account.available)
+            account.take(tokens, EntryKind.ADJUSTMENT, text)
+        idempotent.remember({"tokens_available": account.available})
+        return account.available

@@ -9,11 +9,11 @@ from django.utils.translation import gettext as _
 from billing.errors import Conflict, NotFound
 from billing.models import Hold, HoldStatus
 from billing.services.core.actors import Actor
-from billing.services.core.idempotency import Once
+from billing.services.core.idempotency import IdempotentRequest
 from billing.services.core.inputs import short_text, whole_number
-from billing.services.core.transaction import locked_books
+from billing.services.core.transaction import customer_transaction
 from billing.services.customers.identity import customer_refusal
-from billing.services.tokens.account import Holdings, require_tokens
+from billing.services.tokens.account import TokenAccount, require_tokens
 
 DEFAULT_TTL_SECONDS = 300
 MAX_TTL_SECONDS = 86_400
@@ -60,26 +60,28 @@ def hold_create(
     ttl_seconds = DEFAULT_TTL_SECONDS if ttl_seconds is None else ttl_seconds
     seconds = whole_number(ttl_seconds, "ttl_seconds", maximum=MAX_TTL_SECONDS)
     text = short_text(description, "description")
-    once = Once.of(user_id, actor, idempotency_key, "hold", tokens, seconds, text)
+    idempotent = IdempotentRequest.of(
+        user_id, actor, idempotency_key, "hold", tokens, seconds, text
+    )
     inactive = customer_refusal(user_id)
-    with locked_books(user_id, actor) as books:
-        holdings = books.load(Holdings)
-        if first := once.first_result():
+    with customer_transaction(user_id, actor) as tx:
+        account = tx.load(TokenAccount)
+        if first := idempotent.first_result():
             return _result(Hold.objects.get(pk=first["id"]), first)
         if inactive:
             raise inactive
-        holdings.prepare_to_spend()
-        require_tokens(tokens, holdings.available)
+        account.prepare_to_spend()
+        require_tokens(tokens, account.available)
         hold = Hold.objects.create(
-            user_id=books.user_id,
+            user_id=tx.user_id,
             amount=tokens,
             description=text,
-            created_at=books.now,
-            expires_at=books.now + timedelta(seconds=seconds),
+            created_at=tx.now,
+            expires_at=tx.now + timedelta(seconds=seconds),
         )
-        holdings.open_hold(hold)
-        outcome = _outcome(hold, holdings.available)
-        once.remember(outcome)
+        account.open_hold(hold)
+        outcome = _outcome(hold, account.available)
+        idempotent.remember(outcome)
         return _result(hold, outcome)
 
 
@@ -103,20 +105,20 @@ def _close(hold_id: int, status: HoldStatus, cost: int, actor: Actor, key: objec
     hold = Hold.objects.filter(pk=hold_id).first()
     if hold is None:
         raise NotFound(_("There is no such hold."))
-    once = Once.of(hold.user_id, actor, key, status, hold.pk, cost)
-    with locked_books(hold.user_id, actor) as books:
-        holdings = books.load(Holdings)
-        if first := once.first_result():
+    idempotent = IdempotentRequest.of(hold.user_id, actor, key, status, hold.pk, cost)
+    with customer_transaction(hold.user_id, actor) as tx:
+        account = tx.load(TokenAccount)
+        if first := idempotent.first_result():
             return _result(hold, first)
         hold.refresh_from_db()
         if hold.status == HoldStatus.OPEN:
-            holdings.close_hold(hold, status, cost)
-            holdings.note_low_balance()
+            account.close_hold(hold, status, cost)
+            account.note_low_balance()
         elif (hold.status, hold.tokens_spent + hold.shortfall) != (status, cost):
             raise Conflict(
                 _("This hold is already closed as %(status)s.") % {"status": hold.status},
                 code=f"hold_{hold.status}",
             )
-        outcome = _outcome(hold, holdings.available)
-        once.remember(outcome)
+        outcome = _outcome(hold, account.available)
+        idempotent.remember(outcome)
         return _result(hold, outcome)

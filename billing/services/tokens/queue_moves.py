@@ -4,17 +4,17 @@ from datetime import datetime
 
 from billing.models import EventType, Subscription
 from billing.models import SubscriptionStatus as Status
-from billing.services.core.events import Journal
+from billing.services.core.events import EventRecorder
 from billing.services.tokens import queue
 
 
 class QueueMoves:
     """A move may leave nothing active. Call `advance` once a whole change has been made."""
 
-    def __init__(self, subscriptions: list[Subscription], journal: Journal) -> None:
+    def __init__(self, subscriptions: list[Subscription], events: EventRecorder) -> None:
         self._subscriptions = subscriptions
-        self._journal = journal
-        self._now = journal.now
+        self._events = events
+        self._now = events.now
         # Announced as queued only if they do not start in the same change.
         self._joined: list[Subscription] = []
 
@@ -52,7 +52,7 @@ class QueueMoves:
         subscription.start_date = at = at or self._now
         time_left = subscription.time_left
         subscription.end_date = None if time_left is None else at + time_left
-        self._journal.record(EventType.SUBSCRIPTION_STARTED, subscription)
+        self._events.record(EventType.SUBSCRIPTION_STARTED, subscription)
 
     def start_by_hand(self, plan: Subscription) -> None:
         active = self.active
@@ -73,7 +73,7 @@ class QueueMoves:
 
     def end(self, subscription: Subscription, status: Status, at: datetime | None = None) -> None:
         subscription.status, subscription.end_date = status, at or self._now
-        self._journal.record(EventType.SUBSCRIPTION_ENDED, subscription)
+        self._events.record(EventType.SUBSCRIPTION_ENDED, subscription)
 
     def advance(self, at: datetime | None = None) -> None:
         """Start the next in line if nothing runs, or if it has tokens and the running plan none."""
@@ -84,7 +84,7 @@ class QueueMoves:
                 self.start(following, at)
         for subscription in self._joined:
             if subscription.status == Status.QUEUED:
-                self._journal.record(EventType.SUBSCRIPTION_QUEUED, subscription)
+                self._events.record(EventType.SUBSCRIPTION_QUEUED, subscription)
         self._joined = []
 
     def _join(self, subscription: Subscription, position: int) -> None:

@@ -8,11 +8,11 @@ from typing import Any
 from billing.errors import BillingError
 from billing.models import EntryKind
 from billing.services.core.actors import Actor
-from billing.services.core.idempotency import Once, key_clean
-from billing.services.core.transaction import locked_books
+from billing.services.core.idempotency import IdempotentRequest, key_clean
+from billing.services.core.transaction import customer_transaction
 from billing.services.customers.identity import customer_refusal
 from billing.services.tokens import spend_sql
-from billing.services.tokens.account import Holdings, require_tokens
+from billing.services.tokens.account import TokenAccount, require_tokens
 from billing.services.tokens.batch_keys import BatchKey, batch_keys_derive
 from billing.services.tokens.spend_requests import SpendRequest, SpendResult, batch_parse
 
@@ -63,32 +63,34 @@ def _spend_locked(user_id: Any, requests: Collection[SpendRequest], actor: Actor
     outcomes: list[Outcome] = []
     try:
         inactive = customer_refusal(user_id)
-        with locked_books(user_id, actor) as books:
-            holdings = books.load(Holdings)
+        with customer_transaction(user_id, actor) as tx:
+            account = tx.load(TokenAccount)
             batch = BatchKey([request for request in requests if request.batch_stem], actor)
-            holdings.prepare_to_spend()
+            account.prepare_to_spend()
             for request in requests:
-                once = Once(user_id, actor, request.key, request.fingerprint)
+                idempotent = IdempotentRequest(user_id, actor, request.key, request.fingerprint)
                 try:
                     first = (
-                        batch.first_result(request) if request.batch_stem else once.first_result()
+                        batch.first_result(request)
+                        if request.batch_stem
+                        else idempotent.first_result()
                     )
                     if first:
                         outcomes.append(SpendResult(**first))
                         continue
                     if inactive:
                         raise inactive
-                    require_tokens(request.amount, holdings.available)
+                    require_tokens(request.amount, account.available)
                 except BillingError as refusal:
                     outcomes.append(refusal)
                     continue
-                holdings.take(request.amount, EntryKind.SPEND, request.description)
-                holdings.note_low_balance()
-                result = SpendResult(request.amount, holdings.available)
+                account.take(request.amount, EntryKind.SPEND, request.description)
+                account.note_low_balance()
+                result = SpendResult(request.amount, account.available)
                 if request.batch_stem:
                     batch.remember(request, asdict(result))
                 else:
-                    once.remember(asdict(result))
+                    idempotent.remember(asdict(result))
                 outcomes.append(result)
     except BillingError as refusal:
         return [refusal] * len(requests)

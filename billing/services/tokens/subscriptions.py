@@ -12,14 +12,14 @@ from billing.errors import Conflict, NotFound
 from billing.models import Hold, HoldStatus, Subscription, SubscriptionStatus, Wallet
 from billing.models.subscriptions import LIVE_STATUSES
 from billing.services.core.actors import SYSTEM, Actor
-from billing.services.core.idempotency import Once
-from billing.services.core.transaction import locked_books
+from billing.services.core.idempotency import IdempotentRequest
+from billing.services.core.transaction import customer_transaction
 from billing.services.tokens import queue
-from billing.services.tokens.account import Holdings
+from billing.services.tokens.account import TokenAccount
 
 
 @dataclass(frozen=True)
-class Standing:
+class SubscriptionSummary:
     """A customer's live subscriptions at one moment."""
 
     live: list[Subscription]
@@ -38,7 +38,7 @@ class Standing:
         return queue.tokens_available(self.live)
 
 
-def standing_get(user_id: Any) -> Standing:
+def summary_get(user_id: Any) -> SubscriptionSummary:
     """Takes no lock unless a plan or a hold has run out and has to be closed first."""
     wallet_held = Wallet.objects.filter(pk=user_id).values_list("tokens_held", flat=True)
     # In one statement, or tokens moving into a hold meanwhile would count as both free and held.
@@ -47,8 +47,8 @@ def standing_get(user_id: Any) -> Standing:
     held = live[0].all_held if live else wallet_held.first() or 0
     now = timezone.now()
     if queue.is_over(queue.active_of(live), now) or (held and _has_overdue_hold(user_id, now)):
-        return standing_update(user_id)
-    return Standing(list(live), held)
+        return summary_update(user_id)
+    return SubscriptionSummary(list(live), held)
 
 
 def _has_overdue_hold(user_id: Any, now: datetime) -> bool:
@@ -56,30 +56,30 @@ def _has_overdue_hold(user_id: Any, now: datetime) -> bool:
     return holds.filter(expires_at__lte=now).exists()
 
 
-def standing_update(user_id: Any) -> Standing:
+def summary_update(user_id: Any) -> SubscriptionSummary:
     """Close the plans and holds that have run out."""
-    with locked_books(user_id, SYSTEM) as books:
-        holdings = books.load(Holdings)
-        return Standing(holdings.live, holdings.held)
+    with customer_transaction(user_id, SYSTEM) as tx:
+        account = tx.load(TokenAccount)
+        return SubscriptionSummary(account.live, account.held)
 
 
 def subscription_start_now(
     user_id: Any, subscription_id: int, *, actor: Actor, idempotency_key: object = None
 ) -> None:
     """Start a queued full plan. Asking again once it is active changes nothing."""
-    once = Once.of(user_id, actor, idempotency_key, "start_now", subscription_id)
-    with locked_books(user_id, actor) as books:
-        holdings = books.load(Holdings)
-        if once.first_result():
+    idempotent = IdempotentRequest.of(user_id, actor, idempotency_key, "start_now", subscription_id)
+    with customer_transaction(user_id, actor) as tx:
+        account = tx.load(TokenAccount)
+        if idempotent.first_result():
             return
         try:
-            subscription = holdings.get(subscription_id)
+            subscription = account.get(subscription_id)
         except Subscription.DoesNotExist:
             raise NotFound(_("There is no such subscription.")) from None
         if subscription.is_pack or subscription.status != SubscriptionStatus.ACTIVE:
-            _require_startable(subscription, holdings.live)
-            holdings.start_now(subscription)
-        once.remember({"subscription": subscription_id})
+            _require_startable(subscription, account.live)
+            account.start_now(subscription)
+        idempotent.remember({"subscription": subscription_id})
 
 
 def already_displaced() -> Conflict:

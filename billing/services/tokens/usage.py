@@ -12,7 +12,7 @@ from django.utils.translation import gettext as _
 
 from billing.errors import InvalidRequest
 from billing.models import EntryKind, LedgerEntry
-from billing.services.tokens.subscriptions import standing_get
+from billing.services.tokens.subscriptions import summary_get
 from billing.text import ascii_digits
 
 DEFAULT_DAYS = 30
@@ -33,13 +33,13 @@ class UsageDay:
 
 
 def balance_get(user_id: Any) -> Balance:
-    standing = standing_get(user_id)
-    return Balance(standing.tokens_available, standing.tokens_held)
+    summary = summary_get(user_id)
+    return Balance(summary.tokens_available, summary.tokens_held)
 
 
 def ledger_get(user_id: Any) -> QuerySet[LedgerEntry]:
     """Newest first, including any expiry that is due."""
-    standing_get(user_id)
+    summary_get(user_id)
     # A range, not an equality, so that only the customer's own index gives this order. Otherwise,
     # for a large customer, PostgreSQL walks back through everybody's entries to find theirs.
     own = LedgerEntry.objects.filter(user_id__gte=user_id, user_id__lte=user_id)

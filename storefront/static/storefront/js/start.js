@@ -18,20 +18,20 @@ export class StartChoice {
     this.plan = plan;
   }
 
-  draw(standing) {
-    const { starts_now, expected_start, can_start_now } = standing.new_plan;
+  draw(summary) {
+    const { starts_now, expected_start, can_start_now } = summary.new_plan;
     const note = (text) => h("p.muted.fine", text);
     this.startNow = false;
     if (this.plan.type === "token_plan") {
-      const isAdded = standing.status === "active";
+      const isAdded = summary.status === "active";
       return put(this.element, note(t(isAdded ? "checkout.queued.token_plan" : "checkout.starts_now")));
     }
     if (starts_now) return put(this.element, note(t("checkout.starts_now")));
     const when = whenItStarts(expected_start);
-    if (!can_start_now) return put(this.element, note(when), note(t("start.refused", { name: standing.name })));
+    if (!can_start_now) return put(this.element, note(when), note(t("start.refused", { name: summary.name })));
     return put(this.element, h("fieldset.ways", h("legend", t("start.question")),
       this.option(false, t("start.later"), when),
-      this.option(true, t("queue.start_now"), standing.name && whatIsSetAside(standing))));
+      this.option(true, t("queue.start_now"), summary.name && whatIsSetAside(summary))));
   }
 
   option(startNow, label, explanation) {

@@ -11,7 +11,7 @@ import { date, number, t } from "../text.js";
 const loadPayments = (page) => call(`/billing/payments/?page_size=10&page=${page}`);
 
 export async function accountPage() {
-  const [standing, usage, payments] = await Promise.all([
+  const [summary, usage, payments] = await Promise.all([
     call("/billing/subscription/"),
     call("/billing/tokens/usage/"),
     loadPayments(1),
@@ -21,18 +21,18 @@ export async function accountPage() {
       h("h1.page-title", t("nav.account")),
       h("p.muted", h("bdi", signedInAs()), h("span.dot"), h("a", { href: href("password") }, t("password.title")))),
     payments.results.filter(({ status }) => status === "pending").map(openPaymentNotice),
-    h("div.dashboard", balance(standing), usageChart(usage.results), queue(standing), paymentList(payments)),
+    h("div.dashboard", balance(summary), usageChart(usage.results), queue(summary), paymentList(payments)),
   ];
 }
 
-function balance(standing) {
-  const { name, end_date, tokens_remaining: left, tokens_included: total, tokens_held: held } = standing;
+function balance(summary) {
+  const { name, end_date, tokens_remaining: left, tokens_included: total, tokens_held: held } = summary;
   const progress = t("account.left", { left, total });
   return h("section.balance",
     h("h2", t("account.available")),
-    h("p.figure", number(standing.tokens_available)),
+    h("p.figure", number(summary.tokens_available)),
     held > 0 && h("p", t("account.held", { count: held })),
-    standing.status === "active"
+    summary.status === "active"
       ? h("div.current",
         h("strong", h("bdi", name)),
         h("progress", { max: total, value: left, "aria-label": progress }),
@@ -42,14 +42,14 @@ function balance(standing) {
     h("a.button.gold", { href: href("plans") }, t("account.buy")));
 }
 
-function queue(standing) {
+function queue(summary) {
   return h("section.card", h("h2", t("queue.title")),
-    standing.queue.length
-      ? h("ol.queue", standing.queue.map((queued) => queueEntry(queued, standing)))
+    summary.queue.length
+      ? h("ol.queue", summary.queue.map((queued) => queueEntry(queued, summary)))
       : h("p.empty", t("queue.empty")));
 }
 
-function queueEntry(queued, standing) {
+function queueEntry(queued, summary) {
   const name = h("strong", h("bdi", queued.name));
   if (queued.refund_pending) return h("li", name, h("p", t("queue.refund_pending")));
   const isPack = queued.plan_type === "token_plan";
@@ -61,10 +61,10 @@ function queueEntry(queued, standing) {
     // A plan that has already run for a while no longer has its whole term.
     h("p.muted", tokens, (isPack || !queued.start_date) && [h("span.dot"), planTerm(queued)]),
     h("p", isPack ? t("queue.top_up") : when),
-    queued.can_start_now && startNow(queued, standing));
+    queued.can_start_now && startNow(queued, summary));
 }
 
-function startNow(queued, standing) {
+function startNow(queued, summary) {
   const area = h("div.start-now");
   const alert = alertBox();
   const key = newKey();
@@ -76,7 +76,7 @@ function startNow(queued, standing) {
       redraw();
     });
     const keep = h("button.button.small", { onclick: () => (put(area, offer), offer.focus()) }, t("queue.keep"));
-    const explanation = h("p.fine", { id: `explain-${queued.id}` }, standing.name && whatIsSetAside(standing));
+    const explanation = h("p.fine", { id: `explain-${queued.id}` }, summary.name && whatIsSetAside(summary));
     confirm.setAttribute("aria-describedby", explanation.id);
     put(area, explanation, alert, confirm, keep);
     confirm.focus();

@@ -10,7 +10,7 @@ import { StartChoice } from "../start.js";
 import { t } from "../text.js";
 
 export async function checkoutPage({ query, signal }) {
-  const [{ plans, gateways }, open, standing, unseen] = await Promise.all([
+  const [{ plans, gateways }, open, summary, unseen] = await Promise.all([
     loadCatalogue(),
     call("/billing/payments/?status=pending&page_size=3"),
     call("/billing/subscription/"),
@@ -37,7 +37,7 @@ export async function checkoutPage({ query, signal }) {
         h("div.item", h("span.coin"),
           h("div", h("h2", h("bdi", plan.name)),
             h("p.muted", t("plan.tokens", { count: plan.tokens_included }), h("span.dot"), planTerm(plan)))),
-        checkout.start.draw(standing),
+        checkout.start.draw(summary),
         checkout.couponArea,
         checkout.totals),
       h("section.card.stack", checkout.choices, checkout.alert, checkout.payArea)),

@@ -27,7 +27,7 @@ export async function paymentPage({ query, signal, shown }) {
   async function show(payment) {
     // An answer that was slow on its way must not reopen a payment that has ended.
     if (drawn && drawn.status !== "pending") return;
-    const standing = payment.status === "completed" && (await call("/billing/subscription/"));
+    const summary = payment.status === "completed" && (await call("/billing/subscription/"));
     const action = payment.next_action;
     const step = action.type === "three_ds" && isChallengeOver ? "none" : action.type;
     // Drawing the same step again would restart the bank's challenge.
@@ -38,7 +38,7 @@ export async function paymentPage({ query, signal, shown }) {
     });
     const { title, body, extra, actions } = payment.status === "pending"
       ? waiting(payment, step, gateway)
-      : ended(payment, standing, alert);
+      : ended(payment, summary, alert);
     const cancel = payment.status === "pending" &&
       actionButton("button.button", t("payment.cancel"), alert, async () => show(await cancelPayment(payment)));
     const heading = h("h1", { tabindex: -1 }, title);
@@ -94,17 +94,17 @@ function queuedNote({ refund_pending, expected_start_date, can_start_now }) {
   return [t("payment.queued"), whenItStarts(expected_start_date), ...offer].join(" ");
 }
 
-function ended(payment, standing, alert) {
+function ended(payment, summary, alert) {
   const toAccount = (selector) => h(selector, { href: href("account") }, t("payment.to_account"));
   if (payment.paid_at) {
     const actions = [toAccount("a.button.primary"), receiptButton("button.button", payment, alert)];
-    if (!standing) return { title: t("status.refunded.title"), body: t("status.refunded.body"), actions };
+    if (!summary) return { title: t("status.refunded.title"), body: t("status.refunded.body"), actions };
     if (!payment.subscription) return { title: t("status.completed.title"), body: t("payment.withheld"), actions };
-    const queued = standing.queue.find((entry) => entry.payment === payment.id && entry.duration_days);
+    const queued = summary.queue.find((entry) => entry.payment === payment.id && entry.duration_days);
     return {
       title: t("status.completed.title"),
       body: queued ? queuedNote(queued) : t("result.completed"),
-      extra: h("p.total-tokens", h("strong", number(standing.tokens_available)),
+      extra: h("p.total-tokens", h("strong", number(summary.tokens_available)),
         h("span", t("account.available"))),
       actions,
     };
