@@ -33,22 +33,22 @@ PAGES = {
 _ROWS = """
 CREATE TEMP TABLE new AS
 SELECT n, 'pi_' || n AS intent, now() - interval '1 minute' * (n::bigint * 7919 % 43000) AS at,
-       (SELECT min(id) FROM accounts_user) + n % 2000 AS user_id, n % 7 > 0 AS is_paid,
+       (SELECT min(id) FROM billing_customer) + n % 2000 AS customer_id, n % 7 > 0 AS is_paid,
        (ARRAY['IRT', 'PEN', 'XOF', 'USD'])[n % 4 + 1] AS currency,
        (ARRAY['zarinpal', 'mercadopago', 'wave', 'athmovil'])[n % 4 + 1] AS gateway
 FROM generate_series(2, {size}) AS n
 """
 _COPIES = {
-    "paymentintent": "id=intent, user_id=user_id, currency=currency, created_at=at",
+    "paymentintent": "id=intent, customer_id=customer_id, currency=currency, created_at=at",
     "intentitem": "id=n, intent_id=intent",
     "payment": (
-        "id=n, intent_id=intent, user_id=user_id, currency=currency, gateway=gateway,"
+        "id=n, intent_id=intent, customer_id=customer_id, currency=currency, gateway=gateway,"
         " reference='pay_' || n, created_at=at, updated_at=now(),"
         " status=CASE WHEN is_paid THEN 'completed' ELSE 'failed' END,"
         " paid_at=CASE WHEN is_paid THEN at END"
     ),
-    "subscription": "id=n, payment_id=n, user_id=user_id, created_at=at",
-    "ledgerentry": "id=n, subscription_id=n, user_id=user_id, created_at=at",
+    "subscription": "id=n, payment_id=n, customer_id=customer_id, created_at=at",
+    "ledgerentry": "id=n, subscription_id=n, customer_id=customer_id, created_at=at",
 }
 
 
@@ -140,15 +140,21 @@ def _write_first_purchase(user) -> None:
 
     from billing import models
 
+    users = type(user).objects.order_by("pk")
+    [customer, *_others] = models.Customer.objects.bulk_create(
+        models.Customer(user=each) for each in users
+    )
     now, terms = timezone.now(), {"plan_type": "token_plan", "name": "Pack", "tokens_included": 100}
-    order = {"user": user, "currency": "USD", "expires_at": now}
+    order = {"customer": customer, "currency": "USD", "expires_at": now}
     intent = models.PaymentIntent.objects.create(total_minor=5000, status="succeeded", **order)
     intent.items.create(price_minor=5000, **terms)
     payment = intent.payments.create(
         amount_minor=5000, fee_minor=100, gateway="wave", status="completed", paid_at=now, **order
     )
-    pack = payment.subscriptions.create(user=user, status="queued", tokens_remaining=100, **terms)
-    pack.entries.create(user=user, kind="grant", amount=100)
+    pack = payment.subscriptions.create(
+        customer=customer, status="queued", tokens_remaining=100, **terms
+    )
+    pack.entries.create(customer=customer, kind="grant", amount=100)
 
 
 def _copy_first_purchase(cursor, size: int) -> None:

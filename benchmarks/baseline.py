@@ -1,5 +1,7 @@
 """The textbook spend and an empty view, on the same server, middleware and tables as ours."""
 
+from functools import cache
+
 from django.db import transaction
 from django.urls import path
 from rest_framework import serializers
@@ -8,7 +10,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
-from billing.models import IdempotencyKey, LedgerEntry, Subscription
+from billing.models import Customer, IdempotencyKey, LedgerEntry, Subscription
 from config import urls
 
 
@@ -23,6 +25,12 @@ class SpendOutput(serializers.Serializer):
     tokens_available = serializers.IntegerField()
 
 
+@cache
+def _customer_pk(user_id: int) -> int:
+    """Remembered, since a textbook schema points at the user and would need no such query."""
+    return Customer.objects.get(user_id=user_id).pk
+
+
 class TextbookSpend(APIView):
     """Signs in with simplejwt, the project's default. It knows no queue, expiry or holds."""
 
@@ -32,10 +40,14 @@ class TextbookSpend(APIView):
         fields = SpendInput(data=request.data)
         fields.is_valid(raise_exception=True)
         amount, key = fields.validated_data["amount"], fields.validated_data["idempotency_key"]
-        user = request.user
+        customer = _customer_pk(request.user.pk)
         with transaction.atomic():
-            subscription = Subscription.objects.select_for_update().get(user=user, status="active")
-            first = IdempotencyKey.objects.filter(user=user, caller="customer", key=key).first()
+            subscription = Subscription.objects.select_for_update().get(
+                customer_id=customer, status="active"
+            )
+            first = IdempotencyKey.objects.filter(
+                customer_id=customer, caller="customer", key=key
+            ).first()
             if first:
                 return Response(first.result)
             if subscription.tokens_remaining < amount:
@@ -43,14 +55,16 @@ class TextbookSpend(APIView):
             subscription.tokens_remaining -= amount
             subscription.save(update_fields=["tokens_remaining"])
             LedgerEntry.objects.create(
-                user=user,
+                customer_id=customer,
                 subscription=subscription,
                 kind="spend",
                 amount=-amount,
                 description=fields.validated_data["description"],
             )
             result = {"amount": amount, "tokens_available": subscription.tokens_remaining}
-            IdempotencyKey.objects.create(user=user, caller="customer", key=key, result=result)
+            IdempotencyKey.objects.create(
+                customer_id=customer, caller="customer", key=key, result=result
+            )
         return Response(SpendOutput(result).data)
 
 

@@ -18,13 +18,14 @@ TURN_SECONDS = 0.02
 _HISTORY = """
 WITH entries AS (
     INSERT INTO billing_ledgerentry
-        (user_id, subscription_id, kind, amount, description, actor, created_at)
-    SELECT user_id, id, 'spend', -1, '', 'service', now() - interval '1 year' * (1 - n / {each}.0)
+        (customer_id, subscription_id, kind, amount, description, actor, created_at)
+    SELECT customer_id, id, 'spend', -1, '', 'service',
+        now() - interval '1 year' * (1 - n / {each}.0)
     FROM generate_series(1, {each}) n, billing_subscription ORDER BY n
-    RETURNING id, user_id, created_at
+    RETURNING id, customer_id, created_at
 ), keys AS (
-    INSERT INTO billing_idempotencykey (user_id, caller, key, fingerprint, result, created_at)
-    SELECT user_id, 'service', md5(id::text), repeat('0', 64),
+    INSERT INTO billing_idempotencykey (customer_id, caller, key, fingerprint, result, created_at)
+    SELECT customer_id, 'service', md5(id::text), repeat('0', 64),
         jsonb_build_object('amount', 1, 'tokens_available', id), created_at
     FROM entries
 )

@@ -25,7 +25,7 @@ from billing.errors import (
 from billing.models import LedgerEntry, Plan
 from billing.services.core.actors import SERVICE
 from billing.services.core.inputs import MAX_ID, whole_number
-from billing.services.customers.identity import customer_id_parse, customer_require_active
+from billing.services.customers.identity import CustomerRef, customer_get_active, user_id_parse
 from billing.services.tokens import holds, spending
 from billing.services.tokens.grants import GrantResult, tokens_grant
 from billing.services.tokens.holds import HoldResult
@@ -60,7 +60,7 @@ def spend(
     user: Any, amount: int, *, description: str = "", idempotency_key: str | None = None
 ) -> SpendResult:
     """Take `amount`, or raise InsufficientTokens and take nothing."""
-    request = SpendRequest.of(_user_id(user), amount, description, idempotency_key)
+    request = SpendRequest.of(_customer(user), amount, description, idempotency_key)
     return spending.tokens_spend(request, actor=SERVICE)
 
 
@@ -85,7 +85,7 @@ def hold(
 ) -> HoldResult:
     """Set `amount` aside until it is settled or released, or its time runs out."""
     return holds.hold_create(
-        _user_id(user),
+        _customer(user),
         amount,
         actor=SERVICE,
         ttl_seconds=ttl_seconds,
@@ -119,37 +119,35 @@ def grant(
         raise InvalidRequest(_("Give either an amount, or a TokenPlan or FullPlan."))
     what = {"amount": amount} if plan is None else {f"{plan.plan_type}_id": plan.pk}
     return tokens_grant(
-        _user_id(user), reason=reason, actor=SERVICE, idempotency_key=idempotency_key, **what
+        _customer(user), reason=reason, actor=SERVICE, idempotency_key=idempotency_key, **what
     )
 
 
 def balance(user: Any) -> Balance:
-    return balance_get(_reader_id(user))
+    return balance_get(_reader_pk(user))
 
 
 def ledger(user: Any) -> QuerySet[LedgerEntry]:
     """The entries, newest first, to filter and slice."""
-    return ledger_get(_reader_id(user))
+    return ledger_get(_reader_pk(user))
 
 
 def usage(user: Any, first_day: date | None = None, last_day: date | None = None) -> list[UsageDay]:
     """Tokens spent on each UTC day that had a spend, oldest first; by default the last 30 days."""
-    user_id = _reader_id(user)
-    days, next_day = usage_page(user_id, first_day, last_day)
+    customer_pk = _reader_pk(user)
+    days, next_day = usage_page(customer_pk, first_day, last_day)
     while next_day:
-        more, next_day = usage_page(user_id, next_day, last_day)
+        more, next_day = usage_page(customer_pk, next_day, last_day)
         days += more
     return days
 
 
-def _user_id(user: Any) -> Any:
-    return customer_id_parse(user.pk if isinstance(user, get_user_model()) else user)
+def _customer(user: Any) -> CustomerRef:
+    return user_id_parse(user.pk if isinstance(user, get_user_model()) else user)
 
 
-def _reader_id(user: Any) -> Any:
-    user_id = _user_id(user)
-    customer_require_active(user_id)
-    return user_id
+def _reader_pk(user: Any) -> int:
+    return customer_get_active(_customer(user)).pk
 
 
 def _hold_id(hold: HoldResult | int) -> int:

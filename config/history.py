@@ -15,6 +15,7 @@ from billing.gateways import all_gateways
 from billing.models import Event, FullPlan, Payment, TokenPlan
 from billing.money import Money
 from billing.services.core.actors import CUSTOMER, SERVICE, SYSTEM, Actor
+from billing.services.customers.identity import CustomerRef, customer_get
 from billing.services.notices.receipts import receipt_issue
 from billing.services.orders.intents import Cart
 from billing.services.payments.checkout import CheckoutRequest, checkout_start
@@ -64,7 +65,7 @@ class History:
     @staticmethod
     def exists() -> bool:
         emails = [_email(person) for people in PEOPLE.values() for person in people]
-        return Payment.objects.filter(user__email__in=emails).exists()
+        return Payment.objects.filter(customer__user__email__in=emails).exists()
 
     def simulator(self, action: str, **arguments: Any) -> Any:
         url = f"{self.simulator_url}/_sim/{action}"
@@ -89,12 +90,17 @@ class History:
                     self._spend(user)
                 if days_ago % 10 == 5:
                     user = self._random.choice(everyone)
-                    tokens_grant(user.pk, amount=2000, reason="Sorry for the outage", actor=SUPPORT)
+                    tokens_grant(
+                        CustomerRef.of_user(user),
+                        amount=2000,
+                        reason="Sorry for the outage",
+                        actor=SUPPORT,
+                    )
         # A month of e-mails, all printed at once, would bury the demo's greeting.
-        Event.objects.filter(user__in=everyone).update(dispatch_at=None)
+        Event.objects.filter(customer__user__in=everyone).update(dispatch_at=None)
         totals_clear()
         totals_update()
-        return Payment.objects.filter(user__in=everyone).count()
+        return Payment.objects.filter(customer__user__in=everyone).count()
 
     @contextmanager
     def _clock(self) -> Iterator[None]:
@@ -114,7 +120,7 @@ class History:
 
     def _purchase(self, user: User, gateway: str, story: str) -> None:
         self._wait(30)
-        payment = checkout_start(user.pk, self._request(user, gateway, story))
+        payment = checkout_start(_customer_pk(user), self._request(user, gateway, story))
         if payment.is_pending:
             self._wait(3)
             action = story if story in ("cancel", "expire") else "pay"
@@ -159,13 +165,19 @@ class History:
 
     def _spend(self, user: User) -> None:
         self._wait(10)
-        if amount := int(summary_get(user.pk).tokens_available * self._random.uniform(0.1, 0.5)):
+        if amount := int(
+            summary_get(_customer_pk(user)).tokens_available * self._random.uniform(0.1, 0.5)
+        ):
             work = self._random.choice(["Chat", "Translation", "Summary", "Transcription"])
-            tokens_spend(SpendRequest.of(user.pk, amount, work), actor=SERVICE)
+            tokens_spend(SpendRequest.of(CustomerRef.of_user(user), amount, work), actor=SERVICE)
 
 
 def _email(person: str) -> str:
     return f"{person.split()[0]}@example.com"
+
+
+def _customer_pk(user: User) -> int:
+    return customer_get(CustomerRef.of_user(user)).pk
 
 
 def _user(person: str) -> User:

@@ -941,7 +941,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Standing'
+                $ref: '#/components/schemas/SubscriptionSummary'
           description: ''
         4XX:
           $ref: '#/components/responses/Refused'
@@ -1039,7 +1039,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Standing'
+                $ref: '#/components/schemas/SubscriptionSummary'
           description: ''
         4XX:
           $ref: '#/components/responses/Refused'
@@ -3062,7 +3062,68 @@ components:
       required:
       - amount
       - user_id
-    Standing:
+    Subscription:
+      type: object
+      properties:
+        id:
+          type: integer
+        user:
+          oneOf:
+          - type: integer
+          - type: string
+          example: 1
+          readOnly: true
+        name:
+          type: string
+        plan_type:
+          type: string
+          description: token_plan or full_plan.
+        token_plan:
+          type: integer
+          nullable: true
+        full_plan:
+          type: integer
+          nullable: true
+        payment:
+          type: integer
+          nullable: true
+        status:
+          type: string
+          description: active, queued, used_up, expired or refunded.
+        tokens_included:
+          type: integer
+        tokens_remaining:
+          type: integer
+        duration_days:
+          type: integer
+          nullable: true
+        start_date:
+          type: string
+          format: date-time
+          nullable: true
+        end_date:
+          type: string
+          format: date-time
+          nullable: true
+        created_at:
+          type: string
+          format: date-time
+      required:
+      - created_at
+      - duration_days
+      - end_date
+      - full_plan
+      - id
+      - name
+      - payment
+      - plan_type
+      - start_date
+      - status
+      - token_plan
+      - tokens_included
+      - tokens_remaining
+      - user
+    SubscriptionSummary:
       type: object
       properties:
         id:
@@ -3132,67 +3193,6 @@ components:
       - token_plan
       - tokens_available
       - tokens_held
-      - tokens_included
-      - tokens_remaining
-      - user
-    Subscription:
-      type: object
-      properties:
-        id:
-          type: integer
-        user:
-          oneOf:
-          - type: integer
-          - type: string
-          example: 1
-          readOnly: true
-        name:
-          type: string
-        plan_type:
-          type: string
-          description: token_plan or full_plan.
-        token_plan:
-          type: integer
-          nullable: true
-        full_plan:
-          type: integer
-          nullable: true
-        payment:
-          type: integer
-          nullable: true
-        status:
-          type: string
-          description: active, queued, used_up, expired or refunded.
-        tokens_included:
-          type: integer
-        tokens_remaining:
-          type: integer
-        duration_days:
-          type: integer
-          nullable: true
-        start_date:
-          type: string
-          format: date-time
-          nullable: true
-        end_date:
-          type: string
-          format: date-time
-          nullable: true
-        created_at:
-          type: string
-          format: date-time
-      required:
-      - created_at
-      - duration_days
-      - end_date
-      - full_plan
-      - id
-      - name
-      - payment
-      - plan_type
-      - start_date
-      - status
-      - token_plan
       - tokens_included
       - tokens_remaining
       - user

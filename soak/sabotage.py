@@ -24,7 +24,7 @@ def _rewrite(function: Callable[..., Any], guard: str, replacement: str) -> None
 def _remove_lock() -> None:
     from billing.services.core import locks
 
-    _rewrite(locks.lock_wallet, "lock=True", "lock=False")
+    _rewrite(locks.lock_customer, "lock=True", "lock=False")
 
 
 def _remove_settlement_guards() -> None:

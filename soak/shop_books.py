@@ -10,20 +10,20 @@ from psycopg.rows import namedtuple_row
 Row = Any
 
 _PAYMENTS = """
-SELECT p.*, p.paid_at IS NOT NULL AS is_paid,
+SELECT p.*, c.user_id, p.paid_at IS NOT NULL AS is_paid,
     (SELECT count(*) FROM billing_subscription s WHERE s.payment_id = p.id) AS subscriptions,
     (SELECT coalesce(sum(tokens_to_revoke), 0) FROM billing_subscription s
         WHERE s.payment_id = p.id) AS tokens_to_revoke,
     (SELECT coalesce(sum(e.amount), 0) FROM billing_subscription s
         JOIN billing_ledgerentry e ON e.subscription_id = s.id
-        WHERE s.payment_id = p.id AND e.kind = 'grant' AND e.user_id = p.user_id) AS tokens_granted
-FROM billing_payment p ORDER BY p.id"""
+        WHERE s.payment_id = p.id AND e.kind = 'grant' AND e.customer_id = c.id) AS tokens_granted
+FROM billing_payment p JOIN billing_customer c ON c.id = p.customer_id ORDER BY p.id"""
 _SPENDS = """
 SELECT description, user_id, -sum(amount) AS tokens FROM billing_ledgerentry
-WHERE kind = 'spend' GROUP BY 1, 2"""
+JOIN billing_customer c ON c.id = customer_id WHERE kind = 'spend' GROUP BY 1, 2"""
 _REVOKED = """
 SELECT user_id, -sum(amount) AS tokens FROM billing_ledgerentry
-WHERE kind = 'revocation' GROUP BY 1"""
+JOIN billing_customer c ON c.id = customer_id WHERE kind = 'revocation' GROUP BY 1"""
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@ import pytest
 from django.core.cache import cache
 from django.db import connection
 
+from billing.models import Customer
 from tests.support import network
 from tests.support.browser import browser, page  # noqa: F401
 from tests.support.fixtures import *  # noqa: F403
@@ -14,6 +15,17 @@ def pytest_itemcollected(item):
         item.add_marker("browser")
     if item.get_closest_marker("postgres") and connection.vendor != "postgresql":
         item.add_marker(pytest.mark.skip(reason="needs PostgreSQL: set TEST_DATABASE_URL"))
+
+
+@pytest.fixture(scope="session")
+def django_db_setup(django_db_setup, django_db_blocker):
+    """Customers are numbered far from users, so that mixing up the two keys cannot pass."""
+    with django_db_blocker.unblock(), connection.cursor() as cursor:
+        if connection.vendor == "postgresql":
+            cursor.execute("ALTER TABLE billing_customer ALTER id RESTART WITH 500000")
+        else:
+            Customer.objects.create(pk=500_000)
+            cursor.execute("DELETE FROM billing_customer")
 
 
 @pytest.fixture(autouse=True)

@@ -1,6 +1,7 @@
-"""Customers. Every user is one: a wallet row appears only with their first purchase or grant."""
+"""Customers, with their queue, payments and ledger."""
 
 from collections import defaultdict
+from contextlib import suppress
 from typing import Any
 
 from django import forms
@@ -15,10 +16,10 @@ from billing.admin.display import EMPTY, Table, admin_url, badge, column, link, 
 from billing.admin.forms import IdempotentForm, ReasonField, TokensField, posted
 from billing.admin.lists import UncountedList
 from billing.errors import BillingError
-from billing.models import FullPlan, LedgerEntry, Payment, Subscription, TokenPlan, Wallet
+from billing.models import Customer, FullPlan, LedgerEntry, Payment, Subscription, TokenPlan
 from billing.models.subscriptions import LIVE_STATUSES
 from billing.services.core.actors import Actor
-from billing.services.customers.identity import customer_email, customer_get, customer_id_parse
+from billing.services.customers.identity import CustomerRef, customers_create_for, user_id_parse
 from billing.services.tokens import queue
 from billing.services.tokens.grants import tokens_adjust, tokens_grant
 from billing.services.tokens.subscriptions import SubscriptionSummary, summary_get
@@ -58,72 +59,66 @@ class AdjustForm(IdempotentForm):
 
 
 class PlanFilter(admin.SimpleListFilter):
-    """Only offers the choices: the list is of users, so `list_rows` applies them."""
-
     title, parameter_name = "plan", "plan"
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
         return [("active", "Has an active plan or pack"), ("none", "Has none")]
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
-        return queryset
+        active = Exists(Subscription.objects.filter(customer=OuterRef("pk"), status="active"))
+        if not self.value():
+            return queryset
+        return queryset.filter(active if self.value() == "active" else ~active)
 
 
-@admin.register(Wallet)
+@admin.register(Customer)
 class CustomerAdmin(ReadOnlyAdmin):
     viewable_with = "billing.grant_tokens"
-    list_display = ("customer", "name", "current_plan", "queued", "tokens")
+    list_display = ("customer", "full_name", "current_plan", "queued", "tokens")
+    list_select_related = ("user",)
     list_filter = (PlanFilter,)
-    search_fields = ("user",)
-    search_help_text = "E-mail, name, phone or any reference"
-    fields = ("customer", "name", "email", "user_number", "account")
+    search_fields = ("=external_id",)
+    search_help_text = "Customer id, e-mail, name, phone or any reference"
+    fields = ("customer", "full_name", "address", "external_id", "user_number", "account")
 
-    customer = column("Customer", lambda wallet: wallet.user.get_username())
-    name = column("Name", lambda wallet: getattr(wallet.user, "get_full_name", str)())
-    current_plan = column("Current plan", lambda w: getattr(w.summary.active, "name", EMPTY))
-    queued = column("In the queue", lambda wallet: len(wallet.summary.queued) or EMPTY)
-    tokens = column("Tokens available", lambda wallet: f"{wallet.summary.tokens_available:,}")
-    user_number = column("User id", lambda wallet: str(wallet.pk))
-    account = column("Account", lambda w: badge("active" if w.user.is_active else "deactivated"))
+    customer = column("Customer", str)
+    full_name = column("Name", lambda row: row.contact_name)
+    current_plan = column("Current plan", lambda row: getattr(row.summary.active, "name", EMPTY))
+    queued = column("In the queue", lambda row: len(row.summary.queued) or EMPTY)
+    tokens = column("Tokens available", lambda row: f"{row.summary.tokens_available:,}")
+    user_number = column("User id", lambda row: "" if row.user_id is None else str(row.user_id))
 
     @admin.display(description="E-mail")
-    def email(self, wallet: Wallet) -> str:
-        address = customer_email(wallet.user)
-        return "" if address == wallet.user.get_username() else address
+    def address(self, row: Customer) -> str:
+        return "" if row.contact_email == str(row) else row.contact_email
+
+    @admin.display(description="Account")
+    def account(self, row: Customer) -> str:
+        return badge("erased" if row.erased_at else "active" if row.is_enabled else "deactivated")
 
     def search_matches(self, term: str) -> Q:
-        return Q()
+        users = search.users_matching(term)
+        with suppress(BillingError):
+            user_id = user_id_parse(term.removeprefix("#")).value
+            users |= get_user_model()._default_manager.filter(pk=user_id)
+        # Staff may be looking for someone to give tokens to, who has not used billing yet.
+        customers_create_for(users, most=self.list_per_page)
+        payers = search.payments_matching(term).values("customer_id")
+        return Q(pk__in=search.customers_matching(term)) | Q(user__in=users) | Q(pk__in=payers)
 
     def list_rows(self, changelist: UncountedList, start: int, stop: int) -> list[Any]:
-        users = get_user_model()._default_manager.all()
-        if term := search.term_clean(changelist.query):
-            users = search.customers_matching(term, by_payment=True)
-            if user := self._user(term.removeprefix("#")):
-                users |= get_user_model()._default_manager.filter(pk=user.pk)
-        if plan := changelist.params.get("plan"):
-            active = Exists(Subscription.objects.filter(user=OuterRef("pk"), status="active"))
-            users = users.filter(active if plan == "active" else ~active)
-        wallets: list[Any] = [Wallet(user=user) for user in users.order_by("-pk")[start:stop]]
+        customers = super().list_rows(changelist, start, stop)
         live = defaultdict(list)
-        ids = [wallet.pk for wallet in wallets]
-        for subscription in Subscription.objects.filter(user__in=ids, status__in=LIVE_STATUSES):
-            live[subscription.user_id].append(subscription)
-        for wallet in wallets:
-            wallet.summary = SubscriptionSummary(live[wallet.pk], tokens_held=0)
-        return wallets
+        for row in Subscription.objects.filter(customer__in=customers, status__in=LIVE_STATUSES):
+            live[row.customer_id].append(row)
+        for customer in customers:
+            customer.summary = SubscriptionSummary(live[customer.pk], customer.tokens_held)
+        return customers
 
     def get_object(self, request: HttpRequest, object_id: str, from_field: Any = None) -> Any:
-        if (user := self._user(object_id)) is None:
-            return None
-        wallet: Any = Wallet(user=user)
-        wallet.summary = summary_get(user.pk)
-        return wallet
-
-    def _user(self, typed_id: str) -> Any:
-        try:
-            return customer_get(customer_id_parse(typed_id))
-        except BillingError:
-            return None
+        if customer := super().get_object(request, object_id, from_field):
+            customer.summary = summary_get(customer.pk)
+        return customer
 
     def detail_context(self, request: HttpRequest, row: Any) -> dict[str, Any]:
         summary = row.summary
@@ -137,12 +132,12 @@ class CustomerAdmin(ReadOnlyAdmin):
 
     def tables(self, request: HttpRequest, row: Any) -> list[Table]:
         def all_of(model: Any) -> str:
-            return f"{admin_url(model, 'changelist')}?user={row.pk}"
+            return f"{admin_url(model, 'changelist')}?customer={row.pk}"
 
         return [
             _queue_table(row.summary, all_of(Subscription)),
-            tables.payments_table(Payment.objects.filter(user=row.pk), all_of(Payment)),
-            tables.ledger_table(LedgerEntry.objects.filter(user=row.pk), all_of(LedgerEntry)),
+            tables.payments_table(Payment.objects.filter(customer=row), all_of(Payment)),
+            tables.ledger_table(LedgerEntry.objects.filter(customer=row), all_of(LedgerEntry)),
         ]
 
     @button("Grant tokens…", permission="billing.grant_tokens", has_page=True)
@@ -153,7 +148,7 @@ class CustomerAdmin(ReadOnlyAdmin):
             attr, _colon, plan_id = fields["plan"].partition(":")
             what: dict[str, Any] = {attr: plan_id} if attr else {"amount": fields["amount"]}
             try:
-                result = tokens_grant(row.pk, **what, **_signed(request, form))
+                result = tokens_grant(CustomerRef.of(row), **what, **_signed(request, form))
             except BillingError as error:
                 form.refuse(error)
             else:
@@ -169,7 +164,7 @@ class CustomerAdmin(ReadOnlyAdmin):
         if form.is_valid():
             change = form.cleaned_data["sign"] * form.cleaned_data["amount"]
             try:
-                available = tokens_adjust(row.pk, change, **_signed(request, form))
+                available = tokens_adjust(CustomerRef.of(row), change, **_signed(request, form))
             except BillingError as error:
                 form.refuse(error)
             else:

@@ -14,7 +14,7 @@ from django.utils.html import format_html
 from django.utils.text import capfirst
 
 from billing.gateways import all_gateways
-from billing.models import Wallet
+from billing.models import Customer
 from billing.models.payments import NO_GATEWAY
 from billing.money import Money
 
@@ -57,8 +57,8 @@ def link_to(row: Model | None) -> str:
     return link(type(row), row.pk, row) if row else EMPTY
 
 
-def customer_link(user: Any) -> str:
-    return link(Wallet, user.pk, user.get_username())
+def customer_link(customer: Customer) -> str:
+    return link(Customer, customer.pk, str(customer))
 
 
 def badge(status: str, label: str = "") -> str:

@@ -46,7 +46,7 @@ class WebhookAdmin(ReadOnlyAdmin):
     date_field = "received_at"
     search_fields = ("=gateway_id", "=reference", "=ref_id", "event_type")
     search_help_text = "E-mail, phone or any reference"
-    customer_field, payment_field = "payment__user", "payment"
+    customer_field, payment_field = "payment__customer", "payment"
     fields = (
         *("state", "through", "event_type", "about", "received", "deliveries", "attempts", "error"),
         *("processed_at", "next_attempt_at", "gateway_id", "reference", "ref_id", "body"),

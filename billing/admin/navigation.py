@@ -19,7 +19,7 @@ GROUPS = {
         ("Receipt", "Receipts", "receipt_long"),
     ],
     "Customers": [
-        ("Wallet", "Customers", "group"),
+        ("Customer", "Customers", "group"),
         ("Subscription", "Subscriptions", "event_repeat"),
         ("LedgerEntry", "Token ledger", "toll"),
         ("Client", "Payers", "contact_phone"),

@@ -47,13 +47,13 @@ def _anchor(url: str, text: str) -> str:
 class ReceiptAdmin(ReadOnlyAdmin):
     intro = "Numbered without gaps, and never changed once issued."
     list_display = ("number", "issued", "customer", "paid_by", "total", "page")
-    list_select_related = ("payment__user",)
+    list_select_related = ("payment__customer__user",)
     search_fields = ("=coupon_code",)
-    customer_field = "payment__user"
+    customer_field = "payment__customer"
     payment_field = "payment"
 
     issued = column("Issued", lambda row: when(row.issued_at))
-    customer = column("Customer", lambda row: customer_link(row.payment.user))
+    customer = column("Customer", lambda row: customer_link(row.payment.customer))
     paid_by = column("Payment", lambda row: link_to(row.payment))
     total = column("Total", lambda row: money(row.payment.amount))
     page = column("Printable page", lambda row: _anchor(receipt_url(row), "Open"))
@@ -78,11 +78,11 @@ class EmailAdmin(NoticeAdmin):
     list_display = ("kind", "customer", "state", "queued", "attempts", "last_error")
     fields = (*list_display, "recipient", "about", "sent_at", "next_attempt_at")
     list_filter = ("status", "kind")
-    list_select_related = ("user",)
+    list_select_related = ("customer__user",)
     search_fields = ("recipient",)
-    customer_field = "user"
+    customer_field = "customer"
 
-    customer = column("Customer", lambda row: customer_link(row.user))
+    customer = column("Customer", lambda row: customer_link(row.customer))
     about = column("Payment", lambda row: link_to(row.payment))
 
     @button("Resend", permission="billing.change_email")
@@ -96,13 +96,13 @@ class DeliveryAdmin(NoticeAdmin):
     list_display = ("event_type", "to", "customer", "state", "queued", "attempts", "last_error")
     fields = (*list_display, "message_id", "sent_at", "next_attempt_at")
     list_filter = ("status", "endpoint")
-    list_select_related = ("endpoint", "event__user")
+    list_select_related = ("endpoint", "event__customer__user")
     search_fields = ("=message_id",)
-    customer_field = "event__user"
+    customer_field = "event__customer"
 
     event_type = column("Event", lambda row: unbroken(row.event.type))
     to = column("Endpoint", lambda row: link_to(row.endpoint))
-    customer = column("Customer", lambda row: customer_link(row.event.user))
+    customer = column("Customer", lambda row: customer_link(row.event.customer))
 
     def tables(self, request: HttpRequest, row: Delivery) -> list[Table]:
         attempts = [

@@ -48,7 +48,7 @@ CSV_COLUMNS: Columns = {
     "created_at": lambda p: p.created_at,
     "paid_at": lambda p: p.paid_at,
     "status": lambda p: p.status,
-    "customer": lambda p: p.user.get_username(),
+    "customer": lambda p: str(p.customer),
     "bought": _bought,
     "currency": lambda p: p.currency,
     "amount": lambda p: p.amount.amount,
@@ -73,10 +73,10 @@ class PaymentAdmin(ReadOnlyAdmin):
     viewable_with = "billing.refund_payment"
     list_display = ("number", "started", "customer", "bought", "total", "through", "state")
     list_filter = ("status", GatewayFilter, CurrencyFilter, PeriodFilter)
-    link_filters = ("user", "client", "intent__coupon")
+    link_filters = ("customer", "client", "intent__coupon")
     search_fields = ("=metadata_1", "=metadata_2")
     search_help_text = "E-mail, phone or any reference"
-    customer_field, payment_field = "user", "pk"
+    customer_field, payment_field = "customer", "pk"
     actions = ("refund_selected",)
     list_disable_select_all = True
     fields = (
@@ -86,7 +86,7 @@ class PaymentAdmin(ReadOnlyAdmin):
 
     number = column("Payment", lambda p: f"#{p.pk}")
     started = column("Started", lambda p: when(p.created_at))
-    customer = column("Customer", lambda p: customer_link(p.user))
+    customer = column("Customer", lambda p: customer_link(p.customer))
     bought = column("Bought", _bought)
     total = column("Amount", lambda p: money(p.amount))
     through = column("Gateway", lambda p: gateway_label(p.gateway))
@@ -103,7 +103,7 @@ class PaymentAdmin(ReadOnlyAdmin):
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Payment]:
         payments = super().get_queryset(request).defer("private", "next_action")
-        return payments.select_related("user", "client").prefetch_related("intent__items")
+        return payments.select_related("customer__user", "client").prefetch_related("intent__items")
 
     def detail_context(self, request: HttpRequest, row: Payment) -> dict[str, Any]:
         figures = [("Amount", money(row.amount))]
@@ -113,7 +113,9 @@ class PaymentAdmin(ReadOnlyAdmin):
             figures.append(("Order total", money(row.intent.total)))
         if row.is_paid:
             figures += [("Refunded", money(row.refunded_amount)), ("Gateway's fee", money(row.fee))]
-        figures.append(("Customer's tokens now", f"{summary_get(row.user_id).tokens_available:,}"))
+        figures.append(
+            ("Customer's tokens now", f"{summary_get(row.customer_id).tokens_available:,}")
+        )
         tone, notice = _explanation(row)
         status = tables.payment_badge(row)
         return {"status": status, "figures": figures, "tone": tone, "notice": notice}

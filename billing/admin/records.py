@@ -36,7 +36,7 @@ REFUND_COLUMNS: Columns = {
     "status": lambda r: r.status,
     "kind": lambda r: r.kind,
     "payment": lambda r: r.payment_id,
-    "customer": lambda r: r.payment.user.get_username(),
+    "customer": lambda r: str(r.payment.customer),
     "currency": lambda r: r.currency,
     "amount": lambda r: r.amount.amount,
     "tokens_revoked": lambda r: r.tokens_revoked,
@@ -49,7 +49,7 @@ REFUND_COLUMNS: Columns = {
 LEDGER_COLUMNS: Columns = {
     "id": lambda e: e.pk,
     "created_at": lambda e: e.created_at,
-    "customer": lambda e: e.user.get_username(),
+    "customer": lambda e: str(e.customer),
     "kind": lambda e: e.kind,
     "tokens": lambda e: e.amount,
     "subscription": lambda e: e.subscription_id,
@@ -63,11 +63,11 @@ LEDGER_COLUMNS: Columns = {
 
 class _RecordAdmin(ReadOnlyAdmin):
     search_help_text = "E-mail, phone or any reference"
-    customer_field = "user"
+    customer_field = "customer"
 
     number = column("Number", lambda row: f"#{row.pk}")
     created = column("When", lambda row: when(row.created_at))
-    customer = column("Customer", lambda row: customer_link(row.user))
+    customer = column("Customer", lambda row: customer_link(row.customer))
     state = column("Status", lambda row: badge(row.status))
     by = column("By", lambda row: actor_name(row.actor))
     of_payment = column("Payment", lambda row: link(Payment, row.payment_id, f"#{row.payment_id}"))
@@ -78,17 +78,17 @@ class RefundAdmin(_RecordAdmin):
     viewable_with = "billing.refund_payment"
     intro = "Money given back, chargebacks included. To make a refund, open its payment."
     list_display = ("number", "created", "customer", "of_payment", "total", "how", "state")
-    list_select_related = ("payment__user",)
+    list_select_related = ("payment__customer__user",)
     list_filter = ("status", "kind", CurrencyFilter, PeriodFilter)
     link_filters = ("next_check_at__isnull",)
     search_fields = ("=gateway_id", "reason")
-    customer_field, payment_field = "payment__user", "payment"
+    customer_field, payment_field = "payment__customer", "payment"
     fields = (
         *("state", "total", "of_payment", "customer", "how", "through", "reason", "by", "created"),
         *("closed_at", "taken", "shortfall", "gateway_id", "status_detail", "next_check_at"),
     )
 
-    customer = column("Customer", lambda refund: customer_link(refund.payment.user))
+    customer = column("Customer", lambda refund: customer_link(refund.payment.customer))
     total = column("Amount", lambda refund: money(refund.amount))
     how = column("How", lambda refund: refund.get_kind_display())
     through = column("Gateway", lambda refund: gateway_label(refund.payment.gateway))
@@ -114,7 +114,7 @@ class IntentAdmin(_RecordAdmin):
     intro = "Orders: what a customer chose to buy. One order can have several attempts to pay."
     ordering = ("-created_at",)
     list_display = ("id", "created", "customer", "amount", "coupon_code", "state")
-    list_select_related = ("user",)
+    list_select_related = ("customer__user",)
     list_filter = ("status", CurrencyFilter, PeriodFilter)
     search_fields = ("=id", "=coupon_code")
     fields = ("state", "customer", "amount", "coupon_code", "discount", "created", "expires_at")
@@ -141,9 +141,9 @@ class IntentAdmin(_RecordAdmin):
 class SubscriptionAdmin(_RecordAdmin):
     intro = "Each purchase or grant, with its own tokens."
     list_display = ("number", "name", "customer", "left", "starts", "ends", "state")
-    list_select_related = ("user",)
+    list_select_related = ("customer__user",)
     list_filter = ("status", "plan_type", PeriodFilter)
-    link_filters = ("user",)
+    link_filters = ("customer",)
     search_fields = ("name",)
     payment_field = "payment"
     fields = (
@@ -164,9 +164,9 @@ class SubscriptionAdmin(_RecordAdmin):
 class LedgerAdmin(_RecordAdmin):
     intro = "Every movement of tokens. Entries never change: a correction is a new entry."
     list_display = ("number", "created", "customer", "kind", "tokens", "plan", "description", "by")
-    list_select_related = ("user", "subscription")
+    list_select_related = ("customer__user", "subscription")
     list_filter = ("kind", PeriodFilter)
-    link_filters = ("user", "subscription")
+    link_filters = ("customer", "subscription")
     search_fields = ("description",)
     payment_field = "subscription__payment"
 

@@ -119,7 +119,7 @@ def refund_page(
         form=form,
         choice=choice,
         preview=preview,
-        customer=customer_link(payment.user),
+        customer=customer_link(payment.customer),
         gateway=gateway_label(payment.gateway),
         amount=money_text(preview.amount),
         refundable=money_text(preview.refundable),
@@ -175,7 +175,7 @@ def refund_many_page(screen: BillingAdmin, request: HttpRequest) -> HttpResponse
     ids = re.findall(r"\b[0-9]{1,18}\b", request.GET.get("ids", ""))
     if len(ids) > MAX_AT_ONCE:
         raise InvalidRequest(f"Refund at most {MAX_AT_ONCE} payments at once.")
-    payments = Payment.objects.filter(pk__in=ids).select_related("user").order_by("pk")
+    payments = Payment.objects.filter(pk__in=ids).select_related("customer__user").order_by("pk")
     previews = {payment: refund_preview(payment) for payment in payments}
     due = {payment: p for payment, p in previews.items() if p.amount.amount_minor}
     if not due:
@@ -189,7 +189,7 @@ def refund_many_page(screen: BillingAdmin, request: HttpRequest) -> HttpResponse
     rows = [
         (
             link_to(payment),
-            customer_link(payment.user),
+            customer_link(payment.customer),
             money(p.amount),
             f"{p.tokens_to_take:,}",
             f"{p.tokens_spent:,}",

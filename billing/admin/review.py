@@ -56,6 +56,7 @@ ADVICE: dict[str, str] = {
     ReviewReason.REFUNDED_TWICE: "Compare with the gateway's statement, and contact the customer.",
     ReviewReason.COUPON_OVERUSED: "The customer has their tokens. Nothing needs to be done.",
     ReviewReason.COUPON_REUSED: "Refund this payment from its page, or give its tokens anyway.",
+    ReviewReason.CUSTOMER_ERASED: "Nobody can use its tokens. Refund this payment from its page.",
     ReviewReason.STATEMENT_FAILED: "Check the gateway's credentials and what they may read.",
     ReviewReason.WEBHOOK_FAILED: "Reprocess it from Incoming webhooks once the cause is fixed.",
     ReviewReason.JOB_FAILED: (
@@ -111,11 +112,11 @@ class ReviewAdmin(RetriesFailedJobs):
     viewable_with = RESOLVE_PERMISSION
     detail_template = "review"
     list_display = ("problem", "detail", "customer", "amount", "since", "state")
-    list_select_related = ("payment__user",)
+    list_select_related = ("payment__customer__user",)
     list_filter = (OpenFilter, "reason")
     search_fields = ("detail",)
     search_help_text = "E-mail, phone or any reference"
-    customer_field, payment_field = "payment__user", "payment"
+    customer_field, payment_field = "payment__customer", "payment"
     fields = (
         *("of_payment", "of_refund", "customer", "ordered", "arrived", "through", "their_id"),
         *("our_id", "since", "resolved_at", "resolver", "resolution"),
@@ -127,7 +128,7 @@ class ReviewAdmin(RetriesFailedJobs):
     resolver = column("Resolved by", lambda item: actor_name(item.resolved_by))
     of_refund = column("Refund", lambda item: link_to(item.refund))
     of_payment = _of_payment("Payment", link_to)
-    customer = _of_payment("Customer", lambda payment: customer_link(payment.user))
+    customer = _of_payment("Customer", lambda payment: customer_link(payment.customer))
     amount = _of_payment("Amount", lambda payment: money(payment.received or payment.amount))
     ordered = _of_payment("Order total", lambda payment: money(payment.intent.total))
     arrived = _of_payment("Arrived", lambda p: money(p.amount if p.is_paid else p.received))
@@ -178,9 +179,10 @@ def _advice(item: ReviewItem, choices: list[Decision]) -> str:
     payment = item.payment
     if payment and item.reason in DELIVERY_REASONS:
         if held := undelivered_money(payment):
+            give = "give the tokens or " if Decision.GRANT in choices else ""
             return (
                 f"We hold {money_text(held)} and have delivered nothing."
-                " This stays open until you give the tokens or refund the money."
+                f" This stays open until you {give}refund the money."
             )
         if payment.is_paid and choices == [Decision.DISMISS] and not payment.subscriptions.exists():
             return "The money has gone back, or is on its way. If that fails, this opens again."

@@ -7,7 +7,7 @@ from typing import Any
 from django.contrib.auth import get_user_model
 from django.db.models import CharField, Q, QuerySet
 
-from billing.models import Client, Payment
+from billing.models import Client, Customer, Payment
 from billing.text import ascii_digits, storable
 
 MAX_TERM_LENGTH = 254
@@ -54,13 +54,20 @@ def payments_matching(term: str) -> QuerySet[Payment]:
     return Payment.objects.filter(text_matches(_PAYMENT_REFERENCES, term) | Q(client__in=payers))
 
 
-def customers_matching(term: str, *, by_payment: bool = False) -> QuerySet[Any]:
+def users_matching(term: str) -> QuerySet[Any]:
     model: Any = get_user_model()
     names = {model.USERNAME_FIELD, model.get_email_field_name(), "first_name", "last_name"}
     fields = [f.name for f in model._meta.fields if f.name in names and isinstance(f, CharField)]
+    return model._default_manager.filter(_words_match(fields, term))
+
+
+def customers_matching(term: str) -> QuerySet[Customer]:
+    found = text_matches(["=external_id"], term) | _words_match(["email", "name"], term)
+    return Customer.objects.filter(found | Q(user__in=users_matching(term)))
+
+
+def _words_match(fields: list[str], term: str) -> Q:
     found = Q()
     for word in term.split()[:5]:
         found &= text_matches(fields, word)
-    if by_payment:
-        found |= Q(pk__in=payments_matching(term).values("user_id"))
-    return model._default_manager.filter(found)
+    return found

@@ -10,7 +10,7 @@ from rest_framework.exceptions import Throttled
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from billing.api.base import IDEMPOTENCY_KEY, BillingView, validated
+from billing.api.base import IDEMPOTENCY_KEY, BillingView, own_customer, validated
 from billing.api.checkout import OrderInput, start_payment
 from billing.api.fields import AmountInput, BlankAsNull, Input, Output
 from billing.api.payments import payment_find, status_message
@@ -63,7 +63,9 @@ class AthmView(BillingView):
 
 def _payment_named(request: Request, data: Any) -> Payment:
     ecommerce_id = validated(AthmPaymentInput, data)["ecommerce_id"]
-    return payment_find(user_id=request.user.pk, gateway=GATEWAY, gateway_id__iexact=ecommerce_id)
+    return payment_find(
+        customer=own_customer(request), gateway=GATEWAY, gateway_id__iexact=ecommerce_id
+    )
 
 
 def _reply(payment: Payment, status: int = 200) -> Response:

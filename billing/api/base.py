@@ -15,8 +15,9 @@ from billing.api.auth import IsCustomer, ServiceKeyAuthentication, is_service
 from billing.api.errors import exception_handler
 from billing.api.parsers import BoundedJSONParser
 from billing.errors import Forbidden, InvalidRequest
+from billing.models import Customer
 from billing.services.core.idempotency import key_clean
-from billing.services.customers.identity import customer_id_parse, customer_require_active
+from billing.services.customers.identity import CustomerRef, customer_get_active, user_id_parse
 
 CUSTOMER_AUTHENTICATION: list[Any] = list(api_settings.DEFAULT_AUTHENTICATION_CLASSES)
 
@@ -72,17 +73,19 @@ def idempotency_key(request: Request) -> str:
     return keys.pop() if keys else ""
 
 
-def customer_named(request: Request, user_id: object) -> Any:
+def customer_named(request: Request, user_id: object) -> CustomerRef:
     """The customer a request is about: whoever a service names, or else the caller."""
     if is_service(request):
-        return customer_id_parse(user_id)
-    if user_id is not None and customer_id_parse(user_id) != request.user.pk:
+        return user_id_parse(user_id)
+    own = CustomerRef.of_user(request.user)
+    if user_id is not None and user_id_parse(user_id) != own:
         raise Forbidden(_("You can only act on your own account."), attr="user_id")
-    return request.user.pk
+    return own
 
 
-def customer_to_read(request: Request) -> Any:
-    user_id = customer_named(request, request.query_params.get("user_id"))
-    if is_service(request):
-        customer_require_active(user_id)
-    return user_id
+def customer_to_read(request: Request) -> Customer:
+    return customer_get_active(customer_named(request, request.query_params.get("user_id")))
+
+
+def own_customer(request: Request) -> Customer:
+    return customer_get_active(CustomerRef.of_user(request.user))

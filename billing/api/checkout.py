@@ -9,7 +9,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from billing.api.base import IDEMPOTENCY_KEY, BillingView, idempotency_key, validated
+from billing.api.base import IDEMPOTENCY_KEY, BillingView, idempotency_key, own_customer, validated
 from billing.api.fields import AmountInput, CurrencyInput, IdInput, Input, Output
 from billing.api.payments import NextActionSerializer, PaymentSerializer, next_action_of
 from billing.api.ratelimits import enforce
@@ -102,7 +102,7 @@ def start_payment(request: Request, serializer: type[Input], gateway: str = "") 
         metadata_1=fields.get("metadata_1", ""),
         metadata_2=fields.get("metadata_2", ""),
     )
-    return checkout_start(request.user.pk, checkout, idempotency_key(request))
+    return checkout_start(own_customer(request).pk, checkout, idempotency_key(request))
 
 
 def _refuse_card_data(value: object) -> None:

@@ -13,6 +13,7 @@ from rest_framework.pagination import PageNumberPagination
 
 from billing.api.auth import IsCustomerOrService
 from billing.api.base import BillingView, customer_to_read
+from billing.models import Customer
 
 
 class WordField(ChoiceField):
@@ -54,9 +55,9 @@ class CustomerListView(BillingView, ListAPIView):
         rows = super().get_queryset()
         if getattr(self, "swagger_fake_view", False):
             return rows.none()
-        user_id = customer_to_read(self.request)
-        self.prepare(user_id)
-        return rows.filter(user_id=user_id).order_by("-pk")
+        customer = customer_to_read(self.request)
+        self.prepare(customer)
+        return rows.filter(customer=customer).order_by("-pk")
 
-    def prepare(self, user_id: Any) -> None:
+    def prepare(self, customer: Customer) -> None:
         """Bring the rows up to date before they are listed."""

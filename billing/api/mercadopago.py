@@ -8,7 +8,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from billing.api.base import IDEMPOTENCY_KEY, BillingView, idempotency_key, validated
+from billing.api.base import IDEMPOTENCY_KEY, BillingView, idempotency_key, own_customer, validated
 from billing.api.checkout import CheckoutInput, StartNowInput, guard_start, start_payment
 from billing.api.fields import (
     AmountInput,
@@ -94,7 +94,7 @@ class IntentCreateView(BillingView):
         cart = Cart(**validated(IntentInput, request.data))
         gateway = configured_gateways().get(GATEWAY)
         intent = intent_create(
-            request.user.pk,
+            own_customer(request).pk,
             cart,
             currencies=list(gateway.limits()) if gateway else [],
             idempotency_key=idempotency_key(request),
@@ -105,7 +105,7 @@ class IntentCreateView(BillingView):
 class IntentView(BillingView):
     @extend_schema(summary="One order", tags=[GATEWAY], responses=IntentReplySerializer)
     def get(self, request: Request, id: str) -> Response:
-        return _intent_reply(intent_get(request.user.pk, id), 200)
+        return _intent_reply(intent_get(own_customer(request).pk, id), 200)
 
 
 class ProcessInput(CheckoutInput):

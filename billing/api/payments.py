@@ -11,7 +11,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from billing.api.auth import IsCustomerOrService
-from billing.api.base import IDEMPOTENCY_KEY, USER_ID, BillingView, customer_to_read
+from billing.api.base import IDEMPOTENCY_KEY, USER_ID, BillingView, customer_to_read, own_customer
 from billing.api.fields import BlankAsNull, MoneyText, Output, UserId, UtcTime
 from billing.api.lists import CustomerListView, MomentFilter, WordFilter
 from billing.api.ratelimits import enforce
@@ -108,7 +108,9 @@ class PaymentFilter(django_filters.FilterSet):
 
 @extend_schema_view(get=extend_schema(summary="Payments", tags=["payments"], parameters=[USER_ID]))
 class PaymentListView(CustomerListView):
-    queryset = Payment.objects.prefetch_related("subscriptions", "intent__items")
+    queryset = Payment.objects.select_related("customer").prefetch_related(
+        "subscriptions", "intent__items"
+    )
     serializer_class = PaymentSerializer
     filterset_class = PaymentFilter
 
@@ -120,7 +122,7 @@ class PaymentView(BillingView):
         summary="One payment", tags=["payments"], parameters=[USER_ID], responses=PaymentSerializer
     )
     def get(self, request: Request, id: int) -> Response:
-        payment = payment_find(pk=id, user_id=customer_to_read(request))
+        payment = payment_find(pk=id, customer=customer_to_read(request))
         return Response(PaymentSerializer(payment).data)
 
 
@@ -134,5 +136,7 @@ class CancelView(BillingView):
     )
     def post(self, request: Request, id: int) -> Response:
         enforce(request, "payment-cancel", "60/m", key=request.user.pk)
-        payment = payment_cancel(payment_find(pk=id, user_id=request.user.pk), actor=CUSTOMER)
+        payment = payment_cancel(
+            payment_find(pk=id, customer=own_customer(request)), actor=CUSTOMER
+        )
         return Response(PaymentSerializer(payment).data)

@@ -15,7 +15,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from billing.api.base import BillingView
+from billing.api.base import BillingView, own_customer
 from billing.api.fields import BlankAsNull, MoneyText, Output, UtcTime
 from billing.api.payments import payment_find
 from billing.api.routing import route
@@ -93,7 +93,7 @@ class ReceiptView(BillingView):
         },
     )
     def get(self, request: Request, id: int) -> HttpResponse:
-        receipt = receipt_issue(payment_find(pk=id, user_id=request.user.pk))
+        receipt = receipt_issue(payment_find(pk=id, customer=own_customer(request)))
         if request.get_preferred_type(["text/html", "application/json"]) == "application/json":
             facts = {
                 "receipt": receipt,
@@ -124,7 +124,7 @@ def _page(receipt: Receipt) -> HttpResponse:
         "figures": receipt_figures(receipt),
         "method": gateway.label if gateway else "",
     }
-    language = buyer_language(payment.user, payment)
+    language = buyer_language(payment.customer, payment)
     with translation.override(language):
         response = render(None, "billing/receipt.html", context)
     response["Content-Language"] = language

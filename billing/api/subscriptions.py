@@ -1,7 +1,5 @@
 """A customer's active subscription, queue and history."""
 
-from typing import Any
-
 import django_filters
 from django.utils import timezone
 from drf_spectacular.utils import extend_schema, extend_schema_view
@@ -16,10 +14,11 @@ from billing.api.base import (
     BillingView,
     customer_to_read,
     idempotency_key,
+    own_customer,
 )
 from billing.api.fields import Output, UserId, UtcTime
 from billing.api.lists import CustomerListView, WordFilter
-from billing.models import PlanType, Subscription, SubscriptionStatus
+from billing.models import Customer, PlanType, Subscription, SubscriptionStatus
 from billing.services.core.actors import CUSTOMER
 from billing.services.tokens import queue
 from billing.services.tokens.subscriptions import subscription_start_now, summary_get
@@ -76,19 +75,20 @@ class SubscriptionSummarySerializer(Output):
     new_plan = NewPlanSerializer()
 
 
-def _summary(user_id: Any) -> Response:
-    summary = summary_get(user_id)
+def _summary(customer: Customer) -> Response:
+    summary = summary_get(customer.pk)
     queued, starts = summary.queued, queue.expected_starts(summary.live)
     nothing = {"status": "none", "tokens_included": 0, "tokens_remaining": 0}
     fields = {
         **(vars(summary.active) if summary.active else nothing),
-        "user": user_id,
+        "user": customer.user_id,
         "queued_token_plan": next((s.token_plan_id for s in queued if s.token_plan_id), None),
         "queued_full_plan": next((s.full_plan_id for s in queued if s.full_plan_id), None),
         "queued_tokens_amount": sum(s.tokens_remaining for s in queued),
         "queue": [
             {
                 **vars(s),
+                "user_id": customer.user_id,
                 "expected_start_date": starts.get(s.pk),
                 "can_start_now": queue.can_start_now(s, summary.live),
                 "refund_pending": s.refund_pending,
@@ -124,12 +124,12 @@ class SubscriptionFilter(django_filters.FilterSet):
     get=extend_schema(summary="Every subscription", tags=["subscriptions"], parameters=[USER_ID])
 )
 class SubscriptionListView(CustomerListView):
-    queryset = Subscription.objects.all()
+    queryset = Subscription.objects.select_related("customer")
     serializer_class = SubscriptionSerializer
     filterset_class = SubscriptionFilter
 
-    def prepare(self, user_id: Any) -> None:
-        summary_get(user_id)
+    def prepare(self, customer: Customer) -> None:
+        summary_get(customer.pk)
 
 
 class ActivateView(BillingView):
@@ -141,6 +141,6 @@ class ActivateView(BillingView):
         responses=SubscriptionSummarySerializer,
     )
     def post(self, request: Request, id: int) -> Response:
-        key = idempotency_key(request)
-        subscription_start_now(request.user.pk, id, actor=CUSTOMER, idempotency_key=key)
-        return _summary(request.user.pk)
+        customer, key = own_customer(request), idempotency_key(request)
+        subscription_start_now(customer.pk, id, actor=CUSTOMER, idempotency_key=key)
+        return _summary(customer)

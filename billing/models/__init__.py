@@ -1,5 +1,6 @@
 from billing.models import notices, totals  # noqa: F401  Importing registers their models.
 from billing.models.coupons import Coupon
+from billing.models.customers import Customer
 from billing.models.events import Event, EventType
 from billing.models.idempotency import IdempotencyKey
 from billing.models.intents import IntentItem, IntentStatus, PaymentIntent
@@ -10,12 +11,13 @@ from billing.models.payments import Client, Payment, PaymentStatus
 from billing.models.plans import FullPlan, FullPlanPrice, Plan, PlanType, TokenPlan, TokenPlanPrice
 from billing.models.refunds import Refund, RefundKind, RefundStatus
 from billing.models.review import ReviewItem, ReviewReason
-from billing.models.subscriptions import Subscription, SubscriptionStatus, Wallet
+from billing.models.subscriptions import Subscription, SubscriptionStatus
 from billing.models.webhooks import WebhookEvent, WebhookStatus
 
 __all__ = [
     "Client",
     "Coupon",
+    "Customer",
     "EntryKind",
     "Event",
     "EventType",
@@ -44,7 +46,6 @@ __all__ = [
     "SubscriptionStatus",
     "TokenPlan",
     "TokenPlanPrice",
-    "Wallet",
     "WebhookEvent",
     "WebhookStatus",
 ]

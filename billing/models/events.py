@@ -1,10 +1,10 @@
 """What happened, when and by whom: a payment's timeline, and the outbox for notices."""
 
-from django.conf import settings
 from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
+from billing.models.customers import Customer
 from billing.models.payments import Payment
 
 
@@ -28,7 +28,7 @@ class Event(models.Model):
     """Written in the same transaction as the change it tells of."""
 
     type = models.CharField(max_length=32, choices=EventType)
-    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+    customer = models.ForeignKey(Customer, models.PROTECT, related_name="+")
     payment = models.ForeignKey(Payment, models.PROTECT, "events", null=True, blank=True)
     data = models.JSONField()
     actor = models.CharField(max_length=200)

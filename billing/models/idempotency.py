@@ -1,14 +1,13 @@
-from django.conf import settings
 from django.db import models
 from django.utils import timezone
+
+from billing.models.customers import Customer
 
 
 class IdempotencyKey(models.Model):
     """A request's first result, written in the same transaction as its effect."""
 
-    user = models.ForeignKey(
-        settings.AUTH_USER_MODEL, models.CASCADE, "+", db_index=False, db_constraint=False
-    )
+    customer = models.ForeignKey(Customer, models.CASCADE, "+", db_index=False, db_constraint=False)
     caller = models.CharField(max_length=64)
     key = models.CharField(max_length=255)
     fingerprint = models.CharField(max_length=64)
@@ -17,7 +16,9 @@ class IdempotencyKey(models.Model):
 
     class Meta:
         constraints = [
-            models.UniqueConstraint(fields=["user", "caller", "key"], name="idempotency_key_once")
+            models.UniqueConstraint(
+                fields=["customer", "caller", "key"], name="idempotency_key_once"
+            )
         ]
 
     def __str__(self) -> str:

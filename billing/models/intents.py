@@ -2,12 +2,12 @@
 
 import secrets
 
-from django.conf import settings
 from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
 from billing.models.coupons import Coupon
+from billing.models.customers import Customer
 from billing.models.plans import PlanCopy
 from billing.money import Money
 
@@ -26,7 +26,7 @@ class IntentStatus(models.TextChoices):
 
 class PaymentIntent(models.Model):
     id = models.CharField(primary_key=True, max_length=32, default=new_intent_id, editable=False)
-    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+    customer = models.ForeignKey(Customer, models.PROTECT, related_name="+")
     status = models.CharField(max_length=12, choices=IntentStatus, default=IntentStatus.PENDING)
     currency = models.CharField(max_length=3)
     total_minor = models.PositiveBigIntegerField()

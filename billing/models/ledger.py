@@ -1,10 +1,10 @@
 """Every movement of tokens. Triggers refuse to update or delete an entry."""
 
-from django.conf import settings
 from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
+from billing.models.customers import Customer, OwnedByCustomer
 from billing.models.subscriptions import Subscription
 
 
@@ -18,7 +18,7 @@ class HoldStatus(models.TextChoices):
 class Hold(models.Model):
     """Tokens set aside for work of unknown cost. Its entries say where they came from."""
 
-    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+    customer = models.ForeignKey(Customer, models.PROTECT, related_name="+")
     status = models.CharField(max_length=10, choices=HoldStatus, default=HoldStatus.OPEN)
     amount = models.PositiveBigIntegerField()
     tokens_spent = models.PositiveBigIntegerField(default=0)
@@ -31,7 +31,7 @@ class Hold(models.Model):
     class Meta:
         indexes = [
             models.Index(
-                fields=["user", "expires_at"], condition=Q(status="open"), name="hold_open"
+                fields=["customer", "expires_at"], condition=Q(status="open"), name="hold_open"
             ),
             models.Index(fields=["expires_at"], condition=Q(status="open"), name="hold_due"),
         ]
@@ -50,11 +50,9 @@ class EntryKind(models.TextChoices):
     ADJUSTMENT = "adjustment"
 
 
-class LedgerEntry(models.Model):
-    # The subscription's own key already holds the user in place, so spends skip that check.
-    user = models.ForeignKey(
-        settings.AUTH_USER_MODEL, models.PROTECT, "+", db_index=False, db_constraint=False
-    )
+class LedgerEntry(OwnedByCustomer, models.Model):
+    # The subscription's own key already holds the customer in place, so spends skip that check.
+    customer = models.ForeignKey(Customer, models.PROTECT, "+", db_index=False, db_constraint=False)
     subscription = models.ForeignKey(Subscription, models.PROTECT, related_name="entries")
     hold = models.ForeignKey(Hold, models.PROTECT, "entries", null=True, blank=True, db_index=False)
     kind = models.CharField(max_length=10, choices=EntryKind)
@@ -73,9 +71,9 @@ class LedgerEntry(models.Model):
             )
         ]
         indexes = [
-            models.Index(fields=["user", "-id"], name="entry_by_user"),
+            models.Index(fields=["customer", "-id"], name="entry_by_customer"),
             models.Index(
-                fields=["user", "created_at"], condition=Q(kind="spend"), name="entry_usage"
+                fields=["customer", "created_at"], condition=Q(kind="spend"), name="entry_usage"
             ),
             models.Index(fields=["hold"], condition=Q(hold__isnull=False), name="entry_by_hold"),
         ]

@@ -3,11 +3,11 @@
 import base64
 import secrets
 
-from django.conf import settings
 from django.db import models
 from django.db.models import Q
 from django.utils import timezone
 
+from billing.models.customers import Customer
 from billing.models.events import Event
 from billing.models.payments import Payment
 from billing.models.subscriptions import Subscription
@@ -26,7 +26,7 @@ class ReceiptCounter(models.Model):
 
 
 class Receipt(models.Model):
-    """Never changed once issued. Amounts are in the payment's currency."""
+    """Once issued, only erasing its buyer changes it. Amounts are in the payment's currency."""
 
     payment = models.OneToOneField(Payment, models.PROTECT, related_name="receipt")
     number = models.PositiveBigIntegerField(unique=True)
@@ -72,7 +72,7 @@ class EmailKind(models.TextChoices):
 class Email(Notice):
     key = models.CharField(max_length=80, unique=True)
     kind = models.CharField(max_length=12, choices=EmailKind)
-    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="+")
+    customer = models.ForeignKey(Customer, models.CASCADE, related_name="+")
     payment = models.ForeignKey(Payment, models.PROTECT, "+", null=True, blank=True)
     data = models.JSONField(default=dict)
     # Filled in when it is sent, so that a corrected address is used.

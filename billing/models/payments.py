@@ -3,11 +3,11 @@
 import secrets
 import uuid
 
-from django.conf import settings
 from django.db import models
 from django.db.models import F, Q
 from django.utils import timezone
 
+from billing.models.customers import Customer, OwnedByCustomer
 from billing.models.intents import PaymentIntent
 from billing.models.plans import FullPlan, TokenPlan
 from billing.money import Money
@@ -58,8 +58,8 @@ class Client(models.Model):
         return self.name or self.phone
 
 
-class Payment(models.Model):
-    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, "+", db_index=False)
+class Payment(OwnedByCustomer, models.Model):
+    customer = models.ForeignKey(Customer, models.PROTECT, "+", db_index=False)
     intent = models.ForeignKey(PaymentIntent, models.PROTECT, related_name="payments")
     # The first of each kind in the order; the intent has them all.
     token_plan = models.ForeignKey(TokenPlan, models.PROTECT, "+", null=True, blank=True)
@@ -118,7 +118,7 @@ class Payment(models.Model):
             ),
         ]
         indexes = [
-            models.Index(fields=["user", "-id"], name="payment_by_user"),
+            models.Index(fields=["customer", "-id"], name="payment_by_customer"),
             models.Index(
                 fields=["gateway", "next_check_at"],
                 condition=Q(next_check_at__isnull=False),

@@ -15,13 +15,18 @@ class ReviewReason(models.TextChoices):
     # Only the first release opened these. It delivered the order, so nothing is withheld.
     COUPON_OVERUSED = "coupon_overused", "A coupon went over its limit"
     COUPON_REUSED = "coupon_reused", "Paid late, outside a coupon's limits"
+    CUSTOMER_ERASED = "customer_erased", "We hold money of an erased customer"
     WEBHOOK_FAILED = "webhook_failed", "A webhook could not be processed"
     STATEMENT_FAILED = "statement_failed", "A gateway's statement cannot be read"
     JOB_FAILED = "job_failed", "Background work keeps failing"
 
 
 # Paid for, but not delivered unless staff say so.
-WITHHELD_REASONS = (ReviewReason.DUPLICATE, ReviewReason.COUPON_REUSED)
+WITHHELD_REASONS = (
+    ReviewReason.DUPLICATE,
+    ReviewReason.COUPON_REUSED,
+    ReviewReason.CUSTOMER_ERASED,
+)
 # An item with one of these reasons asks whether to deliver the order or to give the money back.
 DELIVERY_REASONS = (*WITHHELD_REASONS, ReviewReason.MISMATCH, ReviewReason.UNANSWERED)
 

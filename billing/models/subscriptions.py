@@ -2,32 +2,14 @@
 
 from datetime import timedelta
 
-from django.conf import settings
 from django.db import models
 from django.db.models import F, Q
 from django.utils import timezone
 
+from billing.models.customers import Customer, OwnedByCustomer
 from billing.models.intents import IntentItem
 from billing.models.payments import Payment
 from billing.models.plans import PlanCopy
-
-
-class Wallet(models.Model):
-    """One row for each customer. Its lock orders every write to their payments and tokens."""
-
-    user = models.OneToOneField(
-        settings.AUTH_USER_MODEL, models.CASCADE, primary_key=True, related_name="+"
-    )
-    tokens_held = models.PositiveBigIntegerField(default=0)
-    # Set once the customer has been told of a low balance, or needs no telling; cleared
-    # when the balance rises again.
-    low_balance_noted = models.BooleanField(default=False)
-
-    class Meta:
-        verbose_name = "customer"
-
-    def __str__(self) -> str:
-        return str(self.user)
 
 
 class SubscriptionStatus(models.TextChoices):
@@ -41,8 +23,8 @@ class SubscriptionStatus(models.TextChoices):
 LIVE_STATUSES = ("active", "queued")
 
 
-class Subscription(PlanCopy):
-    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+class Subscription(OwnedByCustomer, PlanCopy):
+    customer = models.ForeignKey(Customer, models.PROTECT, related_name="+")
     payment = models.ForeignKey(Payment, models.PROTECT, "subscriptions", null=True, blank=True)
     # Unique: the database itself refuses to deliver one line of an order twice.
     item = models.OneToOneField(IntentItem, models.PROTECT, null=True, blank=True, related_name="+")
@@ -64,7 +46,7 @@ class Subscription(PlanCopy):
         permissions = [("grant_tokens", "Can grant and adjust tokens")]
         constraints = [
             models.UniqueConstraint(
-                fields=["user"], condition=Q(status="active"), name="subscription_one_active"
+                fields=["customer"], condition=Q(status="active"), name="subscription_one_active"
             ),
             models.CheckConstraint(
                 condition=Q(tokens_remaining__gte=0), name="subscription_never_negative"
@@ -82,7 +64,7 @@ class Subscription(PlanCopy):
         # No index mentions tokens_remaining, so PostgreSQL updates it without touching any.
         indexes = [
             models.Index(
-                fields=["user"], condition=Q(status__in=LIVE_STATUSES), name="subscription_live"
+                fields=["customer"], condition=Q(status__in=LIVE_STATUSES), name="subscription_live"
             ),
             models.Index(
                 fields=["end_date"], condition=Q(status="active"), name="subscription_ending"

@@ -6,6 +6,8 @@ from django.utils import timezone
 
 from billing.models.payments import Payment
 
+ERASED_PAYLOAD = "{}"
+
 
 class WebhookStatus(models.TextChoices):
     PENDING = "pending"

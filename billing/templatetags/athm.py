@@ -17,7 +17,7 @@ from django.utils.translation import get_language
 
 from billing.api.athmovil import GATEWAY, AthmInitiateInput
 from billing.errors import BillingError, Conflict, InvalidRequest
-from billing.models import IntentStatus, PaymentIntent, PaymentStatus, Plan, PlanType
+from billing.models import Customer, IntentStatus, PaymentIntent, PaymentStatus, Plan, PlanType
 from billing.money import Money
 from billing.services.gateway_calls.access import gateway_get
 from billing.services.orders.catalogue import currency_choose
@@ -142,10 +142,16 @@ def _fields(given: dict[str, Any]) -> dict[str, Any]:
     return dict(checked.validated_data)
 
 
+def _customer_pk(user_id: Any) -> int:
+    """0, which owns nothing, for a visitor who has no customer."""
+    found = Customer.objects.filter(user__isnull=False, user_id=user_id)
+    return found.values_list("pk", flat=True).first() or 0
+
+
 def _order(fields: dict[str, Any], user_id: Any) -> _Order:
     limits = gateway_get(GATEWAY).limits()
     if "payment_intent_id" in fields:
-        order = _intent_order(intent_get(user_id, fields["payment_intent_id"]))
+        order = _intent_order(intent_get(_customer_pk(user_id), fields["payment_intent_id"]))
     else:
         plan_type = PlanType.PACK if "token_plan_id" in fields else PlanType.FULL
         (plan,) = plans_get(plan_type, [fields[f"{plan_type}_id"]], "plan")

@@ -4,6 +4,7 @@ import pytest
 from django.test import Client
 
 from billing.services.core.actors import SERVICE
+from billing.services.customers.identity import CustomerRef
 from billing.services.tokens.spend_requests import SpendRequest
 from billing.services.tokens.spending import tokens_spend
 from tests.support.shop import make_user
@@ -28,7 +29,7 @@ def owner(db):
 
 
 def spend(user, amount, description=""):
-    tokens_spend(SpendRequest.of(user.pk, amount, description), actor=SERVICE)
+    tokens_spend(SpendRequest.of(CustomerRef.of_user(user), amount, description), actor=SERVICE)
 
 
 class _HiddenFields(HTMLParser):

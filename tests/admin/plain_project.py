@@ -57,7 +57,7 @@ def visit_everything(sim):
     from django.test import Client
 
     from billing.admin.display import admin_url
-    from billing.models import TokenPlan
+    from billing.models import Customer, TokenPlan
     from billing.services.orders.intents import Cart
     from billing.services.payments.checkout import CheckoutRequest, checkout_start
     from tests.admin.conftest import filled
@@ -68,12 +68,17 @@ def visit_everything(sim):
     user, client = User.objects.create_superuser("boss", "boss@example.com"), Client()
     client.force_login(user)
     cart = Cart([TokenPlan.objects.first().pk])
-    payment = checkout_start(user.pk, CheckoutRequest("wave", cart))
+    customer = Customer.objects.create(user=user)
+    payment = checkout_start(customer.pk, CheckoutRequest("wave", cart))
     sim.wave.pay(payment.gateway_id)
     client.post(admin_url(payment, "ask_gateway", payment.pk))
     refund_url = admin_url(payment, "refund", payment.pk)
     client.post(refund_url, filled(client, refund_url, reason="Asked for it"))
-    urls = ["/staff/", "/staff/billing/tokenplan/add/", f"/staff/billing/wallet/{user.pk}/grant/"]
+    urls = [
+        "/staff/",
+        "/staff/billing/tokenplan/add/",
+        f"/staff/billing/customer/{customer.pk}/grant/",
+    ]
     for model in admin.site._registry:
         urls += [admin_url(model, "changelist"), admin_url(model, "changelist") + "?q=boss"]
         urls += [admin_url(model, "change", row.pk) for row in model.objects.all()[:1]]

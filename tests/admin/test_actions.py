@@ -7,7 +7,7 @@ from billing.models import Coupon, LedgerEntry, ReviewItem, ServiceKey, TokenPla
 from billing.services.core.actors import SYSTEM
 from billing.services.payments.checks import payment_check
 from tests.admin.conftest import BILLING, filled, listed, signed_in, submit
-from tests.support.shop import make_staff, post_webhook
+from tests.support.shop import customer_of, make_staff, post_webhook
 
 
 def test_asking_the_gateway_delivers_a_payment_we_had_not_heard_of(buyer, pack, sim):
@@ -45,8 +45,8 @@ def test_the_athm_webhook_address_is_detected_and_can_be_edited(owner, sim, sett
 
 def test_someone_who_never_bought_is_found_and_granted_tokens_once(buyer):
     clerk = make_staff("grant_tokens")
-    client, url = signed_in(clerk), f"{BILLING}/wallet/{buyer.user.pk}/grant/"
-    assert listed(client, "wallet", q=buyer.user.email) == [buyer.user.pk]
+    client, url = signed_in(clerk), f"{BILLING}/customer/{customer_of(buyer.user).pk}/grant/"
+    assert listed(client, "customer", q=buyer.user.email) == [customer_of(buyer.user).pk]
     assert "This field is required" in submit(client, url, amount="5", reason="").text
     form = filled(client, url, amount="۱٬۵۰۰", reason="Trial")
     client.post(url, form), client.post(url, form)
@@ -55,7 +55,7 @@ def test_someone_who_never_bought_is_found_and_granted_tokens_once(buyer):
 
 
 def test_a_plan_can_be_granted_and_a_balance_corrected(owner, buyer, monthly):
-    url = f"{BILLING}/wallet/{buyer.user.pk}"
+    url = f"{BILLING}/customer/{customer_of(buyer.user).pk}"
     submit(owner, f"{url}/grant/", plan=f"full_plan_id:{monthly.pk}", reason="Prize")
     submit(owner, f"{url}/adjust/", sign="-1", amount="200", reason="Mistake")
     reply = submit(owner, f"{url}/adjust/", sign="-1", amount="9000", reason="Mistake")

@@ -12,8 +12,8 @@ from tests.support.shop import PASSWORD, make_staff, make_user
 pytestmark = pytest.mark.django_db
 
 GROUPS, USERS = "/admin/auth/group", "/admin/accounts/user"
-FOR_CUSTOMERS = {"grant_tokens", "view_payment", "view_wallet"}
-FOR_EVENTS = {"view_payment", "view_refund", "view_wallet"}
+FOR_CUSTOMERS = {"grant_tokens", "view_payment", "view_customer"}
+FOR_EVENTS = {"view_payment", "view_refund", "view_customer"}
 NEW_PASSWORD = {"password1": "another long phrase", "password2": "another long phrase"}
 
 

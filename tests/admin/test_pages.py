@@ -11,7 +11,7 @@ from django.test.utils import CaptureQueriesContext
 from billing.admin import exports
 from billing.admin.base import BillingAdmin, ReadOnlyAdmin
 from billing.admin.display import admin_url
-from billing.models import Client, Coupon, Payment, Refund, Wallet
+from billing.models import Client, Coupon, Customer, Payment, Refund
 from billing.models.totals import DailyTotal
 from billing.services.core.actors import SYSTEM, Actor
 from billing.services.customers.service_keys import service_key_create
@@ -20,6 +20,7 @@ from billing.services.refunds.sending import refund_create
 from billing.services.reports.totals import totals_update
 from tests.admin.conftest import BILLING, listed, signed_in, spend
 from tests.support import shop
+from tests.support.shop import customer_of
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
@@ -153,7 +154,7 @@ def test_a_payment_is_found_by_whatever_the_customer_says(owner, sim, pack):
     phones = ["(787) 555-0142", "+1 787 555 0142", "۷۸۷۵۵۵۰۱۴۲", "\u200f001-787-555-0142"]
     for term in [" JOSE@Example.com ", "JOSÉ PEÑA", *phones, *map(str.swapcase, references)]:
         assert listed(owner, "payment", q=term) == [paid.pk], term
-        assert listed(owner, "wallet", q=term) == [user.pk], term
+        assert listed(owner, "customer", q=term) == [customer_of(user).pk], term
     assert listed(owner, "payment", q=f"#{paid.pk}") == [paid.pk]
     assert listed(owner, "paymentintent", q=paid.ref_id) == [paid.intent_id]
     assert listed(owner, "client", q=phones[2]) == [paid.client_id]
@@ -167,7 +168,7 @@ def test_filters_narrow_the_list_and_pages_cover_it(owner, buyer, pack, monkeypa
     assert listed(owner, "payment", status__exact="pending", currency="IRT") == [pending.pk]
     assert len(listed(owner, "payment", period=f"{paid.created_at:%Y-%m}")) == 2
     assert listed(owner, "payment", period=paid.created_at.year - 1) == []
-    assert listed(owner, "wallet", plan="active") == [buyer.user.pk]
+    assert listed(owner, "customer", plan="active") == [customer_of(buyer.user).pk]
     monkeypatch.setattr(screens()[Payment], "list_per_page", 1)
     first, last = (owner.get(f"{BILLING}/payment/", {"p": page}).text for page in (1, 2))
     assert ('rel="next"' in first, 'rel="next"' in last) == (True, False)
@@ -188,12 +189,19 @@ def test_an_odd_address_is_refused_and_never_a_server_error(owner, buyer, pack):
     buyer.buy(pack)
     huge = "9" * 40
     queries = ["q=%00", "q=é(*\\", f"q={huge}", f"p={huge}", "p=-1", "period=0", "period=9999"]
-    queries += [f"period={huge}d", "gateway=%00", f"user={huge}", "user=x", "o=99", "days=x"]
-    for model in (Payment, Wallet, Coupon, DailyTotal):
+    queries += [
+        f"period={huge}d",
+        "gateway=%00",
+        f"customer={huge}",
+        "customer=x",
+        "o=99",
+        "days=x",
+    ]
+    for model in (Payment, Customer, Coupon, DailyTotal):
         for query in queries:
             reply = owner.get(f"{admin_url(model, 'changelist')}?{query}")
             assert reply.status_code in (200, 302, 400), (model, query)
-    for screen in ("payment", "wallet", "paymentintent"):
+    for screen in ("payment", "customer", "paymentintent"):
         for pk in (huge, "%00", "é"):
             assert owner.get(f"{BILLING}/{screen}/{pk}/change/").status_code == 404
     assert owner.get(f"{BILLING}/payment/?private__icontains=a").status_code == 400

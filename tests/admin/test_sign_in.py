@@ -14,7 +14,7 @@ from billing.admin.display import admin_url
 from billing.api import ratelimits
 from billing.models import Refund
 from tests.admin.conftest import BILLING, make_owner, signed_in, submit
-from tests.support.shop import PASSWORD, api_client, error_code, make_staff
+from tests.support.shop import PASSWORD, api_client, customer_of, error_code, make_staff
 
 LOGIN = "/admin/login/"
 DEVICES = "/admin/otp_totp/totpdevice"
@@ -60,7 +60,11 @@ def test_with_totp_required_a_password_opens_nothing_but_enrolment(required):
     client.post(LOGIN, {"username": user.email, "password": PASSWORD})
     urls = [admin_url(model, "changelist") for model in admin.site._registry]
     urls += ["/admin/", "/admin/search/", "/admin/autocomplete/", "/admin/password_change/"]
-    for url in [*urls, f"{BILLING}/payment/export/", f"{BILLING}/wallet/{user.pk}/grant/"]:
+    for url in [
+        *urls,
+        f"{BILLING}/payment/export/",
+        f"{BILLING}/customer/{customer_of(user).pk}/grant/",
+    ]:
         assert client.get(url).url.startswith(LOGIN), url
         assert client.post(url).url.startswith(LOGIN), url
     assert "That code is wrong" in submit(client, LOGIN, code="1").text

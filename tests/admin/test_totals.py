@@ -13,6 +13,7 @@ from django.utils import timezone
 from billing.models import Payment, Refund, ReviewItem, Subscription
 from billing.models.totals import DailyTotal, TotalsState
 from billing.services.core.actors import SYSTEM
+from billing.services.customers.identity import CustomerRef
 from billing.services.payments.checks import payment_check
 from billing.services.refunds.sending import refund_create
 from billing.services.reports import totals
@@ -39,7 +40,7 @@ def test_the_dashboard_keeps_each_currency_apart(owner, buyer, pack, monthly):
     buyer.checkout(pack, "mercadopago", "FUND")
     refund_create(card, actor=SYSTEM, reason="", amount="9.95")
     spend(buyer.user, 300)
-    tokens_grant(buyer.user.pk, amount=50, reason="Gift", actor=SYSTEM)
+    tokens_grant(CustomerRef.of_user(buyer.user), amount=50, reason="Gift", actor=SYSTEM)
     totals_update()
     page = owner.get(f"{BILLING}/dailytotal/")
     charts = {chart.title: [text for _, text in chart.totals] for chart in page.context["charts"]}
@@ -94,7 +95,7 @@ def test_a_transaction_that_commits_late_is_still_counted(transactional_db, sim,
     monkeypatch.setattr(totals, "CLOCK_ALLOWANCE", timedelta())
     slow, quick = Buyer(sim), Buyer(sim)
     payment = slow.buy(pack, "wave")
-    tokens_grant(quick.user.pk, amount=10, reason="Gift", actor=SYSTEM)
+    tokens_grant(CustomerRef.of_user(quick.user), amount=10, reason="Gift", actor=SYSTEM)
     written, may_commit = threading.Event(), threading.Event()
 
     def pause_at_the_last_write(execute, sql, *arguments):

@@ -4,7 +4,15 @@ import pytest
 
 from billing.models import Coupon, FullPlan, Refund, ReviewItem
 from tests.admin.conftest import BILLING, make_owner, signed_in, submit
-from tests.support.shop import api_client, later, make_pack, make_staff, reconcile, status_of
+from tests.support.shop import (
+    api_client,
+    customer_of,
+    later,
+    make_pack,
+    make_staff,
+    reconcile,
+    status_of,
+)
 
 PLAN = {
     "name": "New",
@@ -51,7 +59,7 @@ def test_a_number_with_two_readings_saves_nothing(owner, sim, model, fields, nam
 @pytest.mark.parametrize("action", ["grant", "adjust"])
 def test_tokens_are_given_only_for_a_number_with_one_reading(owner, buyer, action):
     def give(amount):
-        url = f"{BILLING}/wallet/{buyer.user.pk}/{action}/"
+        url = f"{BILLING}/customer/{customer_of(buyer.user).pk}/{action}/"
         return submit(owner, url, sign=1, amount=amount, reason="Gift").text
 
     assert BOTH_READINGS in give("64.000")
@@ -62,7 +70,12 @@ def test_tokens_are_given_only_for_a_number_with_one_reading(owner, buyer, actio
 
 
 def test_no_page_lets_the_browser_read_a_number(owner, buyer):
-    pages = ["tokenplan/add", "fullplan/add", "coupon/add", f"wallet/{buyer.user.pk}/grant"]
+    pages = [
+        "tokenplan/add",
+        "fullplan/add",
+        "coupon/add",
+        f"customer/{customer_of(buyer.user).pk}/grant",
+    ]
     for page in pages:
         html = owner.get(f"{BILLING}/{page}/").text
         assert 'inputmode="numeric"' in html

@@ -11,6 +11,7 @@ from billing.services.orders.intents import Cart, intent_create
 from billing.templatetags.athm import ButtonConfigError
 from tests.athmovil.conftest import PHONE
 from tests.support import shop
+from tests.support.shop import customer_of
 
 pytestmark = pytest.mark.urls("tests.athmovil.site")
 expect.set_options(timeout=15_000)
@@ -53,7 +54,7 @@ def expect_status(page, words):
 
 
 def usd_intent(user, *packs):
-    return intent_create(user.pk, Cart([pack.pk for pack in packs], currency="USD"))
+    return intent_create(customer_of(user).pk, Cart([pack.pk for pack in packs], currency="USD"))
 
 
 def test_figures_come_from_the_server_and_names_stay_text(render):

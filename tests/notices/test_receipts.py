@@ -10,7 +10,7 @@ from billing.services.core.transaction import customer_transaction
 from billing.services.notices.receipts import receipt_issue
 from billing.services.refunds.effects import refund_add
 from tests.notices.helpers import refund, sweep
-from tests.support.shop import Buyer, error_code, make_pack, make_user, race
+from tests.support.shop import Buyer, customer_of, error_code, make_pack, make_user, race
 
 
 def receipt_json(buyer, payment):
@@ -84,7 +84,7 @@ def test_receipt_shows_the_coupon_and_each_refund(buyer, pack, client):
 
 def test_chargeback_leaves_nothing_paid_and_sends_no_refund_email(buyer, pack, mailoutbox):
     payment = buyer.buy(pack, "mercadopago")
-    with customer_transaction(buyer.user.pk, SYSTEM) as books:
+    with customer_transaction(customer_of(buyer.user).pk, SYSTEM) as books:
         refund_add(books, payment, RefundKind.CHARGEBACK, payment.amount_minor, "")
         payment.save()
     sweep()

@@ -10,7 +10,17 @@ from billing.services.core.actors import SYSTEM
 from billing.services.core.transaction import customer_transaction
 from billing.services.payments.delivery import payment_complete
 from billing.services.review.decisions import Decision, review_decide
-from tests.support.shop import GATEWAYS, Buyer, audit, error_code, later, race, reconcile, status_of
+from tests.support.shop import (
+    GATEWAYS,
+    Buyer,
+    audit,
+    customer_of,
+    error_code,
+    later,
+    race,
+    reconcile,
+    status_of,
+)
 from tests.tokens.test_races import waiting_for_our_commit
 
 
@@ -185,7 +195,7 @@ def test_a_late_payment_waits_for_a_rival_that_is_taking_the_last_use(sim, pack)
     first, second = Buyer(sim), Buyer(sim)
     winner, loser = cancelled_link(first, pack), cancelled_link(second, pack)
     rival = waiting_for_our_commit(partial(pay_and_return, second, loser))
-    with rival, customer_transaction(first.user.pk, SYSTEM) as books:
+    with rival, customer_transaction(customer_of(first.user).pk, SYSTEM) as books:
         payment_complete(books, books.payment(winner.pk))
     assert (first.tokens, second.tokens, status_of(loser)) == (1000, 0, "completed")
 

@@ -9,12 +9,12 @@ from django.utils import timezone
 
 from billing import tokens
 from billing.management.commands import audit as command
-from billing.models import Hold, LedgerEntry, Payment, ReviewItem, Subscription, Wallet
+from billing.models import Customer, Hold, LedgerEntry, Payment, ReviewItem, Subscription
 from billing.services.core.actors import SYSTEM
 from billing.services.payments.checks import payment_refresh
 from billing.services.refunds.sending import refund_create
 from billing.services.reports import audit as audit_service
-from tests.support.shop import make_user, race
+from tests.support.shop import race
 from tests.tokens.support import audit, customer_with, real_commits
 
 
@@ -36,7 +36,7 @@ def books(buyer, pack, monthly):
         gift=Subscription.objects.get(pk=gift.subscription_id),
         settled=Hold.objects.get(pk=settled.id),
         open=Hold.objects.get(pk=tokens.hold(buyer.user, 10).id),
-        wallet=Wallet.objects.get(pk=buyer.user.pk),
+        customer=Customer.objects.get(user=buyer.user),
     )
     rows.open_order = rows.unpaid.intent
     audit()
@@ -85,7 +85,7 @@ CORRUPTIONS = [
     ("settled", {"status": "open"}, "releases 30 of 30"),
     ("settled", {"tokens_spent": 19}, "its ledger spends 20"),
     ("settled", {"status": "released"}, "yet shows 20 tokens spent"),
-    ("wallet", {"tokens_held": 0}, "open holds sum to 10"),
+    ("customer", {"tokens_held": 0}, "open holds sum to 10"),
     ("paid", {"amount_minor": 1}, "differs from order"),
     ("unpaid", {"status": "completed", "paid_at": LONG_AGO}, "0 of its 1 items were delivered"),
     ("halved", {"refunded_minor": 0}, "refunds sum to 25000"),
@@ -118,14 +118,12 @@ def test_audit_finds_a_plan_still_running_after_its_chargeback(books):
     assert_reported(books.plan, "is charged_back")
 
 
-def test_audit_finds_stray_entries_and_a_lost_wallet(books):
+def test_audit_finds_stray_entries(books):
     entry = LedgerEntry.objects.create(
-        user=make_user(), subscription=books.plan, kind="hold", amount=-1
+        customer=Customer.objects.create(), subscription=books.plan, kind="hold", amount=-1
     )
     assert_reported(entry, "does not belong to")
     assert_reported(entry, "tied to no hold")
-    books.wallet.delete()
-    assert_reported(books.plan, "has no wallet")
 
 
 def test_a_second_payment_for_one_order_is_excused_only_by_its_review_item(buyer, pack):

@@ -19,6 +19,7 @@ from rest_framework_simplejwt.tokens import AccessToken
 
 from billing.models import FullPlan, Payment, TokenPlan
 from billing.services.core.actors import SYSTEM
+from billing.services.customers.identity import CustomerRef, customer_get
 from billing.services.customers.service_keys import service_key_create
 from billing.services.payments.checks import payment_refresh
 
@@ -46,6 +47,10 @@ def make_full_plan(tokens=5000, days=30, name="Monthly", prices=None):
 def make_user(**fields):
     fields.setdefault("email", f"{uuid.uuid4().hex[:10]}@example.com")
     return get_user_model().objects.create_user(password=PASSWORD, **fields)
+
+
+def customer_of(user):
+    return customer_get(CustomerRef.of_user(user))
 
 
 def make_staff(*permissions):

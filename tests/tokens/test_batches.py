@@ -4,7 +4,7 @@ import pytest
 
 from billing import tokens
 from billing.models import IdempotencyKey
-from tests.support.shop import error_code
+from tests.support.shop import customer_of, error_code
 from tests.tokens.support import BATCH, audit, available, customer_with, real_commits
 
 pytestmark = real_commits
@@ -106,7 +106,7 @@ def test_a_batch_key_stored_by_the_first_release_replays_and_charges_nothing_twi
     # What that release left after refusing 5,000 and charging 100.
     tokens.spend(user, 100)
     IdempotencyKey.objects.create(
-        user=user,
+        customer=customer_of(user),
         caller="service",
         key=hashlib.sha256(b'["night"]').hexdigest() + "\t1",
         fingerprint=hashlib.sha256(b'["spend_batch", [[5000, ""], [100, ""]]]').hexdigest(),

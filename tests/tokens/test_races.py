@@ -17,7 +17,7 @@ from billing.services.core.actors import CUSTOMER, SYSTEM
 from billing.services.payments.checks import payment_refresh
 from billing.services.tokens.subscriptions import subscription_start_now, summary_update
 from tests.support.servers import wait_until
-from tests.support.shop import make_full_plan, race
+from tests.support.shop import customer_of, make_full_plan, race
 from tests.tokens.support import attempt, audit, available, customer_with, real_commits
 
 pytestmark = real_commits
@@ -94,7 +94,7 @@ class TestASpendThatWaitedForALock:
         user = customer_with(1000, make_full_plan(5000))
         pack, plan = Subscription.objects.order_by("pk")
         with waiting_for_our_commit(spend(user, 10)):
-            subscription_start_now(user.pk, plan.pk, actor=CUSTOMER)
+            subscription_start_now(customer_of(user).pk, plan.pk, actor=CUSTOMER)
         assert tokens.ledger(user).get(kind="spend").subscription == plan
 
     def test_crosses_into_the_next_pack_when_the_first_ran_low_meanwhile(self, spend):
@@ -120,7 +120,7 @@ def test_spends_racing_an_expiry_lose_no_token():
         def expire():
             wait_until(lambda: moved(user, "spend"))
             clock.shift(timedelta(days=2))
-            summary_update(user.pk)
+            summary_update(customer_of(user).pk)
 
         race(expire, *[lambda: [tokens.spend(user, 1) for _ in range(10)]] * 6)
     assert moved(user, "spend") == 60
@@ -202,5 +202,5 @@ def test_a_batch_locks_its_customers_in_ascending_order():
         tokens.spend(first, 1)
         thread.submit(race, lambda: tokens.spend_batch(backwards))
         wait_until(waiting_sessions)
-        Subscription.objects.select_for_update(nowait=True).get(user=second)
+        Subscription.objects.select_for_update(nowait=True).get(customer__user=second)
     assert (available(first), available(second)) == (98, 99)

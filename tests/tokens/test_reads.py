@@ -96,8 +96,8 @@ def test_a_large_customer_gone_quiet_is_not_searched_for_in_everybodys_entries(u
     with connection.cursor() as cursor:
         cursor.execute(
             "INSERT INTO billing_ledgerentry"
-            " (user_id, subscription_id, kind, amount, description, actor, created_at)"
-            " SELECT user_id, id, 'spend', -1, '', '', now()"
+            " (customer_id, subscription_id, kind, amount, description, actor, created_at)"
+            " SELECT customer_id, id, 'spend', -1, '', '', now()"
             " FROM billing_subscription, generate_series(1, 3000) ORDER BY id"
         )
         cursor.execute("ANALYZE billing_ledgerentry")

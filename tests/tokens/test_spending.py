@@ -24,7 +24,7 @@ pytestmark = real_commits
 
 
 def rows_of(user):
-    rows = Subscription.objects.filter(user=user).order_by("pk")
+    rows = Subscription.objects.filter(customer__user=user).order_by("pk")
     return list(rows.values_list("status", "tokens_remaining"))
 
 
@@ -69,7 +69,7 @@ def test_a_spend_first_gets_back_the_tokens_of_a_hold_that_timed_out(user):
 
 def test_an_ended_plan_cannot_be_spent_before_any_sweep_has_run():
     user = customer_with(make_full_plan(5000, days=30))
-    end = Subscription.objects.get(user=user).end_date
+    end = Subscription.objects.get(customer__user=user).end_date
     with time_machine.travel(end, tick=False), pytest.raises(tokens.InsufficientTokens):
         tokens.spend(user, 1)
 
@@ -185,7 +185,7 @@ def test_the_hot_paths_keep_their_query_counts(service, monkeypatch, django_asse
     with django_assert_num_queries(1):
         batch = service.post(BATCH, {"items": items * 30, "idempotency_key": "b"})
     assert all(result["ok"] for result in batch.json()["results"])
-    for customer, balance_queries in ((topped_up, 2), (holding, 3)):
+    for customer, balance_queries in ((topped_up, 3), (holding, 4)):
         api = api_client(customer)
         with django_assert_num_queries(2):
             assert api.post(SPEND, {"amount": 1}).status_code == 200

@@ -79,7 +79,7 @@ def test_stored_text_is_the_same_in_every_language(db, sim, pack):
         buyer = Buyer(sim, make_user(language=language))
         with translation.override(language):
             buyer.buy(pack)
-        entries = LedgerEntry.objects.filter(user=buyer.user).order_by("pk")
+        entries = LedgerEntry.objects.filter(customer__user=buyer.user).order_by("pk")
         stored.append(list(entries.values_list("description", flat=True)))
     assert stored[0] and stored[0] == stored[1]
 

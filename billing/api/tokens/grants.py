@@ -11,7 +11,7 @@ from billing.api.fields import IdInput, Output
 from billing.api.tokens.shapes import KeyedInput, TokenAmount, UserIdInput
 from billing.services.core.actors import SERVICE, Actor
 from billing.services.core.inputs import MAX_DESCRIPTION_LENGTH
-from billing.services.customers.identity import customer_id_parse
+from billing.services.customers.identity import user_id_parse
 from billing.services.tokens.grants import tokens_grant
 
 
@@ -52,7 +52,7 @@ class GrantView(BillingView):
     def post(self, request: Request) -> Response:
         fields = request.data
         grant = tokens_grant(
-            customer_id_parse(fields.get("user_id")),
+            user_id_parse(fields.get("user_id")),
             reason=fields.get("reason"),
             actor=SERVICE if is_service(request) else Actor.staff(request.user),
             amount=fields.get("amount"),

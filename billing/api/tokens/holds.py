@@ -11,7 +11,7 @@ from billing.api.fields import Output, UserId, UtcTime
 from billing.api.tokens.shapes import Description, KeyedInput, TokenAmount, UserIdInput
 from billing.models import HoldStatus
 from billing.services.core.actors import SERVICE
-from billing.services.customers.identity import customer_id_parse
+from billing.services.customers.identity import user_id_parse
 from billing.services.tokens import holds
 
 
@@ -57,7 +57,7 @@ class HoldView(BillingView):
     def post(self, request: Request) -> Response:
         fields = request.data
         hold = holds.hold_create(
-            customer_id_parse(fields.get("user_id")),
+            user_id_parse(fields.get("user_id")),
             fields.get("amount"),
             actor=SERVICE,
             ttl_seconds=fields.get("ttl_seconds"),

@@ -48,8 +48,8 @@ class BalanceView(BillingView):
         ],
     )
     def get(self, request: Request) -> Response:
-        user_id = customer_to_read(request)
-        return Response({"user_id": user_id, **vars(usage.balance_get(user_id))})
+        customer = customer_to_read(request)
+        return Response({"user_id": customer.user_id, **vars(usage.balance_get(customer.pk))})
 
 
 class LedgerEntrySerializer(Output):
@@ -121,7 +121,7 @@ class LedgerView(CustomerListView):
     def get_queryset(self) -> QuerySet[Any]:
         if getattr(self, "swagger_fake_view", False):
             return super().get_queryset()
-        return usage.ledger_get(customer_to_read(self.request))
+        return usage.ledger_get(customer_to_read(self.request).pk)
 
 
 class UsageDaySerializer(Output):
@@ -163,8 +163,8 @@ class UsageView(BillingView):
         ],
     )
     def get(self, request: Request) -> Response:
-        user_id, query = customer_to_read(request), request.query_params
-        days, next_day = usage.usage_page(user_id, query.get("from"), query.get("to"))
+        customer, query = customer_to_read(request), request.query_params
+        days, next_day = usage.usage_page(customer.pk, query.get("from"), query.get("to"))
         next_url = next_day and replace_query_param(
             request.build_absolute_uri(), "from", next_day.isoformat()
         )

@@ -8,7 +8,7 @@ from typing import Any
 from django.db import transaction
 
 from billing import signals
-from billing.models import Event, EventType, Payment, Refund, Subscription
+from billing.models import Customer, Event, EventType, Payment, Refund, Subscription
 from billing.services.core import rows
 from billing.services.core.actors import Actor
 
@@ -28,7 +28,7 @@ _SIGNALS = {
 
 @dataclass
 class EventRecorder:
-    user_id: Any
+    customer: Customer
     actor: Actor
     now: datetime
     _recorded: list[tuple[EventType, Subject | None, dict[str, Any]]] = field(default_factory=list)
@@ -45,7 +45,7 @@ class EventRecorder:
         for event_type, subject, data in self._recorded:
             event = Event(
                 type=event_type,
-                user_id=self.user_id,
+                customer_id=self.customer.pk,
                 payment_id=_payment_id(subject),
                 data=data,
                 actor=self.actor.label,
@@ -61,8 +61,9 @@ class EventRecorder:
                 transaction.on_commit(send)
         rows.insert_all(events)
 
-    def _user_json(self) -> int | str:
-        return self.user_id if isinstance(self.user_id, int) else str(self.user_id)
+    def _user_json(self) -> int | str | None:
+        user_id = self.customer.user_id
+        return user_id if user_id is None or isinstance(user_id, int) else str(user_id)
 
 
 def _payment_id(subject: Subject | None) -> int | None:

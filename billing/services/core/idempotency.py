@@ -51,14 +51,14 @@ def key_reused() -> Conflict:
 class IdempotentRequest:
     """One request's claim on a key. Use it under the customer's lock; with no key it is inert."""
 
-    user_id: Any
+    customer_pk: int
     actor: Actor
     key: str
     fingerprint: str
 
     @classmethod
-    def of(cls, user_id: Any, actor: Actor, key: object, *request: Any) -> "IdempotentRequest":
-        return cls(user_id, actor, key_clean(key), fingerprint(*request))
+    def of(cls, customer_pk: int, actor: Actor, key: object, *request: Any) -> "IdempotentRequest":
+        return cls(customer_pk, actor, key_clean(key), fingerprint(*request))
 
     def first_result(self) -> Any:
         stored = self._rows().values_list("fingerprint", "result")[:1] if self.key else []
@@ -73,14 +73,14 @@ class IdempotentRequest:
             return
         try:
             IdempotencyKey.objects.create(
-                user_id=self.user_id,
+                customer_id=self.customer_pk,
                 caller=self.actor.caller,
                 key=self.key,
                 fingerprint=self.fingerprint,
                 result=result,
             )
         except IntegrityError:
-            # Only a single-statement spend, which skips the wallet's lock, can get in between.
+            # Only a single-statement spend, which skips the customer's lock, can get in between.
             raise key_reused() from None
 
     def forget(self) -> None:
@@ -90,5 +90,5 @@ class IdempotentRequest:
 
     def _rows(self) -> QuerySet[IdempotencyKey]:
         return IdempotencyKey.objects.filter(
-            user_id=self.user_id, caller=self.actor.caller, key=self.key
+            customer_id=self.customer_pk, caller=self.actor.caller, key=self.key
         )

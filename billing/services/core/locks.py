@@ -1,21 +1,20 @@
 """The lock order, stated once.
 
-1. The customer's wallet. It covers their intents, payments, refunds and holds, which therefore
-   need no locks of their own. A transaction locks one wallet at most.
-2. That customer's live subscriptions. The single-statement spend skips the wallet and locks one
+1. The customer's row. It covers their intents, payments, refunds and holds, which therefore
+   need no locks of their own. A transaction locks one customer at most.
+2. That customer's live subscriptions. The single-statement spend skips that row and locks one
    subscription for each customer, in ascending customer order, so these rows must be locked too.
 3. A coupon, or a payer's Client row.
+4. The receipt counter.
 
 No lock is ever held while a gateway is called. On SQLite these locks are no-ops: an immediate
 transaction already excludes every other writer.
 """
 
-from typing import Any
-
 from django.db import connection
 from django.db.transaction import TransactionManagementError
 
-from billing.models import Coupon, Subscription, Wallet
+from billing.models import Coupon, Customer, Subscription
 from billing.models.subscriptions import LIVE_STATUSES
 from billing.services.core import rows
 
@@ -25,18 +24,16 @@ def _require_transaction() -> None:
         raise TransactionManagementError("A lock outside a transaction protects nothing.")
 
 
-def lock_wallet(user_id: Any) -> Wallet:
+def lock_customer(customer_pk: int) -> Customer:
     _require_transaction()
-    if not (wallets := rows.select(Wallet, lock=True, user_id=user_id)):
-        Wallet.objects.bulk_create([Wallet(pk=user_id)], ignore_conflicts=True)
-        wallets = rows.select(Wallet, lock=True, user_id=user_id)
-    return wallets[0]
+    [customer] = rows.select(Customer, lock=True, id=customer_pk)
+    return customer
 
 
-def lock_live_subscriptions(wallet: Wallet) -> list[Subscription]:
+def lock_live_subscriptions(customer: Customer) -> list[Subscription]:
     _require_transaction()
     return rows.select(
-        Subscription, lock=True, user_id=wallet.pk, also=f"status IN {LIVE_STATUSES}"
+        Subscription, lock=True, customer_id=customer.pk, also=f"status IN {LIVE_STATUSES}"
     )
 
 

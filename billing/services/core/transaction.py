@@ -7,11 +7,11 @@ from typing import Any, Protocol, TypeVar, cast
 from django.db import transaction
 from django.utils import timezone
 
-from billing.models import Payment, PaymentIntent, Wallet
+from billing.models import Customer, Payment, PaymentIntent
 from billing.services.core import rows
 from billing.services.core.actors import Actor
 from billing.services.core.events import EventRecorder
-from billing.services.core.locks import lock_wallet
+from billing.services.core.locks import lock_customer
 
 
 class Savable(Protocol):
@@ -22,13 +22,12 @@ Part = TypeVar("Part", bound=Savable)
 
 
 class CustomerTransaction:
-    def __init__(self, wallet: Wallet, actor: Actor) -> None:
-        self.user_id = wallet.pk
+    def __init__(self, customer: Customer, actor: Actor) -> None:
+        self.customer = customer
         self.actor = actor
         # Read after the lock is won, so one customer's changes are dated in the order they happen.
         self.now = timezone.now()
-        self.events = EventRecorder(wallet.pk, actor, self.now)
-        self.wallet = wallet
+        self.events = EventRecorder(customer, actor, self.now)
         self._parts: dict[object, Savable] = {}
         self._payments: list[tuple[Payment, dict[str, Any]]] = []
 
@@ -43,7 +42,8 @@ class CustomerTransaction:
 
         Changes to it are saved with the rest.
         """
-        [payment] = rows.select(Payment, id=payment_id, user_id=self.user_id)
+        [payment] = rows.select(Payment, id=payment_id, customer_id=self.customer.pk)
+        payment.customer = self.customer
         [payment.intent] = rows.select(PaymentIntent, id=payment.intent_id)
         self._payments.append((payment, rows.values_of(payment)))
         return payment
@@ -60,11 +60,11 @@ class CustomerTransaction:
 
 @contextmanager
 def customer_transaction(
-    user_id: Any, actor: Actor, *, durable: bool = False
+    customer_pk: int, actor: Actor, *, durable: bool = False
 ) -> Iterator[CustomerTransaction]:
     """Everything in the block commits together. `durable` refuses an enclosing transaction: use
     it for a row that has to be committed before a gateway is called."""
     with transaction.atomic(durable=durable):
-        tx = CustomerTransaction(lock_wallet(user_id), actor)
+        tx = CustomerTransaction(lock_customer(customer_pk), actor)
         yield tx
         tx.save()

@@ -1,16 +1,32 @@
-"""What billing needs from the user model, whichever one the project has."""
+"""Finding a customer by the name that a caller uses, whichever user model the project has."""
 
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 from uuid import UUID
 
 from django.contrib.auth import get_user_model
 from django.core.exceptions import ValidationError
+from django.db.models import Exists, OuterRef, QuerySet
 from django.utils.translation import gettext as _
 
-from billing.errors import BillingError, Forbidden, InvalidRequest, NotFound
-from billing.models import Wallet
+from billing.errors import Forbidden, InvalidRequest, NotFound
+from billing.models import Customer
 from billing.text import ascii_digits
+
+
+class CustomerRef(NamedTuple):
+    """Names a customer without a query, so that a spend can find them in its own statement."""
+
+    column: str  # A unique column of Customer. It goes into SQL, so it is always a constant.
+    value: Any
+
+    @classmethod
+    def of(cls, customer: Customer) -> "CustomerRef":
+        return cls("id", customer.pk)
+
+    @classmethod
+    def of_user(cls, user: Any) -> "CustomerRef":
+        return cls("user_id", user.pk)
 
 
 @cache
@@ -22,7 +38,7 @@ def _key_field() -> Any:
     return field
 
 
-def customer_id_parse(value: object) -> Any:
+def user_id_parse(value: object) -> CustomerRef:
     """A `user_id` from outside, as a value of the user model's primary key."""
     field = _key_field()
     try:
@@ -36,37 +52,55 @@ def customer_id_parse(value: object) -> Any:
         field.run_validators(user_id)
     except (ValidationError, ValueError):
         raise InvalidRequest(_("Name the customer with a valid user_id."), attr="user_id") from None
-    return user_id
+    return CustomerRef("user_id", user_id)
 
 
-def customer_get(user_id: Any) -> Any:
-    try:
-        return get_user_model()._default_manager.get(pk=user_id)
-    except get_user_model().DoesNotExist:
-        raise NotFound(_("There is no such customer."), attr="user_id") from None
+def customer_get(ref: CustomerRef) -> Customer:
+    """A user gets their customer here, on first use. Racing first uses make one."""
+    found = Customer.objects.select_related("user").filter(**{ref.column: ref.value})
+    for customer in found:
+        return customer
+    if ref.column != "user_id" or not _user_exists(ref.value):
+        raise _no_such_customer()
+    Customer.objects.bulk_create([Customer(user_id=ref.value)], ignore_conflicts=True)
+    return found.get()
 
 
-def customer_require_active(user_id: Any) -> None:
-    if not getattr(customer_get(user_id), "is_active", True):
+def customers_create_for(users: QuerySet[Any], *, most: int) -> None:
+    lacking = users.filter(~Exists(Customer.objects.filter(user=OuterRef("pk")))).order_by("-pk")
+    new = [Customer(user_id=pk) for pk in lacking.values_list("pk", flat=True)[:most]]
+    Customer.objects.bulk_create(new, ignore_conflicts=True)
+
+
+def customer_require_present(customer: Customer) -> None:
+    is_hidden = customer.user_id is not None and users_can_be_hidden()
+    if customer.erased_at or (is_hidden and not _user_exists(customer.user_id)):
+        raise _no_such_customer()
+
+
+def customer_require_active(customer: Customer) -> None:
+    """Call it only after looking for a request's first result, which a retry still gets."""
+    customer_require_present(customer)
+    if not customer.is_enabled:
         raise Forbidden(
             _("This customer is deactivated."), code="customer_inactive", attr="user_id"
         )
 
 
-def customer_refusal(user_id: Any) -> BillingError | None:
-    """Why this customer can make no new request. Raise it only after looking for a first result,
-    which a retry still gets. Someone who was never a customer is refused at once."""
-    try:
-        customer_require_active(user_id)
-    except Forbidden as refusal:
-        return refusal
-    except NotFound as refusal:
-        # Some projects deactivate a user by hiding them from the default manager.
-        if Wallet.objects.filter(pk=user_id).exists():
-            return refusal
-        raise
-    return None
+def customer_get_active(ref: CustomerRef) -> Customer:
+    customer = customer_get(ref)
+    customer_require_active(customer)
+    return customer
 
 
-def customer_email(user: Any) -> str:
-    return getattr(user, user.get_email_field_name(), "") or ""
+def users_can_be_hidden() -> bool:
+    """Some projects deactivate a user by hiding them from the default manager."""
+    return bool(get_user_model()._default_manager.all().query.where)
+
+
+def _user_exists(user_id: Any) -> bool:
+    return get_user_model()._default_manager.filter(pk=user_id).exists()
+
+
+def _no_such_customer() -> NotFound:
+    return NotFound(_("There is no such customer."), attr="user_id")

@@ -16,7 +16,6 @@ from billing.gateways import configured_gateways
 from billing.gateways.base import Gateway
 from billing.gateways.types import Attempt, Item
 from billing.models import Payment, Refund
-from billing.services.customers.identity import customer_email
 
 Row = TypeVar("Row", Payment, Refund)
 # How long a repeated request, such as a double click, waits for the first one's answer.
@@ -60,7 +59,7 @@ def attempt_of(payment: Payment) -> Attempt:
         total=payment.received or payment.amount,
         description=", ".join(item.name for item in items)[:200],
         items=items,
-        email=customer_email(payment.user),
+        email=payment.customer.contact_email,
         return_url=public_url(reverse("payment-return", args=[payment.reference])),
         created_at=payment.created_at,
         expires_at=payment.expires_at,
@@ -68,7 +67,7 @@ def attempt_of(payment: Payment) -> Attempt:
         gateway_id=payment.gateway_id,
         ref_id=payment.ref_id,
         paid_at=payment.paid_at,
-        payer_known=payment.client_id is not None,
+        payer_known=bool(payment.client_id or payment.customer.erased_at),
     )
 
 

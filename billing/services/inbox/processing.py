@@ -24,7 +24,7 @@ from billing.text import storable
 logger = logging.getLogger(__name__)
 
 # Unsigned webhooks can make us ask about one payment at most this often.
-UNSIGNED_LOOK_GAP = timedelta(seconds=3)
+UNSIGNED_CHECK_GAP = timedelta(seconds=3)
 
 
 def webhook_process(event_id: int, *, force: bool = False, actor: Actor = WEBHOOK) -> None:
@@ -37,7 +37,7 @@ def webhook_process(event_id: int, *, force: bool = False, actor: Actor = WEBHOO
         return
     event = WebhookEvent.objects.get(pk=event_id)
     try:
-        not_before = _look(event, force, actor)
+        not_before = _check_payment(event, force, actor)
     except Exception as error:
         _failed(event, error)
         return
@@ -68,7 +68,7 @@ def webhook_retry_at(event_id: int) -> datetime | None:
     )
 
 
-def _look(event: WebhookEvent, force: bool, actor: Actor) -> datetime | None:
+def _check_payment(event: WebhookEvent, force: bool, actor: Actor) -> datetime | None:
     """Ask about the event's payment, or return when that will be allowed."""
     gateway = configured_gateways().get(event.gateway)
     if gateway is None:
@@ -80,8 +80,8 @@ def _look(event: WebhookEvent, force: bool, actor: Actor) -> datetime | None:
     if not (gateway.signed_webhooks or force):
         if payment.checked_at and payment.checked_at > event.last_received_at:
             return None
-        if not _claim_unsigned_look(payment):
-            return timezone.now() + UNSIGNED_LOOK_GAP
+        if not _claim_unsigned_check(payment):
+            return timezone.now() + UNSIGNED_CHECK_GAP
     payment = payment_check(payment, actor=actor, gateway_id=gateway_id)
     for refund in payment.refunds.filter(next_check_at__isnull=False):
         refund_follow_up(refund, actor=actor)
@@ -103,10 +103,10 @@ def _payment_of(event: WebhookEvent, gateway: Gateway) -> tuple[Payment | None, 
     return payment, notice.gateway_id
 
 
-def _claim_unsigned_look(payment: Payment) -> bool:
+def _claim_unsigned_check(payment: Payment) -> bool:
     now = timezone.now()
     rows = Payment.objects.filter(pk=payment.pk)
-    free = rows.exclude(hinted_at__gt=now - UNSIGNED_LOOK_GAP)
+    free = rows.exclude(hinted_at__gt=now - UNSIGNED_CHECK_GAP)
     return bool(free.update(hinted_at=now))
 
 

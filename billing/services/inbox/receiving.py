@@ -1,4 +1,4 @@
-"""Receiving webhooks: authenticate, store, answer. `inbox_work` acts on them afterwards."""
+"""Receiving webhooks: authenticate, store, answer. `processing` acts on them afterwards."""
 
 import hashlib
 import json
@@ -13,6 +13,7 @@ from django.utils import timezone
 from billing.gateways.base import Gateway
 from billing.gateways.types import Notice, WebhookRequest
 from billing.models import Payment, WebhookEvent, WebhookStatus
+from billing.models.webhooks import ERASED_PAYLOAD
 from billing.text import storable
 
 MAX_BODY_BYTES = 64 * 1024
@@ -33,8 +34,10 @@ def webhook_receive(gateway: Gateway, request: WebhookRequest) -> WebhookEvent |
         reference=storable(notice.reference, 128),
         ref_id=storable(notice.ref_id, 128),
     )
-    payment = payment_named_by(gateway, notice) if notice.actionable else None
-    payload = json.dumps(notice.payload, default=str)
+    named = payment_named_by(gateway, notice)
+    payment = named if notice.actionable else None
+    is_erased = named and named.customer.erased_at
+    payload = ERASED_PAYLOAD if is_erased else json.dumps(notice.payload, default=str)
     if not gateway.signed_webhooks:
         payload = payload[:MAX_UNSIGNED_PAYLOAD_CHARS]
         if payment is None:
@@ -49,7 +52,9 @@ def webhook_receive(gateway: Gateway, request: WebhookRequest) -> WebhookEvent |
 
 
 def payment_named_by(gateway: Gateway, notice: Notice) -> Payment | None:
-    payments = Payment.objects.filter(gateway=gateway.name).order_by("-pk")
+    payments = (
+        Payment.objects.filter(gateway=gateway.name).select_related("customer").order_by("-pk")
+    )
     for column in ("gateway_id", "reference", "ref_id"):
         value = getattr(notice, column)
         if value and (payment := payments.filter(**{column: value}).first()):

@@ -49,7 +49,7 @@ def statement_row_apply(
     changes = []
     if not payment.is_paid or (row.is_refund and not _is_same_transaction(payment, row)):
         before = payment
-        payment = _look_without_writing(gateway, payment) if dry_run else _look(payment)
+        payment = _check_without_writing(gateway, payment) if dry_run else _check(payment)
         changes = _changes(before, payment)
     if payment.is_paid and _is_same_transaction(payment, row):
         differences = _differences(payment, row)
@@ -62,12 +62,12 @@ def statement_row_apply(
     return RowResult(RowOutcome.CHANGED if changes else RowOutcome.MATCHED, payment, tuple(changes))
 
 
-def _look(payment: Payment) -> Payment:
+def _check(payment: Payment) -> Payment:
     # Reading a statement must not move money.
     return payment_check(payment, actor=SYSTEM, capture=False)
 
 
-def _look_without_writing(gateway: Gateway, payment: Payment) -> Payment:
+def _check_without_writing(gateway: Gateway, payment: Payment) -> Payment:
     """An unsaved copy of the payment, as `_look` would leave it."""
     with calling(payment) as attempt:
         report = gateway.check(attempt)
@@ -101,19 +101,19 @@ def _differences(payment: Payment, row: StatementRow) -> list[str]:
         and row.refunded.amount_minor > gateway_refunded_minor(counted_refunds(payment)),
         "fee": not row.is_refund and row.fee and row.fee != payment.fee,
         "net": not row.is_refund and row.net and row.net != payment.net_amount,
-        "payer": row.payer and payment.client_id is None,
+        "payer": row.payer and not (payment.client_id or payment.customer.erased_at),
     }
     return [name for name, is_different in differs.items() if is_different]
 
 
 def _apply_statement_row(payment: Payment, row: StatementRow, asked_at: datetime) -> list[str]:
     """Return the differences that this has removed."""
-    with customer_transaction(payment.user_id, SYSTEM) as tx:
+    with customer_transaction(payment.customer_id, SYSTEM) as tx:
         payment = tx.payment(payment.pk)
         before = _differences(payment, row)
         if not row.is_refund:
             fees_record(payment, row.fee, row.net)
         refunds_record_reported(tx, payment, row.refunded, Dispute.NONE, asked_at)
-        if row.payer and payment.client_id is None:
+        if row.payer and not (payment.client_id or payment.customer.erased_at):
             payer_link(payment, row.payer)
         return [name for name in before if name not in _differences(payment, row)]

@@ -104,9 +104,9 @@ def _as_unknown(error: Exception) -> GatewayUnknown:
 def _sweep_expiry(run: SweepRun) -> None:
     now = timezone.now()
     plans = Subscription.objects.filter(status=SubscriptionStatus.ACTIVE, end_date__lte=now)
-    run.each(plans, lambda subscription: summary_update(subscription.user_id))
+    run.each(plans, lambda subscription: summary_update(subscription.customer_id))
     holds = Hold.objects.filter(status=HoldStatus.OPEN, expires_at__lte=now)
-    run.each(holds, lambda hold: summary_update(hold.user_id))
+    run.each(holds, lambda hold: summary_update(hold.customer_id))
     intents = PaymentIntent.objects.filter(status=IntentStatus.PENDING, expires_at__lte=now)
     run.each(intents, intent_expire)
 

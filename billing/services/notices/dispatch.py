@@ -39,17 +39,17 @@ def event_dispatch(event: Event) -> None:
         payment, data = event.payment, event.data
         if event.type == EventType.PAYMENT_COMPLETED and payment:
             receipt_issue(payment)
-            email_queue(EmailKind.RECEIPT, payment.pk, event.user_id, payment.pk)
+            email_queue(EmailKind.RECEIPT, payment.pk, event.customer_id, payment.pk)
         elif event.type == EventType.REFUND_COMPLETED and payment:
             receipt_issue(payment)
             # A chargeback is the buyer's own doing, and their bank tells them of it.
             if data["kind"] != RefundKind.CHARGEBACK:
                 refund_id = data["id"]
                 email_queue(
-                    EmailKind.REFUND, refund_id, event.user_id, payment.pk, refund=refund_id
+                    EmailKind.REFUND, refund_id, event.customer_id, payment.pk, refund=refund_id
                 )
         elif event.type == EventType.BALANCE_LOW:
-            email_queue(EmailKind.LOW_BALANCE, event.pk, event.user_id, None)
+            email_queue(EmailKind.LOW_BALANCE, event.pk, event.customer_id, None)
         elif event.type in (EventType.SUBSCRIPTION_STARTED, EventType.SUBSCRIPTION_ENDED):
             # An ending matters too: a refund may have emptied the queue behind the running plan.
-            reminder_set(event.user_id)
+            reminder_set(event.customer_id)

@@ -33,7 +33,9 @@ def wording_of(email: Email) -> Wording | None:
 
 def plan_ending_alone(plan: Subscription) -> bool:
     """Whether it is still running, with no tokens queued behind it."""
-    queued = Subscription.objects.filter(user_id=plan.user_id, status=SubscriptionStatus.QUEUED)
+    queued = Subscription.objects.filter(
+        customer_id=plan.customer_id, status=SubscriptionStatus.QUEUED
+    )
     if plan.status != SubscriptionStatus.ACTIVE or plan.end_date is None:
         return False
     return timezone.now() < plan.end_date and all(s.is_empty for s in queued)
@@ -75,7 +77,7 @@ def _refund(email: Email) -> Wording:
 
 def _plan_ending(email: Email) -> Wording | None:
     plan = Subscription.objects.get(pk=email.data["subscription"])
-    if not (email.user.is_active and plan.end_date and plan_ending_alone(plan)):
+    if not (email.customer.is_enabled and plan.end_date and plan_ending_alone(plan)):
         return None
     facts = {"plan": one_line(plan.name), "date": day(plan.end_date)}
     return Wording(
@@ -90,9 +92,9 @@ def _plan_ending(email: Email) -> Wording | None:
 
 
 def _low_balance(email: Email) -> Wording | None:
-    summary = summary_get(email.user_id)
+    summary = summary_get(email.customer_id)
     tokens = summary.tokens_available + summary.tokens_held
-    if not email.user.is_active or tokens > setting("BILLING_LOW_BALANCE_TOKENS"):
+    if not email.customer.is_enabled or tokens > setting("BILLING_LOW_BALANCE_TOKENS"):
         return None
     return Wording(
         _("Your tokens are running low"),

@@ -3,7 +3,6 @@
 import logging
 from datetime import timedelta
 from email.utils import formataddr
-from typing import Any
 from urllib.parse import urlsplit
 
 from django.conf import settings
@@ -18,7 +17,6 @@ from billing.models import Payment
 from billing.models.notices import Email, EmailKind, NoticeStatus
 from billing.services.core.retries import attempt_outcome
 from billing.services.core.sweeping import SweepRun
-from billing.services.customers.identity import customer_email
 from billing.services.gateway_calls.access import connection_release
 from billing.services.notices.email_wording import one_line, wording_of
 from billing.services.notices.receipts import buyer_language, seller_details
@@ -34,12 +32,16 @@ class _NotWanted(Exception):
 
 
 def email_queue(
-    kind: EmailKind, about: int | str, user_id: Any, payment_id: int | None, **data: int
+    kind: EmailKind, about: int | str, customer_pk: int, payment_id: int | None, **data: int
 ) -> None:
     """At most one e-mail of a kind is ever queued `about` the same thing."""
     if setting("BILLING_SEND_EMAILS"):
         email = Email(
-            key=f"{kind}:{about}", kind=kind, user_id=user_id, payment_id=payment_id, data=data
+            key=f"{kind}:{about}",
+            kind=kind,
+            customer_id=customer_pk,
+            payment_id=payment_id,
+            data=data,
         )
         Email.objects.bulk_create([email], ignore_conflicts=True)
 
@@ -68,14 +70,17 @@ def _send(email: Email) -> None:
 
 
 def _compose(email: Email) -> EmailMultiAlternatives:
-    recipient = customer_email(email.user).strip()
+    recipient = email.customer.contact_email.strip()
     try:
         validate_email(recipient)
     except ValidationError:
         raise _NotWanted("The customer has no usable e-mail address.") from None
-    payment = email.payment or Payment.objects.filter(user_id=email.user_id).order_by("-pk").first()
+    payment = (
+        email.payment
+        or Payment.objects.filter(customer_id=email.customer_id).order_by("-pk").first()
+    )
     seller = seller_details()
-    with translation.override(buyer_language(email.user, payment)):
+    with translation.override(buyer_language(email.customer, payment)):
         wording = wording_of(email)
         if wording is None:
             raise _NotWanted("It no longer applied when its turn came.")

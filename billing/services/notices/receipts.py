@@ -1,7 +1,6 @@
 """Issuing receipts, and the links that open them."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from django.conf import settings
 from django.core.signing import BadSignature, Signer
@@ -12,10 +11,9 @@ from django.utils.translation import gettext as _
 
 from billing.conf import public_url, setting
 from billing.errors import Conflict, NotFound
-from billing.models import Payment, Refund, RefundStatus
+from billing.models import Customer, Payment, Refund, RefundStatus
 from billing.models.notices import Receipt, ReceiptCounter
 from billing.money import Money
-from billing.services.customers.identity import customer_email
 from billing.services.refunds.effects import total_minor
 
 _LINK_SALT = "billing.receipt"
@@ -24,7 +22,7 @@ _LINK_SALT = "billing.receipt"
 def receipt_issue(payment: Payment) -> Receipt:
     """The payment's receipt, numbered now if it has none.
 
-    Locks the counter and no wallet, so issuing receipts never holds up a payment or a spend.
+    Locks the counter and no customer, so issuing receipts never holds up a payment or a spend.
     """
     if not payment.is_paid:
         raise Conflict(_("This payment has not been paid, so it has no receipt."), code="not_paid")
@@ -32,7 +30,7 @@ def receipt_issue(payment: Payment) -> Receipt:
     if receipt := issued.first():
         return receipt
     with transaction.atomic():
-        counter = _lock_counter()
+        counter = receipt_counter_lock()
         # The buyer or the sweep may have issued it while we waited.
         if receipt := issued.first():
             return receipt
@@ -42,7 +40,8 @@ def receipt_issue(payment: Payment) -> Receipt:
             payment=payment,
             number=counter.last_number,
             seller=seller_details(),
-            buyer=_buyer_details(payment.user),
+            # Read again, since the customer may have been erased while we waited.
+            buyer=_buyer_details(Customer.objects.get(pk=payment.customer_id)),
             lines=[
                 {
                     "name": item.name,
@@ -57,7 +56,7 @@ def receipt_issue(payment: Payment) -> Receipt:
         )
 
 
-def _lock_counter() -> ReceiptCounter:
+def receipt_counter_lock() -> ReceiptCounter:
     ReceiptCounter.objects.bulk_create([ReceiptCounter(pk=1)], ignore_conflicts=True)
     return ReceiptCounter.objects.select_for_update().get(pk=1)
 
@@ -69,15 +68,16 @@ def seller_details() -> dict[str, str]:
     return seller | {"address": seller["address"].replace("\\n", "\n")}
 
 
-def _buyer_details(user: Any) -> dict[str, str]:
-    name = user.get_full_name() if hasattr(user, "get_full_name") else ""
-    email = customer_email(user)
-    return {"name": str(name or ("" if email else user.get_username())), "email": email}
+def _buyer_details(customer: Customer) -> dict[str, str]:
+    name, email = customer.contact_name, customer.contact_email
+    if customer.user and not (name or email):
+        name = customer.user.get_username()
+    return {"name": name, "email": email}
 
 
-def buyer_language(user: Any, payment: Payment | None) -> str:
-    """The account's language, else the payment's, else the site's."""
-    for wanted in (getattr(user, "language", ""), payment.language if payment else ""):
+def buyer_language(customer: Customer, payment: Payment | None) -> str:
+    """The customer's language, else the payment's, else the site's."""
+    for wanted in (customer.contact_language, payment.language if payment else ""):
         try:
             return translation.get_supported_language_variant(str(wanted or "").lower())
         except LookupError:
@@ -92,7 +92,11 @@ def receipt_url(receipt: Receipt) -> str:
 
 
 def receipt_from_link(number: int, signature: str) -> Receipt:
-    receipt = Receipt.objects.select_related("payment").filter(number=number).first()
+    receipt = (
+        Receipt.objects.select_related("payment")
+        .filter(number=number, payment__customer__erased_at=None)
+        .first()
+    )
     try:
         if receipt and signature.isascii():
             Signer(salt=_LINK_SALT).unsign(f"{_signed(receipt)}:{signature}")

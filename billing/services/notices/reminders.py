@@ -1,7 +1,6 @@
 """Finds the plans about to end. It reads only reminders that are due, never all running plans."""
 
 from datetime import timedelta
-from typing import Any
 
 from django.db import transaction
 from django.utils import timezone
@@ -14,8 +13,10 @@ from billing.services.notices.email_wording import plan_ending_alone
 from billing.services.notices.emails import email_queue
 
 
-def reminder_set(user_id: Any) -> None:
-    plan = Subscription.objects.filter(user_id=user_id, status=SubscriptionStatus.ACTIVE).first()
+def reminder_set(customer_pk: int) -> None:
+    plan = Subscription.objects.filter(
+        customer_id=customer_pk, status=SubscriptionStatus.ACTIVE
+    ).first()
     if plan is None or plan.start_date is None or plan.end_date is None:
         return
     notice = timedelta(days=setting("BILLING_RENEWAL_NOTICE_DAYS"))
@@ -42,5 +43,9 @@ def _remind(reminder: RenewalReminder) -> None:
             # A plan that was set aside and resumed has a new end, and earns a new reminder.
             about = f"{plan.pk}:{plan.end_date.timestamp():.0f}"
             email_queue(
-                EmailKind.PLAN_ENDING, about, plan.user_id, plan.payment_id, subscription=plan.pk
+                EmailKind.PLAN_ENDING,
+                about,
+                plan.customer_id,
+                plan.payment_id,
+                subscription=plan.pk,
             )

@@ -81,7 +81,7 @@ def _limit_reached(coupon: Coupon, intent: PaymentIntent) -> str:
     if coupon.max_uses is not None and uses.count() >= coupon.max_uses:
         return _("This coupon has been used up.")
     own_limit = coupon.max_uses_per_customer
-    if own_limit is not None and uses.filter(user_id=intent.user_id).count() >= own_limit:
+    if own_limit is not None and uses.filter(customer_id=intent.customer_id).count() >= own_limit:
         return _("You have already used this coupon, or a payment with it is still open.")
     return ""
 

@@ -42,10 +42,12 @@ class Cart:
 
 
 def intent_create(
-    user_id: Any, cart: Cart, *, currencies: Sequence[str] = (), idempotency_key: object = None
+    customer_pk: int, cart: Cart, *, currencies: Sequence[str] = (), idempotency_key: object = None
 ) -> PaymentIntent:
-    idempotent = IdempotentRequest.of(user_id, CUSTOMER, idempotency_key, "intent", cart.identity())
-    with customer_transaction(user_id, CUSTOMER) as tx:
+    idempotent = IdempotentRequest.of(
+        customer_pk, CUSTOMER, idempotency_key, "intent", cart.identity()
+    )
+    with customer_transaction(customer_pk, CUSTOMER) as tx:
         if first := idempotent.first_result():
             return PaymentIntent.objects.get(pk=first["intent"])
         intent = intent_write(tx, cart, currencies, attr_suffix="_ids")
@@ -71,7 +73,7 @@ def intent_write(
     accepted = [cart.currency] if cart.currency else currencies or list(plans[0].prices())
     currency = currency_choose(plans, sorted(accepted, key=lambda c: c != plans[0].currency))
     intent = PaymentIntent(
-        user_id=tx.user_id,
+        customer_id=tx.customer.pk,
         currency=currency,
         created_at=tx.now,
         expires_at=tx.now + INTENT_LIFETIME,
@@ -90,15 +92,15 @@ def intent_write(
     return intent
 
 
-def intent_get(user_id: Any, intent_id: str) -> PaymentIntent:
-    intent = PaymentIntent.objects.filter(pk=intent_id, user_id=user_id).first()
+def intent_get(customer_pk: int, intent_id: str) -> PaymentIntent:
+    intent = PaymentIntent.objects.filter(pk=intent_id, customer_id=customer_pk).first()
     if intent is None:
         raise NotFound(_("There is no such payment intent."), attr="payment_intent_id")
     return intent
 
 
 def intent_get_payable(tx: CustomerTransaction, intent_id: str, coupon: str) -> PaymentIntent:
-    intent = intent_get(tx.user_id, intent_id)
+    intent = intent_get(tx.customer.pk, intent_id)
     if intent.status == IntentStatus.SUCCEEDED:
         raise Conflict(_("This order has already been paid."), code="intent_already_paid")
     if intent.status == IntentStatus.PROCESSING:

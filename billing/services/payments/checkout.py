@@ -68,14 +68,14 @@ class CheckoutRequest:
 
 
 def checkout_start(
-    user_id: Any, request: CheckoutRequest, idempotency_key: object = None
+    customer_pk: int, request: CheckoutRequest, idempotency_key: object = None
 ) -> Payment:
     """Open a payment at the gateway. A retry with the same key gets the same payment."""
     gateway = gateway_get(request.gateway)
     idempotent = IdempotentRequest.of(
-        user_id, CUSTOMER, idempotency_key, "checkout", *request.identity()
+        customer_pk, CUSTOMER, idempotency_key, "checkout", *request.identity()
     )
-    with customer_transaction(user_id, CUSTOMER, durable=True) as tx:
+    with customer_transaction(customer_pk, CUSTOMER, durable=True) as tx:
         first = idempotent.first_result()
         if first and tx.payment(first["payment"]).status_detail == NEVER_STARTED:
             # Its server died before the gateway answered, and the sweep has closed it since.
@@ -109,7 +109,7 @@ def _payment_write(tx: CustomerTransaction, gateway: Gateway, request: CheckoutR
         _require_room_to_poll(tx, gateway)
     items = list(intent.items.all())
     payment = Payment.objects.create(
-        user_id=tx.user_id,
+        customer_id=tx.customer.pk,
         intent=intent,
         token_plan_id=next((item.plan_id for item in items if item.is_pack), None),
         full_plan_id=next((item.plan_id for item in items if not item.is_pack), None),
@@ -150,7 +150,7 @@ def _require_expected_total(intent: PaymentIntent, request: CheckoutRequest) -> 
 
 def _require_room_to_poll(tx: CustomerTransaction, gateway: Gateway) -> None:
     open_payments = Payment.objects.filter(
-        user_id=tx.user_id, gateway=gateway.name, status=PaymentStatus.PENDING
+        customer_id=tx.customer.pk, gateway=gateway.name, status=PaymentStatus.PENDING
     )
     if gateway.poll_interval and open_payments.count() >= MAX_POLLED_PER_CUSTOMER:
         message = _("You have too many open payments. Finish or cancel one first.")
@@ -187,7 +187,7 @@ def _payment_open(payment: Payment, gateway: Gateway, idempotent: IdempotentRequ
 def _payment_abandon(
     payment: Payment, refusal: GatewayRefused, idempotent: IdempotentRequest
 ) -> Payment:
-    with customer_transaction(payment.user_id, CUSTOMER) as tx:
+    with customer_transaction(payment.customer_id, CUSTOMER) as tx:
         payment = tx.payment(payment.pk)
         if payment.is_pending:
             tx.events.note(payment, storable(f"The gateway did not start it: {refusal}", 500))

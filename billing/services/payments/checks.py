@@ -107,7 +107,7 @@ def _stop(payment: Payment, gateway: Gateway, closing_state: State, actor: Actor
 
 def _capture(payment: Payment, gateway: Gateway, looked_at: datetime, actor: Actor) -> Payment:
     """Capturing has no idempotency key, so of all who saw CONFIRMED only one may send it."""
-    with customer_transaction(payment.user_id, actor, durable=True) as tx:
+    with customer_transaction(payment.customer_id, actor, durable=True) as tx:
         payment = tx.payment(payment.pk)
         sent_at = payment.capture_sent_at
         # A check begun long after the last try and still showing CONFIRMED proves that try void.

@@ -35,6 +35,10 @@ def payment_complete(tx: CustomerTransaction, payment: Payment) -> None:
     if intent.status == IntentStatus.SUCCEEDED:
         detail = "Another payment had already paid for this order, so this one granted nothing."
         review_open(tx, payment, ReviewReason.DUPLICATE, detail)
+    elif tx.customer.erased_at:
+        intent_set_status(intent, IntentStatus.SUCCEEDED)
+        detail = "The customer had been erased when this was paid, so it granted nothing."
+        review_open(tx, payment, ReviewReason.CUSTOMER_ERASED, detail)
     elif problem := _coupon_problem(tx, intent, was_pending):
         intent_set_status(intent, IntentStatus.SUCCEEDED)
         detail = f"{problem} when this closed payment was paid, so it granted nothing."

@@ -40,7 +40,7 @@ def payment_settle(
 
     `asked_at` is when the call began: the report may be blind to anything after that.
     """
-    with customer_transaction(payment.user_id, actor) as tx:
+    with customer_transaction(payment.customer_id, actor) as tx:
         payment = tx.payment(payment.pk)
         # Spares the usual settlement a query for review items that it cannot have.
         may_be_in_review = not payment.is_paid and (
@@ -65,7 +65,7 @@ def payment_unanswered(
     payment: Payment, gateway: Gateway | None, error: GatewayError, *, actor: Actor, call: str = ""
 ) -> Payment:
     """Keep the status and ask again later. A named `call` goes on the timeline."""
-    with customer_transaction(payment.user_id, actor) as tx:
+    with customer_transaction(payment.customer_id, actor) as tx:
         payment = tx.payment(payment.pk)
         if call:
             tx.events.note(payment, storable(f"No clear answer to {call}: {error}", 500))
@@ -94,6 +94,8 @@ def report_problem(payment: Payment, report: Report) -> str:
 
 def payer_link(payment: Payment, payer: Payer) -> None:
     """Only ever called with what the gateway itself told us."""
+    if payment.customer.erased_at:
+        return
     known = {"name": storable(payer.name, 200), "email": storable(payer.email, 254)}
     payment.client, _created = Client.objects.update_or_create(
         phone=storable(payer.phone, 20), defaults={k: v for k, v in known.items() if v}

@@ -89,6 +89,9 @@ def refund_close(
     if status == RefundStatus.FAILED:
         # A refund made at the gateway meanwhile may have been taken for this one.
         payment.next_check_at = tx.now
+        if tx.customer.erased_at and payment.subscriptions.exists():
+            detail = f"{refund} failed, and its tokens cannot go back to an erased customer."
+            review_open(tx, payment, ReviewReason.CUSTOMER_ERASED, detail, refund)
 
 
 def refunds_apply(

@@ -25,7 +25,7 @@ class RefundPreview:
 
 
 def refund_preview(payment: Payment, amount_minor: int | None = None) -> RefundPreview:
-    summary_get(payment.user_id)  # Lets a plan that has run out expire first.
+    summary_get(payment.customer_id)  # Lets a plan that has run out expire first.
     refunds = counted_refunds(payment)
     left_minor = refundable_minor(payment, refunds)
     amount_minor = left_minor if amount_minor is None else min(amount_minor, left_minor)

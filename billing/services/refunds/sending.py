@@ -63,10 +63,10 @@ def refund_create(
     text = short_text(reason, "reason")
     asked = None if amount is None else _amount_parse(amount, payment.currency)
     idempotent = IdempotentRequest.of(
-        payment.user_id, actor, idempotency_key, "refund", payment.pk, asked, by_other_means
+        payment.customer_id, actor, idempotency_key, "refund", payment.pk, asked, by_other_means
     )
     gateway = None if by_other_means else gateway_of(payment)
-    with customer_transaction(payment.user_id, actor, durable=True) as tx:
+    with customer_transaction(payment.customer_id, actor, durable=True) as tx:
         first = idempotent.first_result()
         if first is None:
             payment = tx.payment(payment.pk)
@@ -175,7 +175,7 @@ def _order_of(refund: Refund) -> RefundOrder:
 
 
 def _refund_settle(refund: Refund, outcome: RefundReport | GatewayError, actor: Actor) -> Refund:
-    with customer_transaction(refund.payment.user_id, actor) as tx:
+    with customer_transaction(refund.payment.customer_id, actor) as tx:
         payment = tx.payment(refund.payment_id)
         refund = payment.refunds.get(pk=refund.pk)
         if not refund.is_in_flight:
@@ -189,8 +189,8 @@ def _refund_settle(refund: Refund, outcome: RefundReport | GatewayError, actor: 
                 tx.events.note(payment, f"No clear answer to {refund}: {refund.status_detail}")
         refund.sent_at = refund.sent_at or tx.now
         if state in _FINAL:
+            reviews_close(actor.label, f"The gateway answered: {_FINAL[state]}.", refund=refund)
             refund_close(tx, payment, refund, _FINAL[state])
-            reviews_close(actor.label, f"The gateway answered: {refund.status}.", refund=refund)
             return refund
         if state == RefundState.PENDING:
             refund.status = RefundStatus.PENDING

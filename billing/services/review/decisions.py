@@ -43,6 +43,11 @@ class Decision(StrEnum):
 
 def review_choices(item: ReviewItem) -> list[Decision]:
     """No choice closes an item while its payment is undecided, or we hold money for nothing."""
+    is_erased = item.payment and item.payment.customer.erased_at
+    return [choice for choice in _choices(item) if not (is_erased and choice == Decision.GRANT)]
+
+
+def _choices(item: ReviewItem) -> list[Decision]:
     payment = item.payment
     if item.resolved_at:
         return []
@@ -83,7 +88,7 @@ def review_decide(
     typed = received_parse(item.payment, amount, currency) if is_arrived else None
     if is_arrived or decision == Decision.MARK_UNPAID:
         received_confirm(item.payment, typed, is_arrived=is_arrived, actor=actor)
-    with customer_transaction(item.payment.user_id, actor) as tx:
+    with customer_transaction(item.payment.customer_id, actor) as tx:
         payment = tx.payment(item.payment.pk)
         item = _record(item, decision, text, actor)
         tx.events.note(payment, f"Review decided ({decision.replace('_', ' ')}): {text}")

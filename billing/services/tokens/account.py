@@ -5,7 +5,7 @@ a balance and its ledger cannot part.
 """
 
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from django.utils.translation import gettext as _
 
@@ -33,17 +33,17 @@ class TokenAccount:
 
     def __init__(self, tx: CustomerTransaction) -> None:
         """Locks the live subscriptions, and brings them and the holds up to date."""
-        wallet, events = tx.wallet, tx.events
-        self._wallet = wallet
-        self._wallet_as_stored = rows.values_of(wallet)
+        customer, events = tx.customer, tx.events
+        self._customer = customer
+        self._customer_as_stored = rows.values_of(customer)
         self._events = events
         self._now = events.now
         self._entries: list[LedgerEntry] = []
-        self._subscriptions = lock_live_subscriptions(wallet)
+        self._subscriptions = lock_live_subscriptions(customer)
         self._as_stored = {s.pk: rows.values_of(s) for s in self._subscriptions}
         self._queue = QueueMoves(self._subscriptions, events)
         self._expire_plans()
-        self._expire_holds()
+        self._close_holds(HoldStatus.EXPIRED, expires_at__lte=self._now)
         self._rearm_low_balance()
 
     @property
@@ -56,14 +56,14 @@ class TokenAccount:
 
     @property
     def held(self) -> int:
-        return self._wallet.tokens_held
+        return self._customer.tokens_held
 
     def get(self, subscription_id: int) -> Subscription:
         """Any subscription of this customer, as the one object that `save` will write."""
         for subscription in self._subscriptions:
             if subscription.pk == subscription_id:
                 return subscription
-        subscription = Subscription.objects.get(pk=subscription_id, user_id=self._wallet.pk)
+        subscription = Subscription.objects.get(pk=subscription_id, customer_id=self._customer.pk)
         self._subscriptions.append(subscription)
         self._as_stored[subscription.pk] = rows.values_of(subscription)
         return subscription
@@ -77,7 +77,7 @@ class TokenAccount:
         start_now: bool = False,
     ) -> None:
         """Start a new subscription, or queue it. `start_now` is ignored where it is not allowed."""
-        subscription.user_id = self._wallet.pk
+        subscription.customer_id = self._customer.pk
         subscription.created_at = self._now
         if subscription.duration_days:
             subscription.time_left = timedelta(days=subscription.duration_days)
@@ -90,7 +90,7 @@ class TokenAccount:
             self._queue.start_paid_plan()
         self._queue.advance()
         self._write_subscriptions()
-        self._wallet.low_balance_noted = self._is_low()
+        self._customer.low_balance_noted = self._is_low()
 
     def prepare_to_spend(self) -> None:
         """The first release could leave tokens waiting behind an empty plan."""
@@ -115,7 +115,7 @@ class TokenAccount:
         for subscription, part in self._parts(hold.amount):
             self._post(subscription, EntryKind.HOLD, -part, hold.description, hold)
             subscription.tokens_held += part
-            self._wallet.tokens_held += part
+            self._customer.tokens_held += part
 
     def close_hold(self, hold: Hold, status: HoldStatus, cost: int = 0) -> None:
         """Charge `cost` to the held tokens and then to what is available; return the rest."""
@@ -133,7 +133,7 @@ class TokenAccount:
         self._advance_after(spent_from)
         if unpaid:
             unpaid -= self.take(unpaid, EntryKind.SPEND, hold.description, hold)
-        self._wallet.tokens_held -= hold.amount
+        self._customer.tokens_held -= hold.amount
         hold.status, hold.closed_at = status, self._now
         hold.tokens_spent, hold.shortfall = cost - unpaid, unpaid
         hold.save(update_fields=["status", "closed_at", "tokens_spent", "shortfall"])
@@ -176,20 +176,31 @@ class TokenAccount:
         self._queue.advance()
 
     def note_low_balance(self) -> None:
-        if self._is_low() and not self._wallet.low_balance_noted:
-            self._wallet.low_balance_noted = True
+        if self._is_low() and not self._customer.low_balance_noted:
+            self._customer.low_balance_noted = True
             self._events.record(
                 EventType.BALANCE_LOW, None, tokens_available=self.available, tokens_held=self.held
             )
 
+    def close(self) -> None:
+        """Release every hold, and end every subscription with its tokens."""
+        self._close_holds(HoldStatus.RELEASED)
+        for subscription in self.live:
+            self._post(subscription, EntryKind.EXPIRY, -subscription.tokens_remaining, "Erased")
+            self._queue.end(
+                subscription, Status.USED_UP if subscription.is_pack else Status.EXPIRED
+            )
+
     def save(self) -> None:
+        if self._customer.erased_at:
+            self.close()  # A failed refund or a won chargeback may have brought tokens back.
         self._write_subscriptions()
         for entry in self._entries:
             entry.subscription_id = entry.subscription.pk  # A new one had no id when it was posted.
         rows.insert_all(self._entries)
         self._rearm_low_balance()
-        if names := rows.changed(self._wallet, self._wallet_as_stored):
-            rows.update(self._wallet, names)
+        if names := rows.changed(self._customer, self._customer_as_stored):
+            rows.update(self._customer, names)
 
     def _write_subscriptions(self) -> None:
         # The active one goes last: its predecessor must first give up the unique place.
@@ -201,7 +212,7 @@ class TokenAccount:
             self._as_stored[subscription.pk] = rows.values_of(subscription)
 
     def _rearm_low_balance(self) -> None:
-        self._wallet.low_balance_noted &= self._is_low()
+        self._customer.low_balance_noted &= self._is_low()
 
     def _is_low(self) -> bool:
         return bool(self.available + self.held <= setting("BILLING_LOW_BALANCE_TOKENS"))
@@ -219,7 +230,7 @@ class TokenAccount:
         subscription.tokens_remaining += amount
         self._entries.append(
             LedgerEntry(
-                user_id=self._wallet.pk,
+                customer_id=self._customer.pk,
                 subscription=subscription,
                 hold=hold,
                 kind=kind,
@@ -251,11 +262,11 @@ class TokenAccount:
             self._queue.end(active, Status.EXPIRED, active.end_date)
             self._queue.advance(active.end_date)
 
-    def _expire_holds(self) -> None:
-        if self._wallet.tokens_held:
-            holds = Hold.objects.filter(user_id=self._wallet.pk, status=HoldStatus.OPEN)
-            for hold in holds.filter(expires_at__lte=self._now).order_by("expires_at", "pk"):
-                self.close_hold(hold, HoldStatus.EXPIRED)
+    def _close_holds(self, status: HoldStatus, **which: datetime) -> None:
+        if self._customer.tokens_held:
+            holds = Hold.objects.filter(customer_id=self._customer.pk, status=HoldStatus.OPEN)
+            for hold in holds.filter(**which).order_by("expires_at", "pk"):
+                self.close_hold(hold, status)
 
     def _apply_revocation(self, subscription: Subscription, description: str) -> None:
         owed = subscription.tokens_to_revoke - subscription.tokens_revoked

@@ -24,7 +24,7 @@ def batch_keys_derive(requests: Sequence[SpendRequest], batch_key: str) -> None:
     by_customer = defaultdict(list)
     for request in requests:
         if not request.key:
-            by_customer[request.user_id].append(request)
+            by_customer[request.customer].append(request)
     stem = fingerprint(batch_key)
     for own in by_customer.values():
         whole = fingerprint("spend_batch", sorted(_contents(own)))[:31]
@@ -45,8 +45,9 @@ def _contents(requests: Sequence[SpendRequest]) -> list[tuple[int, str]]:
 class BatchKey:
     """What one customer has been charged under a batch's key. Use it under their lock."""
 
-    def __init__(self, requests: Sequence[SpendRequest], actor: Actor) -> None:
+    def __init__(self, customer_pk: int, requests: Sequence[SpendRequest], actor: Actor) -> None:
         """`requests` are the customer's items that share the key; with none it reads nothing."""
+        self._customer_pk = customer_pk
         self._actor = actor
         self._next_number = 0
         self._is_changed = False
@@ -58,7 +59,7 @@ class BatchKey:
     def _read(self, requests: Sequence[SpendRequest]) -> None:
         first, stem = requests[0], requests[0].batch_stem
         rows = IdempotencyKey.objects.filter(
-            user_id=first.user_id,
+            customer_id=self._customer_pk,
             caller=self._actor.caller,
             key__range=(stem, stem + RANGE_END),
             key__startswith=f"{stem}\t",
@@ -88,5 +89,5 @@ class BatchKey:
 
     def remember(self, request: SpendRequest, result: Any) -> None:
         key = _key(request.batch_stem, self._next_number)
-        IdempotentRequest(request.user_id, self._actor, key, request.fingerprint).remember(result)
+        IdempotentRequest(self._customer_pk, self._actor, key, request.fingerprint).remember(result)
         self._next_number += 1

@@ -1,7 +1,6 @@
 """Tokens given or taken without a payment: trials, goodwill and corrections."""
 
 from dataclasses import asdict, dataclass
-from typing import Any
 
 from django.utils.translation import gettext as _
 
@@ -12,7 +11,12 @@ from billing.services.core.actors import Actor
 from billing.services.core.idempotency import IdempotentRequest
 from billing.services.core.inputs import MAX_ID, short_text, whole_number
 from billing.services.core.transaction import customer_transaction
-from billing.services.customers.identity import customer_get, customer_refusal
+from billing.services.customers.identity import (
+    CustomerRef,
+    customer_get,
+    customer_require_active,
+    customer_require_present,
+)
 from billing.services.tokens.account import TokenAccount, require_tokens
 from billing.services.tokens.plans import plans_get
 
@@ -30,7 +34,7 @@ def _loose_pack(tokens: int, name: str) -> Subscription:
 
 
 def tokens_grant(
-    user_id: Any,
+    customer: CustomerRef,
     *,
     reason: object,
     actor: Actor,
@@ -47,14 +51,15 @@ def tokens_grant(
     attr = given[0]
     number = whole_number(choices[attr], attr, maximum=MAX_TOKENS if attr == "amount" else MAX_ID)
     text = short_text(reason, "reason", required=True)
-    idempotent = IdempotentRequest.of(user_id, actor, idempotency_key, "grant", attr, number, text)
-    inactive = customer_refusal(user_id)
-    with customer_transaction(user_id, actor) as tx:
+    customer_pk = customer_get(customer).pk
+    idempotent = IdempotentRequest.of(
+        customer_pk, actor, idempotency_key, "grant", attr, number, text
+    )
+    with customer_transaction(customer_pk, actor) as tx:
         account = tx.load(TokenAccount)
         if first := idempotent.first_result():
             return GrantResult(**first)
-        if inactive:
-            raise inactive
+        customer_require_active(tx.customer)
         if attr == "amount":
             subscription = _loose_pack(number, "Granted tokens")
         else:
@@ -72,17 +77,23 @@ def tokens_grant(
 
 
 def tokens_adjust(
-    user_id: Any, change: int, *, reason: object, actor: Actor, idempotency_key: object = None
+    customer: CustomerRef,
+    change: int,
+    *,
+    reason: object,
+    actor: Actor,
+    idempotency_key: object = None,
 ) -> int:
     """Correct a balance up (a new pack) or down (in spending order); return what is available."""
     tokens = whole_number(abs(change), "amount")
     text = short_text(reason, "reason", required=True)
-    idempotent = IdempotentRequest.of(user_id, actor, idempotency_key, "adjust", change, text)
-    customer_get(user_id)
-    with customer_transaction(user_id, actor) as tx:
+    customer_pk = customer_get(customer).pk
+    idempotent = IdempotentRequest.of(customer_pk, actor, idempotency_key, "adjust", change, text)
+    with customer_transaction(customer_pk, actor) as tx:
         account = tx.load(TokenAccount)
         if first := idempotent.first_result():
             return int(first["tokens_available"])
+        customer_require_present(tx.customer)
         if change > 0:
             account.add(_loose_pack(tokens, "Adjustment"), EntryKind.ADJUSTMENT, text)
         else:

@@ -7,12 +7,12 @@ from typing import Any
 from django.utils.translation import gettext as _
 
 from billing.errors import Conflict, NotFound
-from billing.models import Hold, HoldStatus
+from billing.models import Customer, Hold, HoldStatus
 from billing.services.core.actors import Actor
 from billing.services.core.idempotency import IdempotentRequest
 from billing.services.core.inputs import short_text, whole_number
 from billing.services.core.transaction import customer_transaction
-from billing.services.customers.identity import customer_refusal
+from billing.services.customers.identity import CustomerRef, customer_get, customer_require_active
 from billing.services.tokens.account import TokenAccount, require_tokens
 
 DEFAULT_TTL_SECONDS = 300
@@ -41,14 +41,14 @@ def _outcome(hold: Hold, tokens_available: int) -> dict[str, Any]:
     }
 
 
-def _result(hold: Hold, outcome: dict[str, Any]) -> HoldResult:
+def _result(customer: Customer, hold: Hold, outcome: dict[str, Any]) -> HoldResult:
     return HoldResult(
-        user_id=hold.user_id, amount=hold.amount, expires_at=hold.expires_at, **outcome
+        user_id=customer.user_id, amount=hold.amount, expires_at=hold.expires_at, **outcome
     )
 
 
 def hold_create(
-    user_id: Any,
+    customer: CustomerRef,
     amount: object,
     *,
     actor: Actor,
@@ -60,20 +60,19 @@ def hold_create(
     ttl_seconds = DEFAULT_TTL_SECONDS if ttl_seconds is None else ttl_seconds
     seconds = whole_number(ttl_seconds, "ttl_seconds", maximum=MAX_TTL_SECONDS)
     text = short_text(description, "description")
+    customer_pk = customer_get(customer).pk
     idempotent = IdempotentRequest.of(
-        user_id, actor, idempotency_key, "hold", tokens, seconds, text
+        customer_pk, actor, idempotency_key, "hold", tokens, seconds, text
     )
-    inactive = customer_refusal(user_id)
-    with customer_transaction(user_id, actor) as tx:
+    with customer_transaction(customer_pk, actor) as tx:
         account = tx.load(TokenAccount)
         if first := idempotent.first_result():
-            return _result(Hold.objects.get(pk=first["id"]), first)
-        if inactive:
-            raise inactive
+            return _result(tx.customer, Hold.objects.get(pk=first["id"]), first)
+        customer_require_active(tx.customer)
         account.prepare_to_spend()
         require_tokens(tokens, account.available)
         hold = Hold.objects.create(
-            user_id=tx.user_id,
+            customer_id=tx.customer.pk,
             amount=tokens,
             description=text,
             created_at=tx.now,
@@ -82,7 +81,7 @@ def hold_create(
         account.open_hold(hold)
         outcome = _outcome(hold, account.available)
         idempotent.remember(outcome)
-        return _result(hold, outcome)
+        return _result(tx.customer, hold, outcome)
 
 
 def hold_settle(
@@ -105,11 +104,11 @@ def _close(hold_id: int, status: HoldStatus, cost: int, actor: Actor, key: objec
     hold = Hold.objects.filter(pk=hold_id).first()
     if hold is None:
         raise NotFound(_("There is no such hold."))
-    idempotent = IdempotentRequest.of(hold.user_id, actor, key, status, hold.pk, cost)
-    with customer_transaction(hold.user_id, actor) as tx:
+    idempotent = IdempotentRequest.of(hold.customer_id, actor, key, status, hold.pk, cost)
+    with customer_transaction(hold.customer_id, actor) as tx:
         account = tx.load(TokenAccount)
         if first := idempotent.first_result():
-            return _result(hold, first)
+            return _result(tx.customer, hold, first)
         hold.refresh_from_db()
         if hold.status == HoldStatus.OPEN:
             account.close_hold(hold, status, cost)
@@ -121,4 +120,4 @@ def _close(hold_id: int, status: HoldStatus, cost: int, actor: Actor, key: objec
             )
         outcome = _outcome(hold, account.available)
         idempotent.remember(outcome)
-        return _result(hold, outcome)
+        return _result(tx.customer, hold, outcome)

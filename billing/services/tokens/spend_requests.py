@@ -3,14 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 from django.utils.translation import gettext as _
 
 from billing.errors import BillingError, InvalidRequest
 from billing.services.core.idempotency import fingerprint, key_clean
 from billing.services.core.inputs import short_text, whole_number
-from billing.services.customers.identity import customer_id_parse
+from billing.services.customers.identity import CustomerRef, user_id_parse
 
 MAX_BATCH_ITEMS = 1000
 
@@ -23,7 +22,7 @@ class SpendResult:
 
 @dataclass(slots=True)
 class SpendRequest:
-    user_id: Any
+    customer: CustomerRef
     amount: int
     description: str
     key: str
@@ -32,19 +31,19 @@ class SpendRequest:
 
     @classmethod
     def of(
-        cls, user_id: Any, amount: object, description: object = None, key: object = None
+        cls, customer: CustomerRef, amount: object, description: object = None, key: object = None
     ) -> "SpendRequest":
         tokens = whole_number(amount, "amount")
         text = short_text(description, "description")
         key = key_clean(key)
-        return cls(user_id, tokens, text, key, spend_fingerprint(tokens, text) if key else "")
+        return cls(customer, tokens, text, key, spend_fingerprint(tokens, text) if key else "")
 
     @classmethod
     def parse(cls, fields: object) -> "SpendRequest":
         if not isinstance(fields, dict | Mapping):
             raise InvalidRequest(_("Each item must be an object with user_id and amount."))
         return cls.of(
-            customer_id_parse(fields.get("user_id")),
+            user_id_parse(fields.get("user_id")),
             fields.get("amount"),
             fields.get("description"),
             fields.get("idempotency_key"),

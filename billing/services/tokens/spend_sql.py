@@ -5,8 +5,9 @@ declined, with nothing written, and left to the locked path in `spending`: a sub
 out, a spend across several, a plan or a hold past its time, a key already used, a balance turning
 low, and every refusal.
 
-It skips the wallet and locks the one row it changes. The locked path locks all of a customer's
-live rows, so the two exclude each other, and a row that changed during the wait is tested again.
+It skips the customer's lock and locks the one row it changes. The locked path locks all of a
+customer's live rows, so the two exclude each other, and a row that changed during the wait is
+tested again.
 """
 
 import json
@@ -21,8 +22,9 @@ from django.utils import timezone
 from psycopg import RawCursor, errors
 
 from billing.conf import setting
-from billing.models import Wallet
+from billing.models import Customer
 from billing.services.core.actors import Actor
+from billing.services.customers.identity import CustomerRef, users_can_be_hidden
 from billing.services.tokens.batch_keys import RANGE_END
 from billing.services.tokens.spend_requests import SpendRequest
 
@@ -34,12 +36,13 @@ logger = logging.getLogger(__name__)
 # `elsewhere` is what their other rows could give, and `must_keep` the least this one may be left
 # with. The smallest array is the head of the queue, found without a sort.
 _SOURCE = """
-SELECT source.id, source.status, source.elsewhere, greatest(
-    1, CASE WHEN NOT wallet.low_balance_noted
-        THEN $2::bigint + 1 - source.elsewhere - wallet.tokens_held END
+SELECT customer.id AS customer_id, customer.user_id, source.id, source.status, source.elsewhere,
+greatest(
+    1, CASE WHEN NOT customer.low_balance_noted
+        THEN $2::bigint + 1 - source.elsewhere - customer.tokens_held END
 ) AS must_keep
-FROM billing_subscription active
-JOIN billing_wallet wallet ON wallet.user_id = active.user_id
+FROM billing_customer customer
+JOIN billing_subscription active ON active.customer_id = customer.id
 CROSS JOIN LATERAL (
     SELECT
         sum(tokens_remaining) FILTER (WHERE plan_type = 'token_plan')::bigint AS packed,
@@ -49,7 +52,7 @@ CROSS JOIN LATERAL (
             WHERE plan_type = 'full_plan' AND tokens_remaining + tokens_held > 0
                 AND tokens_to_revoke < tokens_included
         ) AS plan
-    FROM billing_subscription WHERE user_id = {user_id} AND status = 'queued'
+    FROM billing_subscription WHERE customer_id = customer.id AND status = 'queued'
 ) queue
 CROSS JOIN LATERAL (
     SELECT
@@ -61,26 +64,26 @@ CROSS JOIN LATERAL (
             WHEN active.plan_type = 'token_plan' THEN coalesce(queue.plan[4], 0)
             ELSE 0 END AS elsewhere
 ) source
-WHERE active.user_id = {user_id} AND active.status = 'active'
+WHERE customer.{column} = {value} AND customer.is_active AND active.status = 'active'
     AND (active.end_date IS NULL OR active.end_date > $1::timestamptz)
-    AND (wallet.tokens_held = 0 OR (
-        SELECT min(expires_at) FROM billing_hold WHERE user_id = {user_id} AND status = 'open'
+    AND (customer.tokens_held = 0 OR (
+        SELECT min(expires_at) FROM billing_hold WHERE customer_id = customer.id AND status = 'open'
     ) > $1::timestamptz)
-    AND {user_is_active}
+    AND (customer.user_id IS NULL OR {user_is_active})
 """
 
 # Ends both statements, writing the rows of their `spent`.
 _RECORD = """
 entries AS (
     INSERT INTO billing_ledgerentry
-        (user_id, subscription_id, kind, amount, description, actor, created_at)
-    SELECT user_id, subscription_id, 'spend', -amount, description, $4::text, $1::timestamptz
+        (customer_id, subscription_id, kind, amount, description, actor, created_at)
+    SELECT customer_id, subscription_id, 'spend', -amount, description, $4::text, $1::timestamptz
     FROM spent ORDER BY place
 ), keys AS (
-    INSERT INTO billing_idempotencykey (user_id, caller, key, fingerprint, result, created_at)
-    SELECT user_id, $3::text, key, fingerprint,
+    INSERT INTO billing_idempotencykey (customer_id, caller, key, fingerprint, result, created_at)
+    SELECT customer_id, $3::text, key, fingerprint,
         jsonb_build_object('amount', amount, 'tokens_available', available), $1::timestamptz
-    FROM spent WHERE key <> '' ORDER BY user_id, key
+    FROM spent WHERE key <> '' ORDER BY customer_id, key
 )
 SELECT place, available FROM spent
 """
@@ -93,49 +96,50 @@ WITH source AS MATERIALIZED ({source}), spent AS (
         AND target.tokens_remaining - $6::bigint >= source.must_keep
         AND NOT EXISTS (
             SELECT FROM billing_idempotencykey
-            WHERE user_id = $5::{id_type} AND caller = $3::text AND key = $8::text
+            WHERE customer_id = source.customer_id AND caller = $3::text AND key = $8::text
         )
-    RETURNING 0 AS place, target.user_id, target.id AS subscription_id, $6::bigint AS amount,
+    RETURNING 0 AS place, target.customer_id, target.id AS subscription_id, $6::bigint AS amount,
         $7::text AS description, $8::text AS key, $9::text AS fingerprint,
         target.tokens_remaining + source.elsewhere AS available
 ), {record}
 """
 
-# `turn` is the order in which customers are locked. The sorts in `_RECORD` need all of `spent`,
-# so every lock is held before anything is inserted. A batch's key may have been used for other
-# items, so its whole range is searched; `min` keeps that search on the index.
+# Customers are locked in one order, however a batch names them. The sorts in `_RECORD` need all of
+# `spent`, so every lock is held before anything is inserted. A batch's key may have been used for
+# other items, so its whole range is searched; `min` keeps that search on the index.
 _MANY = """
 WITH items AS MATERIALIZED (
-    SELECT item.*, CASE WHEN item.batch_stem = '' THEN (
-        SELECT key FROM billing_idempotencykey
-        WHERE user_id = item.user_id AND caller = $3::text AND key = item.key
-    ) ELSE (
-        SELECT min(key) FROM billing_idempotencykey
-        WHERE user_id = item.user_id AND caller = $3::text
-            AND key BETWEEN item.batch_stem AND item.batch_stem || $6::text
-    ) END AS used_key
-    FROM json_to_recordset($5::json) AS item (
-        place int, turn int, user_id {id_type}, amount bigint, so_far bigint,
+    SELECT * FROM json_to_recordset($5::json) AS item (
+        place int, turn int, ref {id_type}, amount bigint, so_far bigint,
         description text, key text, fingerprint text, batch_stem text
     )
 ), source AS MATERIALIZED (
-    SELECT customer.turn, customer.total, source.*
-    FROM (
-        SELECT turn, user_id, max(so_far) AS total FROM items
-        GROUP BY turn, user_id HAVING count(used_key) = 0
-    ) customer
+    SELECT named.turn, named.total, source.*
+    FROM (SELECT turn, ref, max(so_far) AS total FROM items GROUP BY turn, ref) named
     CROSS JOIN LATERAL ({source} LIMIT 1) source
+), repeated AS MATERIALIZED (
+    SELECT turn FROM items JOIN source USING (turn)
+    WHERE CASE WHEN items.batch_stem = '' THEN (
+        SELECT key FROM billing_idempotencykey
+        WHERE customer_id = source.customer_id AND caller = $3::text AND key = items.key
+    ) ELSE (
+        SELECT min(key) FROM billing_idempotencykey
+        WHERE customer_id = source.customer_id AND caller = $3::text
+            AND key BETWEEN items.batch_stem AND items.batch_stem || $6::text
+    ) END IS NOT NULL
 ), locked AS MATERIALIZED (
-    SELECT source.turn, source.total, source.id, source.elsewhere, target.tokens_remaining
+    SELECT source.turn, source.total, source.customer_id, source.id, source.elsewhere,
+        target.tokens_remaining
     FROM source JOIN billing_subscription target ON target.id = source.id
     WHERE target.status = source.status
         AND target.tokens_remaining - source.total >= source.must_keep
-    ORDER BY source.turn FOR NO KEY UPDATE OF target
+        AND source.turn NOT IN (SELECT turn FROM repeated)
+    ORDER BY source.user_id, source.customer_id FOR NO KEY UPDATE OF target
 ), lowered AS (
     UPDATE billing_subscription target SET tokens_remaining = locked.tokens_remaining - locked.total
     FROM locked WHERE target.id = locked.id
 ), spent AS (
-    SELECT items.*, locked.id AS subscription_id,
+    SELECT items.*, locked.customer_id, locked.id AS subscription_id,
         locked.tokens_remaining + locked.elsewhere - items.so_far AS available
     FROM items JOIN locked USING (turn)
 ), {record}
@@ -149,9 +153,9 @@ def spend_one(request: SpendRequest, actor: Actor) -> int | None:
         return None
     rows = _run(
         database,
-        single_statement(),
+        single_statement(request.customer.column),
         actor,
-        _stored_id(request.user_id, database),
+        _stored_id(request.customer, database),
         str(request.amount),
         request.description,
         request.key,
@@ -161,7 +165,8 @@ def spend_one(request: SpendRequest, actor: Actor) -> int | None:
 
 
 def spend_many(customers: Sequence[dict[int, SpendRequest]], actor: Actor) -> dict[int, int]:
-    """Take each customer's requests by their place in the batch, customers in ascending order.
+    """Take each customer's requests by their place in the batch. All must name their customer
+    by the same column, or one customer could be charged from the same balance twice.
 
     Return the tokens left available after each place. A customer is served whole or not at all.
     """
@@ -180,7 +185,7 @@ def spend_many(customers: Sequence[dict[int, SpendRequest]], actor: Actor) -> di
                 {
                     "place": place,
                     "turn": turn,
-                    "user_id": _stored_id(request.user_id, database),
+                    "ref": _stored_id(request.customer, database),
                     "amount": request.amount,
                     "so_far": so_far,
                     "description": request.description,
@@ -189,16 +194,19 @@ def spend_many(customers: Sequence[dict[int, SpendRequest]], actor: Actor) -> di
                     "batch_stem": request.batch_stem,
                 }
             )
-    statement = _statement(_MANY, "customer.user_id")
-    return dict(_run(database, statement, actor, json.dumps(items), RANGE_END)) if items else {}
+    if not items:
+        return {}
+    [column] = {request.customer.column for requests in customers for request in requests.values()}
+    statement = _statement(_MANY, column, "named.ref")
+    return dict(_run(database, statement, actor, json.dumps(items), RANGE_END))
 
 
-def single_statement() -> str:
-    return _statement(_ONE, "$5::{id_type}")
+def single_statement(column: str) -> str:
+    return _statement(_ONE, column, "$5::{id_type}")
 
 
 def _applies(database: Any) -> bool:
-    # In a caller's transaction the row would stay locked ahead of its wallet, against the order.
+    # In a caller's transaction the row would stay locked ahead of its customer, against the order.
     return (
         database.vendor == "postgresql"
         and database.get_autocommit()
@@ -206,32 +214,35 @@ def _applies(database: Any) -> bool:
     )
 
 
-def _stored_id(user_id: Any, database: Any) -> str:
-    return str(Wallet._meta.pk.get_db_prep_value(user_id, database))
+def _stored_id(ref: CustomerRef, database: Any) -> str:
+    return str(_field(ref.column).get_db_prep_value(ref.value, database))
+
+
+def _field(column: str) -> Any:
+    return Customer._meta.get_field(column)
 
 
 @cache
 def _user_is_active_sql() -> str | None:
     """None where only Python can tell: `is_active` is computed, or the manager hides some users."""
     model = get_user_model()
-    if model._default_manager.all().query.where:
+    if users_can_be_hidden():
         return None
     for field in model._meta.concrete_fields:
         if field.name == "is_active" and field.get_internal_type() == "BooleanField":
             owner = field.model._meta
             names = (field.column, owner.db_table, owner.pk.column)
             column, table, key = (connection.ops.quote_name(str(name)) for name in names)
-            return (
-                f"(SELECT person.{column} FROM {table} person WHERE person.{key} = wallet.user_id)"
-            )
+            return f"(SELECT u.{column} FROM {table} u WHERE u.{key} = customer.user_id)"
     return "true" if getattr(model, "is_active", True) is True else None
 
 
 @cache
-def _statement(template: str, user_id: str) -> str:
-    id_type = Wallet._meta.pk.db_type(connection)
+def _statement(template: str, column: str, value: str) -> str:
+    field = _field(column)
+    id_type = field.cast_db_type(connection) if field.is_relation else field.rel_db_type(connection)
     source = _SOURCE.format(
-        user_id=user_id.format(id_type=id_type), user_is_active=_user_is_active_sql()
+        column=column, value=value.format(id_type=id_type), user_is_active=_user_is_active_sql()
     )
     return template.format(source=source, record=_RECORD, id_type=id_type)
 
@@ -254,7 +265,9 @@ def _run(database: Any, statement: str, actor: Actor, *values: str) -> list[tupl
     except DatabaseError as error:
         if isinstance(error.__cause__, errors.DeadlockDetected):
             # A host project's own transaction may lock several customers, in any order.
-            logger.warning("A spend met a deadlock, and is being retried under the wallet's lock.")
+            logger.warning(
+                "A spend met a deadlock, and is being retried under the customer's lock."
+            )
         elif not isinstance(error.__cause__, errors.UniqueViolation):  # A rival took a key first.
             raise
         return []

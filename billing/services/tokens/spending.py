@@ -3,14 +3,13 @@
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import asdict
-from typing import Any
 
 from billing.errors import BillingError
 from billing.models import EntryKind
 from billing.services.core.actors import Actor
 from billing.services.core.idempotency import IdempotentRequest, key_clean
 from billing.services.core.transaction import customer_transaction
-from billing.services.customers.identity import customer_refusal
+from billing.services.customers.identity import CustomerRef, customer_get, customer_require_active
 from billing.services.tokens import spend_sql
 from billing.services.tokens.account import TokenAccount, require_tokens
 from billing.services.tokens.batch_keys import BatchKey, batch_keys_derive
@@ -24,7 +23,7 @@ def tokens_spend(request: SpendRequest, *, actor: Actor) -> SpendResult:
     available = spend_sql.spend_one(request, actor)
     if available is not None:
         return SpendResult(request.amount, available)
-    [outcome] = _spend_locked(request.user_id, [request], actor)
+    [outcome] = _spend_locked(request.customer, [request], actor)
     if isinstance(outcome, BillingError):
         raise outcome
     return outcome
@@ -35,7 +34,7 @@ def tokens_spend_batch(
 ) -> list[Outcome]:
     """Each item succeeds or fails alone. One customer's items are taken in the order given."""
     outcomes: dict[int, Outcome] = {}
-    by_customer: dict[Any, dict[int, SpendRequest]] = defaultdict(dict)
+    by_customer: dict[CustomerRef, dict[int, SpendRequest]] = defaultdict(dict)
     parsed = batch_parse(items)
     if batch_key := key_clean(idempotency_key):
         batch_keys_derive([item for item in parsed if isinstance(item, SpendRequest)], batch_key)
@@ -43,32 +42,36 @@ def tokens_spend_batch(
         if isinstance(item, BillingError):
             outcomes[place] = item
         else:
-            by_customer[item.user_id][place] = item
+            by_customer[item.customer][place] = item
     # Ascending on both paths, since a caller's own transaction keeps every lock to its end.
-    user_ids = sorted(by_customer)
-    available = spend_sql.spend_many([by_customer[user_id] for user_id in user_ids], actor)
-    for user_id in user_ids:
-        requests = by_customer[user_id]
+    refs = sorted(by_customer)
+    available = spend_sql.spend_many([by_customer[ref] for ref in refs], actor)
+    for ref in refs:
+        requests = by_customer[ref]
         if next(iter(requests)) in available:
             for place, request in requests.items():
                 outcomes[place] = SpendResult(request.amount, available[place])
         else:
-            locked = _spend_locked(user_id, requests.values(), actor)
+            locked = _spend_locked(ref, requests.values(), actor)
             outcomes.update(zip(requests, locked, strict=True))
     return [outcomes[place] for place in range(len(outcomes))]
 
 
-def _spend_locked(user_id: Any, requests: Collection[SpendRequest], actor: Actor) -> list[Outcome]:
+def _spend_locked(
+    ref: CustomerRef, requests: Collection[SpendRequest], actor: Actor
+) -> list[Outcome]:
     """One customer's requests in one transaction, under their lock."""
     outcomes: list[Outcome] = []
     try:
-        inactive = customer_refusal(user_id)
-        with customer_transaction(user_id, actor) as tx:
+        customer_pk = customer_get(ref).pk
+        with customer_transaction(customer_pk, actor) as tx:
             account = tx.load(TokenAccount)
-            batch = BatchKey([request for request in requests if request.batch_stem], actor)
+            batch = BatchKey(
+                customer_pk, [request for request in requests if request.batch_stem], actor
+            )
             account.prepare_to_spend()
             for request in requests:
-                idempotent = IdempotentRequest(user_id, actor, request.key, request.fingerprint)
+                idempotent = IdempotentRequest(customer_pk, actor, request.key, request.fingerprint)
                 try:
                     first = (
                         batch.first_result(request)
@@ -78,8 +81,7 @@ def _spend_locked(user_id: Any, requests: Collection[SpendRequest], actor: Actor
                     if first:
                         outcomes.append(SpendResult(**first))
                         continue
-                    if inactive:
-                        raise inactive
+                    customer_require_active(tx.customer)
                     require_tokens(request.amount, account.available)
                 except BillingError as refusal:
                     outcomes.append(refusal)

@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
 
 from django.db.models import Subquery
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from billing.errors import Conflict, NotFound
-from billing.models import Hold, HoldStatus, Subscription, SubscriptionStatus, Wallet
+from billing.models import Customer, Hold, HoldStatus, Subscription, SubscriptionStatus
 from billing.models.subscriptions import LIVE_STATUSES
 from billing.services.core.actors import SYSTEM, Actor
 from billing.services.core.idempotency import IdempotentRequest
@@ -38,37 +37,39 @@ class SubscriptionSummary:
         return queue.tokens_available(self.live)
 
 
-def summary_get(user_id: Any) -> SubscriptionSummary:
+def summary_get(customer_pk: int) -> SubscriptionSummary:
     """Takes no lock unless a plan or a hold has run out and has to be closed first."""
-    wallet_held = Wallet.objects.filter(pk=user_id).values_list("tokens_held", flat=True)
     # In one statement, or tokens moving into a hold meanwhile would count as both free and held.
-    subscriptions = Subscription.objects.filter(user_id=user_id, status__in=LIVE_STATUSES)
-    live = list(subscriptions.annotate(all_held=Subquery(wallet_held)))
-    held = live[0].all_held if live else wallet_held.first() or 0
+    held_by_customer = Customer.objects.filter(pk=customer_pk).values_list("tokens_held", flat=True)
+    subscriptions = Subscription.objects.filter(customer_id=customer_pk, status__in=LIVE_STATUSES)
+    live = list(subscriptions.annotate(all_held=Subquery(held_by_customer)))
+    held = live[0].all_held if live else held_by_customer.get()
     now = timezone.now()
-    if queue.is_over(queue.active_of(live), now) or (held and _has_overdue_hold(user_id, now)):
-        return summary_update(user_id)
+    if queue.is_over(queue.active_of(live), now) or (held and _has_overdue_hold(customer_pk, now)):
+        return summary_update(customer_pk)
     return SubscriptionSummary(list(live), held)
 
 
-def _has_overdue_hold(user_id: Any, now: datetime) -> bool:
-    holds = Hold.objects.filter(user_id=user_id, status=HoldStatus.OPEN)
+def _has_overdue_hold(customer_pk: int, now: datetime) -> bool:
+    holds = Hold.objects.filter(customer_id=customer_pk, status=HoldStatus.OPEN)
     return holds.filter(expires_at__lte=now).exists()
 
 
-def summary_update(user_id: Any) -> SubscriptionSummary:
+def summary_update(customer_pk: int) -> SubscriptionSummary:
     """Close the plans and holds that have run out."""
-    with customer_transaction(user_id, SYSTEM) as tx:
+    with customer_transaction(customer_pk, SYSTEM) as tx:
         account = tx.load(TokenAccount)
         return SubscriptionSummary(account.live, account.held)
 
 
 def subscription_start_now(
-    user_id: Any, subscription_id: int, *, actor: Actor, idempotency_key: object = None
+    customer_pk: int, subscription_id: int, *, actor: Actor, idempotency_key: object = None
 ) -> None:
     """Start a queued full plan. Asking again once it is active changes nothing."""
-    idempotent = IdempotentRequest.of(user_id, actor, idempotency_key, "start_now", subscription_id)
-    with customer_transaction(user_id, actor) as tx:
+    idempotent = IdempotentRequest.of(
+        customer_pk, actor, idempotency_key, "start_now", subscription_id
+    )
+    with customer_transaction(customer_pk, actor) as tx:
         account = tx.load(TokenAccount)
         if idempotent.first_result():
             return

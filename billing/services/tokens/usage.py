@@ -3,7 +3,6 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
-from typing import Any
 
 from django.db.models import QuerySet, Sum
 from django.db.models.functions import TruncDate
@@ -32,28 +31,30 @@ class UsageDay:
     tokens: int
 
 
-def balance_get(user_id: Any) -> Balance:
-    summary = summary_get(user_id)
+def balance_get(customer_pk: int) -> Balance:
+    summary = summary_get(customer_pk)
     return Balance(summary.tokens_available, summary.tokens_held)
 
 
-def ledger_get(user_id: Any) -> QuerySet[LedgerEntry]:
+def ledger_get(customer_pk: int) -> QuerySet[LedgerEntry]:
     """Newest first, including any expiry that is due."""
-    summary_get(user_id)
+    summary_get(customer_pk)
     # A range, not an equality, so that only the customer's own index gives this order. Otherwise,
     # for a large customer, PostgreSQL walks back through everybody's entries to find theirs.
-    own = LedgerEntry.objects.filter(user_id__gte=user_id, user_id__lte=user_id)
-    return own.order_by("user_id", "-pk")
+    own = LedgerEntry.objects.filter(customer_id__gte=customer_pk, customer_id__lte=customer_pk)
+    return own.order_by("customer_id", "-pk")
 
 
-def usage_page(user_id: Any, first: object, last: object) -> tuple[list[UsageDay], date | None]:
+def usage_page(customer_pk: int, first: object, last: object) -> tuple[list[UsageDay], date | None]:
     """The UTC days with spends from `first` to `last`, and the day that starts the next page."""
     last_day = _day_parse(last, "to") or timezone.now().astimezone(UTC).date()
     first_day = _day_parse(first, "from") or last_day - timedelta(days=DEFAULT_DAYS - 1)
     if first_day > last_day:
         raise InvalidRequest(_("The first day must not be after the last."), attr="from")
     spends = LedgerEntry.objects.filter(
-        user_id=user_id, kind=EntryKind.SPEND, created_at__lt=_midnight(last_day + timedelta(1))
+        customer_id=customer_pk,
+        kind=EntryKind.SPEND,
+        created_at__lt=_midnight(last_day + timedelta(1)),
     )
 
     def first_spend_from(day: date) -> date | None:

@@ -21,10 +21,10 @@ def _deliveries() -> Iterator[Rule]:
     rows = Subscription.objects.all()
     bought = rows.filter(payment__isnull=False)
     payment = Payment.objects.filter(pk=OuterRef("payment_id"))
-    paid = payment.filter(user=OuterRef("user"), status__in=PAID_STATUSES)
+    paid = payment.filter(customer=OuterRef("customer"), status__in=PAID_STATUSES)
     yield Rule(
         bought.annotate(paid=count(paid)).filter(paid=0),
-        "was delivered, but payment {payment_id} is not a paid payment of customer {user_id}",
+        "was delivered, but payment {payment_id} is not a paid payment of customer {customer_id}",
     )
     line = IntentItem.objects.filter(
         pk=OuterRef("item_id"),
@@ -105,7 +105,7 @@ def _payments() -> Iterator[Rule]:
     as_ordered = Q(currency=F("intent__currency"), amount_minor=F("intent__total_minor"))
     is_rebooked = Q(status__in=PAID_STATUSES, received_minor__isnull=False)
     yield Rule(
-        rows.exclude(Q(user=F("intent__user")) & (as_ordered | is_rebooked)),
+        rows.exclude(Q(customer=F("intent__customer")) & (as_ordered | is_rebooked)),
         "differs from order {intent_id} in customer, amount or currency",
     )
     yield Rule(

@@ -1,16 +1,16 @@
-"""What must hold between the ledger, subscriptions, holds and wallets."""
+"""What must hold between the ledger, subscriptions, holds and customers."""
 
 from collections.abc import Iterator
 
 from django.db.models import F, OuterRef, Q
 
-from billing.models import Hold, LedgerEntry, Subscription, Wallet
+from billing.models import Customer, Hold, LedgerEntry, Subscription
 from billing.models.subscriptions import LIVE_STATUSES
 from billing.services.reports.audit.rules import Rule, count, total
 
 
 def rules() -> list[Rule]:
-    return [*_entries(), *_balances(), *_queues(), *_holds(), *_wallets()]
+    return [*_entries(), *_balances(), *_queues(), *_holds(), *_customers()]
 
 
 def _entries() -> Iterator[Rule]:
@@ -19,14 +19,16 @@ def _entries() -> Iterator[Rule]:
     subscription = Subscription.objects.filter(pk=OuterRef("subscription_id"))
     hold = Hold.objects.filter(pk=OuterRef("hold_id"))
     yield Rule(
-        rows.annotate(fits=count(subscription.filter(user=OuterRef("user")))).filter(fits=0),
-        "subscription {subscription_id} does not belong to customer {user_id}",
+        rows.annotate(fits=count(subscription.filter(customer=OuterRef("customer")))).filter(
+            fits=0
+        ),
+        "subscription {subscription_id} does not belong to customer {customer_id}",
     )
     yield Rule(
         rows.filter(Q(kind__in=("hold", "release")) | Q(hold__isnull=False))
-        .annotate(fits=count(hold.filter(user=OuterRef("user"))))
+        .annotate(fits=count(hold.filter(customer=OuterRef("customer"))))
         .filter(fits=0),
-        "this {kind} is tied to no hold of customer {user_id}",
+        "this {kind} is tied to no hold of customer {customer_id}",
     )
 
 
@@ -48,7 +50,7 @@ def _balances() -> Iterator[Rule]:
         ),
         "shows {tokens_revoked} tokens revoked, but its ledger revokes {taken}",
     )
-    open_holds = Hold.objects.filter(user=OuterRef(OuterRef("user")), status="open")
+    open_holds = Hold.objects.filter(customer=OuterRef(OuterRef("customer")), status="open")
     in_holds = entries.filter(kind="hold", hold__in=open_holds.values("pk"))
     yield Rule(
         rows.annotate(held=-total(in_holds, "amount")).exclude(held=F("tokens_held")),
@@ -67,12 +69,12 @@ def _balances() -> Iterator[Rule]:
 def _queues() -> Iterator[Rule]:
     rows = Subscription.objects.all()
     packs, plans = rows.filter(plan_type="token_plan"), rows.filter(plan_type="full_plan")
-    active = rows.filter(user=OuterRef("user"), status="active")
+    active = rows.filter(customer=OuterRef("customer"), status="active")
     live = Q(status__in=LIVE_STATUSES)
     refund_pending = Q(plan_type="full_plan", tokens_to_revoke=F("tokens_included"))
     yield Rule(
         rows.filter(live & ~refund_pending).annotate(actives=count(active)).exclude(actives=1),
-        "is {status}, and customer {user_id} has {actives} active subscriptions instead of one",
+        "is {status}, and customer {customer_id} has {actives} active subscriptions instead of one",
     )
     yield Rule(
         rows.filter(~live, tokens_remaining__gt=0), "is {status} with {tokens_remaining} tokens"
@@ -93,10 +95,6 @@ def _queues() -> Iterator[Rule]:
         "a {plan_type} that is {status} cannot run from {start_date} to {end_date}",
     )
     yield Rule(plans.filter(live, time_left=None), "is a {status} full plan with no length")
-    yield Rule(
-        rows.annotate(wallets=count(Wallet.objects.filter(pk=OuterRef("user")))).filter(wallets=0),
-        "customer {user_id} has no wallet",
-    )
 
 
 def _holds() -> Iterator[Rule]:
@@ -123,9 +121,9 @@ def _holds() -> Iterator[Rule]:
     )
 
 
-def _wallets() -> Iterator[Rule]:
-    open_holds = Hold.objects.filter(user=OuterRef("pk"), status="open")
+def _customers() -> Iterator[Rule]:
+    open_holds = Hold.objects.filter(customer=OuterRef("pk"), status="open")
     yield Rule(
-        Wallet.objects.annotate(held=total(open_holds, "amount")).exclude(held=F("tokens_held")),
+        Customer.objects.annotate(held=total(open_holds, "amount")).exclude(held=F("tokens_held")),
         "shows {tokens_held} tokens held, but its open holds sum to {held}",
     )
