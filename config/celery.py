@@ -8,7 +8,7 @@ from celery import Celery, signals
 from django.core.exceptions import ImproperlyConfigured
 
 from billing.conf import setting
-from config import startup
+from config.server import startup
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
 

@@ -7,14 +7,14 @@ from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
 from django.core.management import execute_from_command_line
 
-from config import demo
+from config.demo import environment
 
 
 def main() -> None:
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
     try:
         if sys.argv[1:2] == ["demo"]:
-            demo.isolate(sys.argv[2:])
+            environment.isolate(sys.argv[2:])
         # Left to itself, Django hides a faulty setting behind "Unknown command".
         settings.INSTALLED_APPS  # noqa: B018
         execute_from_command_line(sys.argv)

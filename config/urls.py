@@ -4,8 +4,8 @@ from django.urls import URLPattern, URLResolver, include, path
 from drf_spectacular.views import SpectacularSwaggerView
 
 from billing.api.routing import route
-from config import probes, views
-from config.schema import SchemaView
+from config.server import probes, views
+from config.server.schema import SchemaView
 
 urlpatterns: list[URLPattern | URLResolver] = [
     path("", include("billing.urls")),  # First, because spends are the busiest route.

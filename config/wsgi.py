@@ -5,7 +5,7 @@ import os
 from django.core.wsgi import get_wsgi_application
 
 from billing.conf import setting
-from config import startup
+from config.server import startup
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
 application = get_wsgi_application()

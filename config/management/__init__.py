@@ -1,0 +1,1 @@
+"""The commands of the standalone project: `serve`, `demo` and `seed_history`."""

@@ -20,7 +20,9 @@ from django.db import connections
 
 from accounts.models import User
 from billing.services.customers.service_keys import service_key_create, service_key_is_valid
-from config import demo, env, server
+from config import env
+from config.demo import environment
+from config.server import runner
 from simulator import Simulator
 
 HOST = "127.0.0.1"
@@ -50,23 +52,23 @@ class Command(BaseCommand):
     requires_system_checks = ()
 
     def add_arguments(self, parser: CommandParser) -> None:
-        demo.add_arguments(parser)
+        environment.add_arguments(parser)
 
     def handle(self, *args: Any, port: int, **options: Any) -> None:
-        if demo.folder is None or settings.SETTINGS_MODULE != "config.settings":
+        if environment.folder is None or settings.SETTINGS_MODULE != "config.settings":
             raise CommandError("Start the demo as `tokentill demo` or `python manage.py demo`.")
-        server.require_free_port(HOST, port)
+        runner.require_free_port(HOST, port)
         simulator = _start_simulator(port + 1)
         try:
             simulator.webhooks.configure(retries=30)
             os.environ.update(simulator.settings())
-            demo.save_environment(demo.folder / demo.ENV_FILE_NAME)
+            environment.save_environment(environment.folder / environment.ENV_FILE_NAME)
             self.stdout.write("Preparing the demo's database...")
             _prepare_database()
-            banner = _banner(demo.folder, simulator.url)
+            banner = _banner(environment.folder, simulator.url)
             connections.close_all()
             threading.Thread(target=self._announce, args=(port, banner), daemon=True).start()
-            server.run(HOST, port, workers=1)
+            runner.run(HOST, port, workers=1)
         except KeyboardInterrupt:
             pass
         finally:
@@ -120,6 +122,6 @@ def _banner(folder: Path, simulator_url: str) -> str:
         password=PASSWORD,
         service_key=_service_key(folder / "service.key"),
         folder=folder,
-        env_file=shlex.quote(str(folder / demo.ENV_FILE_NAME)),
+        env_file=shlex.quote(str(folder / environment.ENV_FILE_NAME)),
         program=f"{python} manage.py" if env.IN_CHECKOUT else "tokentill",
     )

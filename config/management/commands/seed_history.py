@@ -6,7 +6,7 @@ import requests
 from django.core.management import BaseCommand, CommandError, call_command
 
 from billing.gateways import all_gateways
-from config.history import History
+from config.demo.history import History
 
 
 class Command(BaseCommand):

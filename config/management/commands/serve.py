@@ -8,7 +8,7 @@ from django.core.management import BaseCommand, CommandError, CommandParser
 from django.db import OperationalError, connection
 
 from billing.conf import setting
-from config import server, startup
+from config.server import runner, startup
 
 logger = logging.getLogger("tokentill")
 
@@ -33,7 +33,7 @@ class Command(BaseCommand):
             workers = min(os.cpu_count() or 1, 4) if shared_state else 1
         if workers < 1:
             raise CommandError("--workers must be at least 1.")
-        server.require_free_port(host, port)
+        runner.require_free_port(host, port)
         _require_migrations()
         self.check()
         if not os.environ.get("PUBLIC_URL", "").strip():
@@ -43,7 +43,7 @@ class Command(BaseCommand):
         if workers > 1 and settings.RATELIMIT_ENABLE and not settings.REDIS_URL:
             logger.warning("REDIS_URL is not set: each worker counts rate limits by itself")
         logger.info("Serving", extra={"host": host, "port": port, "workers": workers})
-        server.run(host if ":" in host else socket.gethostbyname(host), port, workers)
+        runner.run(host if ":" in host else socket.gethostbyname(host), port, workers)
 
 
 def _require_migrations() -> None:

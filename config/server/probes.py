@@ -19,7 +19,7 @@ from prometheus_client.registry import Collector
 
 from billing.api.errors import error_body
 from billing.models import Payment, ReviewItem, WebhookEvent
-from config import startup
+from config.server import startup
 
 _seen_migrated = False
 

@@ -45,7 +45,7 @@ def run(host: str, port: int, workers: int) -> None:
     with tempfile.TemporaryDirectory(prefix="tokentill-metrics-") as folder:
         os.environ.setdefault("PROMETHEUS_MULTIPROC_DIR", folder)
         Granian(
-            "config.server:worker_application",
+            "config.server.runner:worker_application",
             factory=True,
             address=host,
             port=port,

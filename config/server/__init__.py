@@ -1,0 +1,1 @@
+"""The running server: its processes, start-up checks, probes, schema and error pages."""
