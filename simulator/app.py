@@ -4,17 +4,13 @@ import threading
 from collections import Counter, deque
 from typing import Any, Self
 
-from simulator import control
-from simulator.athmovil import AthMovil
+from simulator import athmovil, control, mercadopago, wave, zarinpal
 from simulator.faults import Faults
 from simulator.gateway import Gateway, Route
-from simulator.mercadopago import MercadoPago
 from simulator.records import Call, SimulatorError, check_choice
 from simulator.server import Server
-from simulator.wave import Wave
 from simulator.webhooks import Webhooks
 from simulator.wire import Refusal, Request, Response, is_loopback, reply
-from simulator.zarinpal import Zarinpal
 
 CALLS_KEPT = 20_000
 
@@ -27,16 +23,21 @@ class Simulator:
         self._server: Server | None = None
         self.webhooks = Webhooks()
         self.webhook_base_url = webhook_base_url
-        self.zarinpal = Zarinpal(self.webhooks)
-        self.mercadopago = MercadoPago(self.webhooks)
-        self.wave = Wave(self.webhooks)
-        self.athmovil = AthMovil(self.webhooks)
-        gateways: list[Gateway] = [self.zarinpal, self.mercadopago, self.wave, self.athmovil]
-        self.gateways = {gateway.name: gateway for gateway in gateways}
-        self._routes = [(gateway, route) for gateway in gateways for route in gateway.routes()]
+        self.zarinpal = zarinpal.Zarinpal(self.webhooks)
+        self.mercadopago = mercadopago.MercadoPago(self.webhooks)
+        self.wave = wave.Wave(self.webhooks)
+        self.athmovil = athmovil.AthMovil(self.webhooks)
+        routes: dict[Gateway, list[Route]] = {
+            self.zarinpal: zarinpal.routes(self.zarinpal),
+            self.mercadopago: mercadopago.routes(self.mercadopago),
+            self.wave: wave.routes(self.wave),
+            self.athmovil: athmovil.routes(self.athmovil),
+        }
+        self.gateways = {gateway.name: gateway for gateway in routes}
+        self._routes = [(g, route) for g in routes for route in routes[g] + g.page_routes()]
         self.call_names = {
-            gateway.name: list(dict.fromkeys(r.call for r in gateway.routes() if r.call))
-            for gateway in gateways
+            gateway.name: list(dict.fromkeys(r.call for r in routes[gateway] if r.call))
+            for gateway in routes
         }
         self.faults = Faults(self.call_names)
         self._log_lock = threading.Lock()

@@ -5,14 +5,12 @@ import inspect
 import json
 from collections.abc import Callable
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any, get_args
 
 from simulator import index
+from simulator.parts import Parts
 from simulator.records import SimulatorError
 from simulator.wire import Request, Response, matches, redirect, reply
-
-if TYPE_CHECKING:
-    from simulator.app import Simulator
 
 JSON_SCALAR = r"true|false|(0|[1-9]\d{0,18})(\.\d+)?"
 READ_ONLY = (
@@ -29,7 +27,7 @@ READ_ONLY = (
 )
 
 
-def respond(simulator: "Simulator", request: Request) -> Response:
+def respond(simulator: Parts, request: Request) -> Response:
     if request.path == "/":
         return index.render(simulator)
     own_origin = f"http://{request.headers['host']}"
@@ -57,7 +55,7 @@ def _from_browser(request: Request) -> bool:
     return request.method == "POST" and "text/html" in request.headers.get("accept", "")
 
 
-def _find(simulator: "Simulator", part: str, name: str) -> Callable[..., Any] | None:
+def _find(simulator: Parts, part: str, name: str) -> Callable[..., Any] | None:
     if part in simulator.gateways:
         method = getattr(simulator.gateways[part], name, None)
         return method if hasattr(method, "is_action") else None

@@ -67,9 +67,6 @@ class Gateway(ABC):
     def settings(self) -> dict[str, str]: ...
 
     @abstractmethod
-    def routes(self) -> list[Route]: ...
-
-    @abstractmethod
     def error(self, call: str, code: Any, status: int | None) -> Response:
         """The vendor's own error reply to this call; a typical one when `code` is None."""
 
@@ -80,6 +77,10 @@ class Gateway(ABC):
     @abstractmethod
     def page_url(self, payment: Payment) -> str | None:
         """Where the buyer can act on this payment now, if anywhere."""
+
+    def page_routes(self) -> list[Route]:
+        """The pages that the gateway itself shows to the buyer."""
+        return []
 
     def refund_changed(self, payment: Payment, refund: Refund) -> None:
         payment.updated_at = time.time()

@@ -1,20 +1,17 @@
 """The page at /: recent payments, fault switches and webhook switches."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 from simulator.faults import KINDS
 from simulator.pages import Html, join, page, table, tag
+from simulator.parts import Parts
 from simulator.webhooks import SENDERS
 from simulator.wire import Response
-
-if TYPE_CHECKING:
-    from simulator.app import Simulator
 
 ROWS_SHOWN = 20
 
 
-def render(simulator: "Simulator", problem: str = "") -> Response:
+def render(simulator: Parts, problem: str = "") -> Response:
     links = tag(
         "p",
         tag("a", "ATH Móvil phone", href="/phone/"),
@@ -32,7 +29,7 @@ def render(simulator: "Simulator", problem: str = "") -> Response:
     )
 
 
-def _payments(simulator: "Simulator") -> Html:
+def _payments(simulator: Parts) -> Html:
     recent = [(g, p) for g in simulator.gateways.values() for p in g.payments()[-ROWS_SHOWN:]]
     recent.sort(key=lambda pair: -pair[1].created_at)
     rows: list[list[object]] = [
@@ -50,7 +47,7 @@ def _payments(simulator: "Simulator") -> Html:
     return tag("section", tag("h2", "Recent payments"), table(headings, rows, "None yet."))
 
 
-def _faults(simulator: "Simulator") -> Html:
+def _faults(simulator: Parts) -> Html:
     columns = ("gateway", "call", "kind", "times", "probability", "code")
     rows = [
         ["" if fault[column] is None else fault[column] for column in columns]
@@ -74,7 +71,7 @@ def _faults(simulator: "Simulator") -> Html:
     )
 
 
-def _webhooks(simulator: "Simulator") -> Html:
+def _webhooks(simulator: Parts) -> Html:
     rows: list[list[object]] = [
         [w.gateway, w.event, w.payment_id or "", ", ".join(str(r or "none") for r in w.replies)]
         for w in reversed(simulator.webhooks.captured()[-ROWS_SHOWN:])
@@ -82,7 +79,7 @@ def _webhooks(simulator: "Simulator") -> Html:
     return tag(
         "section",
         tag("h2", "Webhooks"),
-        tag("p", f"Sent to {simulator.webhook_base_url or 'nobody'}."),
+        tag("p", f"Sent to {simulator.webhooks.base_url or 'nobody'}."),
         table(("Gateway", "Event", "Payment", "Replies"), rows, "None yet."),
         _form(
             "webhooks/configure",

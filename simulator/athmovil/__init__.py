@@ -1,3 +1,4 @@
+from simulator.athmovil.api import routes
 from simulator.athmovil.gateway import AthMovil
 
-__all__ = ["AthMovil"]
+__all__ = ["AthMovil", "routes"]

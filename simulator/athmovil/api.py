@@ -8,19 +8,15 @@ from collections.abc import Callable
 from datetime import datetime
 from decimal import Decimal
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from simulator.athmovil import shapes
+from simulator.athmovil.gateway import PRIVATE_TOKEN, PUBLIC_TOKEN, AthMovil
 from simulator.athmovil.shapes import error
 from simulator.gateway import Route
 from simulator.records import Payment
 from simulator.wire import Refusal, Request, Response, is_secure, matches, reply, to_amount
 
-if TYPE_CHECKING:
-    from simulator.athmovil.gateway import AthMovil
-
-PUBLIC_TOKEN = "simulator-athmovil-public-token"
-PRIVATE_TOKEN = "simulator-athmovil-private-token"
 MAX_REPORT_SECONDS = 31 * 24 * 3600
 ITEM_KEYS = {"name", "description", "quantity", "price", "tax", "metadata"}
 EVENT_SWITCHES = (
@@ -68,14 +64,14 @@ def _phone(body: dict[str, Any]) -> str:
     return str(body["phoneNumber"])
 
 
-def _payment(gateway: "AthMovil", body: dict[str, Any]) -> Payment:
+def _payment(gateway: AthMovil, body: dict[str, Any]) -> Payment:
     payment = gateway.find(body.get("ecommerceId"))
     if payment is None:
         raise Refusal(error(31))
     return payment
 
 
-def _bearers_payment(gateway: "AthMovil", request: Request) -> Payment:
+def _bearers_payment(gateway: AthMovil, request: Request) -> Payment:
     if not request.bearer:
         raise Refusal(error("token.invalid.header"))
     payment = gateway.find(gateway.auth_tokens.get(request.bearer))
@@ -84,7 +80,7 @@ def _bearers_payment(gateway: "AthMovil", request: Request) -> Payment:
     return payment
 
 
-def create(gateway: "AthMovil", request: Request) -> Response:
+def create(gateway: AthMovil, request: Request) -> Response:
     _require(request.accepts_json, 6, "Accept")
     body = _body(request)
     total = _amount(body, "total")
@@ -108,11 +104,11 @@ def create(gateway: "AthMovil", request: Request) -> Response:
     return _success({"ecommerceId": id, "auth_token": token})
 
 
-def find(gateway: "AthMovil", request: Request) -> Response:
+def find(gateway: AthMovil, request: Request) -> Response:
     return _success(shapes.payment(_payment(gateway, _body(request))), did_work=False)
 
 
-def authorize(gateway: "AthMovil", request: Request) -> Response:
+def authorize(gateway: AthMovil, request: Request) -> Response:
     payment = _bearers_payment(gateway, request)
     _require(payment.status != "OPEN", 32)
     _require(payment.status != "COMPLETED", 35)
@@ -121,7 +117,7 @@ def authorize(gateway: "AthMovil", request: Request) -> Response:
     return _success(shapes.payment(payment))
 
 
-def update_phone(gateway: "AthMovil", request: Request) -> Response:
+def update_phone(gateway: AthMovil, request: Request) -> Response:
     payment, body = _bearers_payment(gateway, request), _json(request)
     _require(body.get("ecommerceId") == payment.id, 31)
     _require(payment.status == "OPEN", 35)
@@ -130,7 +126,7 @@ def update_phone(gateway: "AthMovil", request: Request) -> Response:
     return _success("Update Phone Number")
 
 
-def cancel(gateway: "AthMovil", request: Request) -> Response:
+def cancel(gateway: AthMovil, request: Request) -> Response:
     payment = _payment(gateway, _body(request))
     _require(payment.status != "COMPLETED", 35)
     _require(payment.status != "CANCEL", 37)
@@ -138,7 +134,7 @@ def cancel(gateway: "AthMovil", request: Request) -> Response:
     return _success("Payment Cancelled.")
 
 
-def refund(gateway: "AthMovil", request: Request) -> Response:
+def refund(gateway: AthMovil, request: Request) -> Response:
     body = _body(request, private=True)
     amount = _amount(body, "amount")
     _require(amount, 13)
@@ -151,7 +147,7 @@ def refund(gateway: "AthMovil", request: Request) -> Response:
     return _success(shapes.refund_reply(payment, record))
 
 
-def subscribe(gateway: "AthMovil", request: Request) -> Response:
+def subscribe(gateway: AthMovil, request: Request) -> Response:
     body = _body(request, private=True)
     _require(is_secure(body.get("listenerURL")), 6, "listenerURL")
     for name in EVENT_SWITCHES:
@@ -174,7 +170,7 @@ def _with_bom(value: Any) -> Response:
     return response
 
 
-def report(gateway: "AthMovil", request: Request) -> Response:
+def report(gateway: AthMovil, request: Request) -> Response:
     body = _body(request, private=True)
     start, end = _timestamp(body, "fromDate"), _timestamp(body, "toDate")
     _require(start <= end, 25)
@@ -187,7 +183,7 @@ def report(gateway: "AthMovil", request: Request) -> Response:
     return _with_bom(rows)
 
 
-def search(gateway: "AthMovil", request: Request) -> Response:
+def search(gateway: AthMovil, request: Request) -> Response:
     body = _body(request, private=True)
     wanted = {name: body[name] for name in SEARCH_FIELDS if body.get(name) not in (None, "")}
     _require(wanted, 6, "search fields")
@@ -198,7 +194,7 @@ def search(gateway: "AthMovil", request: Request) -> Response:
     return _with_bom(found[0] if len(found) == 1 else found)
 
 
-def routes(gateway: "AthMovil") -> list[Route]:
+def routes(gateway: AthMovil) -> list[Route]:
     base = "/api/business-transaction/ecommerce"
     calls: list[tuple[str, str, str, Callable[..., Response]]] = [
         ("create", "POST", base + "/payment", create),

@@ -5,12 +5,14 @@ from decimal import Decimal
 from typing import Any
 
 from simulator import pages
-from simulator.athmovil import api, shapes
+from simulator.athmovil import shapes
 from simulator.gateway import Gateway, Route, action
 from simulator.records import Payment, Refund, SimulatorError, check_choice, random_number
 from simulator.webhooks import Webhook
 from simulator.wire import Request, Response, encode, redirect
 
+PUBLIC_TOKEN = "simulator-athmovil-public-token"
+PRIVATE_TOKEN = "simulator-athmovil-private-token"
 WEBHOOK_PATH = "/athm/webhook/"
 PHONE_PATH = "/phone/"
 WAITING = ("OPEN", "CONFIRM")
@@ -31,16 +33,15 @@ class AthMovil(Gateway):
 
     def settings(self) -> dict[str, str]:
         return {
-            "DJANGO_ATHM_PUBLIC_TOKEN": api.PUBLIC_TOKEN,
-            "DJANGO_ATHM_PRIVATE_TOKEN": api.PRIVATE_TOKEN,
+            "DJANGO_ATHM_PUBLIC_TOKEN": PUBLIC_TOKEN,
+            "DJANGO_ATHM_PRIVATE_TOKEN": PRIVATE_TOKEN,
             "ATHM_API_URL": self.url,
             "ATHM_REPORT_URL": self.url,
             "ATHM_TIME_ZONE": "America/Puerto_Rico",
         }
 
-    def routes(self) -> list[Route]:
+    def page_routes(self) -> list[Route]:
         return [
-            *api.routes(self),
             Route(None, "GET", PHONE_PATH + "?", self._phone),
             Route(None, "POST", PHONE_PATH + "?", self._tap),
         ]

@@ -7,19 +7,15 @@ from dataclasses import replace
 from datetime import datetime
 from decimal import Decimal
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from simulator.gateway import Route
-from simulator.mercadopago import shapes
+from simulator.mercadopago import cards, shapes
+from simulator.mercadopago.gateway import ACCESS_TOKEN, UNDECIDED, MercadoPago
 from simulator.mercadopago.shapes import error
 from simulator.records import Payment, random_number
 from simulator.wire import Refusal, Request, Response, is_secure, matches, reply, to_amount
 
-if TYPE_CHECKING:
-    from simulator.mercadopago.gateway import MercadoPago
-
-ACCESS_TOKEN = "TEST-simulator-access-token"
-UNDECIDED = ("pending", "in_process", "authorized")
 REFUND_WINDOW_SECONDS = 90 * 24 * 3600
 UNIT_SECONDS = {"MINUTE": 60, "HOUR": 3600, "DAY": 86400, "MONTH": 30 * 86400}
 DATE_FIELDS = {
@@ -62,14 +58,14 @@ def _body(request: Request) -> dict[str, Any]:
     return body
 
 
-def _amount(gateway: "MercadoPago", value: Any, cause: int) -> Decimal:
+def _amount(gateway: MercadoPago, value: Any, cause: int) -> Decimal:
     amount = None if isinstance(value, str) else to_amount(value, gateway.currency_decimals)
     if not amount:
         raise Refusal(error(cause))
     return amount
 
 
-def _payment(gateway: "MercadoPago", id: str) -> Payment:
+def _payment(gateway: MercadoPago, id: str) -> Payment:
     payment = gateway.find(id)
     if payment is None:
         raise Refusal(error(2000))
@@ -77,7 +73,7 @@ def _payment(gateway: "MercadoPago", id: str) -> Payment:
 
 
 def _guarded(
-    handler: Callable[..., Response], gateway: "MercadoPago", request: Request, *arguments: str
+    handler: Callable[..., Response], gateway: MercadoPago, request: Request, *arguments: str
 ) -> Response:
     if request.bearer != ACCESS_TOKEN:
         return error(None, 401, "invalid access token")
@@ -96,7 +92,7 @@ def _guarded(
     return response
 
 
-def create(gateway: "MercadoPago", request: Request) -> Response:
+def create(gateway: MercadoPago, request: Request) -> Response:
     body = _body(request)
     _only(body, *REQUIRED, *OPTIONAL)
     amount = _amount(gateway, body.get("transaction_amount"), 4037)
@@ -119,7 +115,7 @@ def create(gateway: "MercadoPago", request: Request) -> Response:
     return reply(shapes.payment(payment), 201, did_work=True)
 
 
-def status(gateway: "MercadoPago", request: Request, id: str) -> Response:
+def status(gateway: MercadoPago, request: Request, id: str) -> Response:
     return reply(shapes.payment(_payment(gateway, id)))
 
 
@@ -132,7 +128,7 @@ def _moment(text: str) -> float:
         raise Refusal(error(1, message=f"Invalid date {text}")) from None
 
 
-def search(gateway: "MercadoPago", request: Request) -> Response:
+def search(gateway: MercadoPago, request: Request) -> Response:
     defaults = {"sort": "date_created", "criteria": "asc", "offset": "0", "limit": "30"}
     defaults |= {"range": "date_created", "begin_date": "NOW-3MONTHS", "end_date": "NOW"}
     _only(request.query, "external_reference", "status", *defaults)
@@ -158,7 +154,7 @@ def search(gateway: "MercadoPago", request: Request) -> Response:
     return reply({"paging": paging, "results": results})
 
 
-def cancel(gateway: "MercadoPago", request: Request, id: str) -> Response:
+def cancel(gateway: MercadoPago, request: Request, id: str) -> Response:
     payment = _payment(gateway, id)
     _require(_body(request) == {"status": "cancelled"}, 8, "Only status: cancelled is accepted")
     _require(payment.status in UNDECIDED, 2063)
@@ -166,7 +162,7 @@ def cancel(gateway: "MercadoPago", request: Request, id: str) -> Response:
     return reply(shapes.payment(payment), did_work=True)
 
 
-def refund(gateway: "MercadoPago", request: Request, id: str) -> Response:
+def refund(gateway: MercadoPago, request: Request, id: str) -> Response:
     payment, body = _payment(gateway, id), _body(request)
     _only(body, "amount")
     _require(payment.status == "approved" and payment.refundable, 2063)
@@ -177,7 +173,7 @@ def refund(gateway: "MercadoPago", request: Request, id: str) -> Response:
     return reply(shapes.refund(payment, record), 201, did_work=record.status != "rejected")
 
 
-def refunds(gateway: "MercadoPago", request: Request, id: str, refund_id: str | None) -> Response:
+def refunds(gateway: MercadoPago, request: Request, id: str, refund_id: str | None) -> Response:
     payment = _payment(gateway, id)
     found = [shapes.refund(payment, r) for r in payment.refunds if refund_id in (None, r.id)]
     if refund_id is None:
@@ -185,14 +181,14 @@ def refunds(gateway: "MercadoPago", request: Request, id: str, refund_id: str | 
     return reply(found[0]) if found else error(None, 404, "Refund not found")
 
 
-def chargeback(gateway: "MercadoPago", request: Request, id: str) -> Response:
+def chargeback(gateway: MercadoPago, request: Request, id: str) -> Response:
     for payment in gateway.payments():
         if payment.private.get("chargeback_id") == id:
             return reply(shapes.chargeback(payment))
     return error(None, 404, "Chargeback not found")
 
 
-def routes(gateway: "MercadoPago") -> list[Route]:
+def routes(gateway: MercadoPago) -> list[Route]:
     calls: list[tuple[str, str, str, Callable[..., Response]]] = [
         ("create", "POST", "/v1/payments", create),
         ("search", "GET", "/v1/payments/search", search),
@@ -205,4 +201,4 @@ def routes(gateway: "MercadoPago") -> list[Route]:
     return [
         Route(call, method, pattern, partial(_guarded, handler, gateway))
         for call, method, pattern, handler in calls
-    ]
+    ] + cards.routes(gateway)

@@ -1,32 +1,11 @@
 """What happens in the buyer's browser: card tokens and the 3-D Secure challenge."""
 
-from typing import TYPE_CHECKING
-
 from simulator import pages
 from simulator.gateway import Route
+from simulator.mercadopago.gateway import CHALLENGE_PATH, PUBLIC_KEY, MercadoPago
 from simulator.mercadopago.shapes import error
 from simulator.wire import Request, Response, is_text, reply
 
-if TYPE_CHECKING:
-    from simulator.mercadopago.gateway import MercadoPago
-
-PUBLIC_KEY = "TEST-simulator-public-key"
-CHALLENGE_PATH = "/3ds/challenge"
-DECLINES = {
-    "OTHE": "other_reason",
-    "CALL": "call_for_authorize",
-    "FUND": "insufficient_amount",
-    "SECU": "bad_filled_security_code",
-    "EXPI": "bad_filled_date",
-    "FORM": "bad_filled_other",
-    "CARD": "bad_filled_card_number",
-    "INST": "invalid_installments",
-    "DUPL": "duplicated_payment",
-    "LOCK": "card_disabled",
-    "CTNA": "card_type_not_allowed",
-    "ATTE": "max_attempts",
-    "BLAC": "blacklist",
-}
 CORS = {
     "Access-Control-Allow-Origin": "*",
     "Access-Control-Allow-Methods": "POST",
@@ -36,7 +15,7 @@ BUTTONS = {"approve": "It is me: approve", "fail": "Fail the challenge"}
 TELL_THE_SHOP = pages.Html('<script>parent.postMessage({status: "COMPLETE"}, "*")</script>')
 
 
-def routes(gateway: "MercadoPago") -> list[Route]:
+def routes(gateway: MercadoPago) -> list[Route]:
     return [
         Route(None, "OPTIONS", "/v1/card_tokens", lambda request: Response(200, headers=CORS)),
         Route("card_token", "POST", "/v1/card_tokens", lambda r: _tokenize(gateway, r)),
@@ -44,7 +23,7 @@ def routes(gateway: "MercadoPago") -> list[Route]:
     ]
 
 
-def _tokenize(gateway: "MercadoPago", request: Request) -> Response:
+def _tokenize(gateway: MercadoPago, request: Request) -> Response:
     holder = (request.json() or {}).get("cardholder")
     if request.query.get("public_key") != PUBLIC_KEY:
         response = error(None, 401, "invalid public_key")
@@ -58,7 +37,7 @@ def _tokenize(gateway: "MercadoPago", request: Request) -> Response:
     return response
 
 
-def _challenge(gateway: "MercadoPago", request: Request) -> Response:
+def _challenge(gateway: MercadoPago, request: Request) -> Response:
     title, form = "Mercado Pago 3-D Secure", request.form()
     creq, choice = form.get("creq", ""), form.get("action")
     payment = gateway.find(gateway.challenges.get(creq))

@@ -6,12 +6,31 @@ import uuid
 from decimal import Decimal
 from typing import Any
 
-from simulator.gateway import Gateway, Route, action
-from simulator.mercadopago import api, cards, shapes
+from simulator.gateway import Gateway, action
+from simulator.mercadopago import shapes
 from simulator.records import Payment, Refund, SimulatorError, check_choice, random_number
 from simulator.webhooks import Webhook
 from simulator.wire import Response, encode, sign
 
+ACCESS_TOKEN = "TEST-simulator-access-token"
+UNDECIDED = ("pending", "in_process", "authorized")
+PUBLIC_KEY = "TEST-simulator-public-key"
+CHALLENGE_PATH = "/3ds/challenge"
+DECLINES = {
+    "OTHE": "other_reason",
+    "CALL": "call_for_authorize",
+    "FUND": "insufficient_amount",
+    "SECU": "bad_filled_security_code",
+    "EXPI": "bad_filled_date",
+    "FORM": "bad_filled_other",
+    "CARD": "bad_filled_card_number",
+    "INST": "invalid_installments",
+    "DUPL": "duplicated_payment",
+    "LOCK": "card_disabled",
+    "CTNA": "card_type_not_allowed",
+    "ATTE": "max_attempts",
+    "BLAC": "blacklist",
+}
 WEBHOOK_PATH = "/api/v1/payments/webhook/"
 WEBHOOK_SECRET = "simulator-mercadopago-webhook-secret"
 CURRENCY_DECIMALS = {"PEN": 2, "ARS": 2, "BRL": 2, "MXN": 2, "UYU": 2, "CLP": 0, "COP": 0}
@@ -34,22 +53,19 @@ class MercadoPago(Gateway):
 
     def settings(self) -> dict[str, str]:
         return {
-            "MERCADOPAGO_ACCESS_TOKEN": api.ACCESS_TOKEN,
-            "MERCADOPAGO_PUBLIC_KEY": cards.PUBLIC_KEY,
+            "MERCADOPAGO_ACCESS_TOKEN": ACCESS_TOKEN,
+            "MERCADOPAGO_PUBLIC_KEY": PUBLIC_KEY,
             "MERCADOPAGO_WEBHOOK_SECRET": WEBHOOK_SECRET,
             "MERCADOPAGO_CURRENCY": self.currency,
             "MERCADOPAGO_API_URL": self.url,
         }
-
-    def routes(self) -> list[Route]:
-        return api.routes(self) + cards.routes(self)
 
     def error(self, call: str, code: Any, status: int | None) -> Response:
         return shapes.error(code, status)
 
     def catch_up(self, payment: Payment) -> None:
         days = 1 if payment.detail == "pending_challenge" else 30
-        if payment.status in api.UNDECIDED and payment.age_seconds > days * DAY_SECONDS:
+        if payment.status in UNDECIDED and payment.age_seconds > days * DAY_SECONDS:
             self.change(payment, "cancelled", "expired")
 
     def page_url(self, payment: Payment) -> str | None:
@@ -67,12 +83,12 @@ class MercadoPago(Gateway):
         """Give a new payment the first outcome that its test card calls for."""
         binary = payment.request.get("binary_mode")
         mode = payment.request.get("three_d_secure_mode") or "not_supported"
-        if cardholder in cards.DECLINES:
-            outcome = "rejected", "cc_rejected_" + cards.DECLINES[cardholder]
+        if cardholder in DECLINES:
+            outcome = "rejected", "cc_rejected_" + DECLINES[cardholder]
         elif cardholder == "3DS" and (binary or mode == "not_supported"):
             outcome = "rejected", "cc_rejected_3ds_mandatory"
         elif cardholder == "3DS" or mode == "mandatory":
-            creq, url = secrets.token_urlsafe(24), self.url + cards.CHALLENGE_PATH
+            creq, url = secrets.token_urlsafe(24), self.url + CHALLENGE_PATH
             self.challenges[creq] = payment.id
             payment.private["three_ds_info"] = {"external_resource_url": url, "creq": creq}
             outcome = "pending", "pending_challenge"
@@ -110,21 +126,21 @@ class MercadoPago(Gateway):
 
     @action
     def pay(self, id: str, force: bool = False) -> Payment:
-        payment = self.expect(id, *api.UNDECIDED, force=force)
+        payment = self.expect(id, *UNDECIDED, force=force)
         self.take_money(payment, payment.id)
         return self.change(payment, "approved", "accredited")
 
     @action
     def fail(self, id: str, detail: str = "cc_rejected_other_reason") -> Payment:
-        return self.change(self.expect(id, *api.UNDECIDED), "rejected", detail)
+        return self.change(self.expect(id, *UNDECIDED), "rejected", detail)
 
     @action
     def cancel(self, id: str) -> Payment:
-        return self.change(self.expect(id, *api.UNDECIDED), "cancelled", "by_payer")
+        return self.change(self.expect(id, *UNDECIDED), "cancelled", "by_payer")
 
     @action
     def expire(self, id: str) -> Payment:
-        return self.change(self.expect(id, *api.UNDECIDED), "cancelled", "expired")
+        return self.change(self.expect(id, *UNDECIDED), "cancelled", "expired")
 
     @action
     def resolve(self, id: str, approve: bool = True) -> Payment:

@@ -1,3 +1,4 @@
+from simulator.wave.api import routes
 from simulator.wave.gateway import Wave
 
-__all__ = ["Wave"]
+__all__ = ["Wave", "routes"]

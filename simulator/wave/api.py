@@ -2,34 +2,16 @@
 
 import time
 from collections.abc import Callable
-from datetime import UTC, datetime
 from decimal import Decimal
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from simulator.gateway import Route
 from simulator.records import Payment, random_text
+from simulator.wave.gateway import API_KEY, SIGNING_SECRET, Wave
+from simulator.wave.shapes import error, iso_time, session
 from simulator.wire import Refusal, Request, Response, is_secure, is_text, matches, reply, sign
 
-if TYPE_CHECKING:
-    from simulator.wave.gateway import Wave
-
-API_KEY = "wave_sn_prod_simulator"
-SIGNING_SECRET = "wave_sn_AKS_simulator"
-LIFETIME_SECONDS = 30 * 60
-
-STATUSES = {
-    **dict.fromkeys(("missing-auth-header", "invalid-auth", "api-key-not-provided"), 401),
-    **dict.fromkeys(("no-matching-api-key", "api-key-revoked", "unauthorized-wallet"), 401),
-    **dict.fromkeys(("missing-signature", "invalid-signature", "invalid-signature-format"), 401),
-    **dict.fromkeys(("invalid-signature-timestamp", "expired-signature-timestamp"), 401),
-    **dict.fromkeys(("invalid-wallet", "disabled-wallet", "ip-not-allowed"), 403),
-    **dict.fromkeys(("checkout-session-not-found", "not-found"), 404),
-    "checkout-session-conflict": 409,
-    "too-many-requests": 429,
-    "internal-server-error": 500,
-    "service-unavailable": 503,
-}
 REQUIRED = ("amount", "currency", "success_url", "error_url")
 FIELDS: dict[str, Callable[[Any], bool]] = {
     "amount": partial(matches, r"[1-9]\d{0,11}"),
@@ -41,42 +23,10 @@ FIELDS: dict[str, Callable[[Any], bool]] = {
 }
 
 
-def error(code: str, status: int | None = None, **extra: Any) -> Response:
-    status = status or STATUSES.get(code, 400)
-    body = {"code": code, "message": code.replace("-", " ").capitalize(), **extra}
-    nested = code == "ip-not-allowed"
-    return reply({"error": {**body, "httpcode": status}} if nested else body, status)
-
-
 def _require(field: str, valid: object, message: str = "invalid value") -> None:
     if not valid:
         details = [{"loc": [field], "msg": message, "type": "value_error"}]
         raise Refusal(error("request-validation-error", details=details))
-
-
-def _time(timestamp: float) -> str:
-    return f"{datetime.fromtimestamp(timestamp, UTC):%Y-%m-%dT%H:%M:%SZ}"
-
-
-def session(gateway: "Wave", payment: Payment) -> dict[str, Any]:
-    closed = payment.status != "open"
-    return {
-        "id": payment.id,
-        "amount": str(payment.shown_amount),
-        "currency": payment.shown_currency,
-        "checkout_status": payment.status,
-        "payment_status": payment.detail,
-        "client_reference": payment.shown_reference,
-        "business_name": "Simulator",
-        "success_url": payment.request["success_url"],
-        "error_url": payment.request["error_url"],
-        "wave_launch_url": f"{gateway.url}/c/{payment.id}",
-        "transaction_id": payment.receipt or None,
-        "last_payment_error": payment.private.get("last_payment_error"),
-        "when_completed": _time(payment.paid_at or payment.updated_at) if closed else None,
-        "when_created": _time(payment.created_at),
-        "when_expires": _time(payment.created_at + LIFETIME_SECONDS),
-    }
 
 
 def _key_problem(request: Request) -> str | None:
@@ -105,7 +55,7 @@ def _signature_problem(request: Request) -> str | None:
 
 
 def _guarded(
-    handler: Callable[..., Response], gateway: "Wave", request: Request, *arguments: str
+    handler: Callable[..., Response], gateway: Wave, request: Request, *arguments: str
 ) -> Response:
     problem = _key_problem(request) or (gateway.signing_required and _signature_problem(request))
     return error(problem) if problem else handler(gateway, request, *arguments)
@@ -117,7 +67,7 @@ def _found(payment: Payment | None) -> Payment:
     return payment
 
 
-def create(gateway: "Wave", request: Request) -> Response:
+def create(gateway: Wave, request: Request) -> Response:
     body = (request.json() if request.sends_json else None) or {}
     for name in REQUIRED:
         _require(name, name in body, "field required")
@@ -130,30 +80,30 @@ def create(gateway: "Wave", request: Request) -> Response:
     return reply(session(gateway, payment), did_work=True)
 
 
-def status(gateway: "Wave", request: Request, id: str) -> Response:
+def status(gateway: Wave, request: Request, id: str) -> Response:
     return reply(session(gateway, _found(gateway.find(id))))
 
 
-def by_transaction(gateway: "Wave", request: Request) -> Response:
+def by_transaction(gateway: Wave, request: Request) -> Response:
     _require("transaction_id", "transaction_id" in request.query, "field required")
     return reply(session(gateway, _found(gateway.find_by_receipt(request.query["transaction_id"]))))
 
 
-def search(gateway: "Wave", request: Request) -> Response:
+def search(gateway: Wave, request: Request) -> Response:
     reference = request.query.get("client_reference")
     _require("client_reference", reference, "field required")
     found = [session(gateway, p) for p in gateway.payments() if p.shown_reference == reference]
     return reply({"result": found})
 
 
-def expire(gateway: "Wave", request: Request, id: str) -> Response:
+def expire(gateway: Wave, request: Request, id: str) -> Response:
     if _found(gateway.find(id)).status != "open":
         return error("checkout-session-conflict")
     gateway.expire(id)
     return Response(did_work=True)
 
 
-def refund(gateway: "Wave", request: Request, id: str) -> Response:
+def refund(gateway: Wave, request: Request, id: str) -> Response:
     # Any body is ignored: asking for part of the amount refunds all of it.
     payment = _found(gateway.find(id) or gateway.find_by_receipt(id))
     if payment.refunded:
@@ -164,7 +114,7 @@ def refund(gateway: "Wave", request: Request, id: str) -> Response:
     return Response(did_work=True)
 
 
-def _movements(gateway: "Wave") -> list[dict[str, Any]]:
+def _movements(gateway: Wave) -> list[dict[str, Any]]:
     movements = []
     for payment in gateway.payments():
         if payment.paid_at is None:
@@ -174,7 +124,7 @@ def _movements(gateway: "Wave") -> list[dict[str, Any]]:
             *((r.created_at, -1) for r in payment.refunds),
         ]:
             item = {
-                "timestamp": _time(moment),
+                "timestamp": iso_time(moment),
                 "transaction_id": payment.receipt,
                 "transaction_type": "api_checkout" if direction > 0 else "api_checkout_refund",
                 "amount": str(direction * (payment.shown_amount - payment.fee)),
@@ -189,8 +139,8 @@ def _movements(gateway: "Wave") -> list[dict[str, Any]]:
     return [item for _, item in sorted(movements, key=lambda movement: movement[0])]
 
 
-def transactions(gateway: "Wave", request: Request) -> Response:
-    day = request.query.get("date", _time(time.time())[:10])
+def transactions(gateway: Wave, request: Request) -> Response:
+    day = request.query.get("date", iso_time(time.time())[:10])
     first, after = request.query.get("first", "100"), request.query.get("after", "cursor-0")
     _require("date", matches(r"\d{4}-\d\d-\d\d", day))
     _require("first", matches(r"[1-9]\d{0,3}", first))
@@ -202,12 +152,12 @@ def transactions(gateway: "Wave", request: Request) -> Response:
     return reply({"date": day, "items": items[start:end], "page_info": page_info})
 
 
-def balance(gateway: "Wave", request: Request) -> Response:
+def balance(gateway: Wave, request: Request) -> Response:
     total = sum(Decimal(item["amount"]) for item in _movements(gateway))
     return reply({"amount": str(total), "currency": "XOF"})
 
 
-def routes(gateway: "Wave") -> list[Route]:
+def routes(gateway: Wave) -> list[Route]:
     sessions = "/v1/checkout/sessions"
     calls: list[tuple[str, str, str, Callable[..., Response]]] = [
         ("create", "POST", sessions, create),

@@ -7,10 +7,12 @@ from typing import Any
 from simulator import pages
 from simulator.gateway import Gateway, Route, action
 from simulator.records import Payment, check_choice, random_text
-from simulator.wave import api
+from simulator.wave import shapes
 from simulator.webhooks import Webhook
 from simulator.wire import Request, Response, encode, redirect, sign
 
+API_KEY = "wave_sn_prod_simulator"
+SIGNING_SECRET = "wave_sn_AKS_simulator"
 WEBHOOK_PATH = "/api/payments/webhooks/wave/"
 WEBHOOK_SECRET = "wave_sn_WHS_simulator"
 FAILURE_CODES = (
@@ -44,24 +46,23 @@ class Wave(Gateway):
 
     def settings(self) -> dict[str, str]:
         return {
-            "WAVE_API_KEY": api.API_KEY,
+            "WAVE_API_KEY": API_KEY,
             "WAVE_WEBHOOK_SECRET": WEBHOOK_SECRET,
-            "WAVE_SIGNING_SECRET": api.SIGNING_SECRET,
+            "WAVE_SIGNING_SECRET": SIGNING_SECRET,
             "WAVE_API_URL": f"{self.url}/v1",
         }
 
-    def routes(self) -> list[Route]:
+    def page_routes(self) -> list[Route]:
         return [
-            *api.routes(self),
             Route(None, "GET", "/c/([^/]+)/?", self._pay_page),
             Route(None, "POST", "/c/([^/]+)/?", self._pay_page),
         ]
 
     def error(self, call: str, code: Any, status: int | None) -> Response:
-        return api.error(str(code or "internal-server-error"), status)
+        return shapes.error(str(code or "internal-server-error"), status)
 
     def catch_up(self, payment: Payment) -> None:
-        if payment.status == "open" and payment.age_seconds > api.LIFETIME_SECONDS:
+        if payment.status == "open" and payment.age_seconds > shapes.LIFETIME_SECONDS:
             payment.move("expired", "cancelled")
 
     def page_url(self, payment: Payment) -> str | None:
@@ -73,7 +74,7 @@ class Wave(Gateway):
         self.take_money(payment, "T_" + random_text(12).upper())
         payment.move("complete", "succeeded")
         payment.private.pop("last_payment_error", None)
-        self._notify("checkout.session.completed", api.session(self, payment))
+        self._notify("checkout.session.completed", shapes.session(self, payment))
         return payment
 
     @action

@@ -1,3 +1,4 @@
 from simulator.zarinpal.gateway import Zarinpal
+from simulator.zarinpal.routing import routes
 
-__all__ = ["Zarinpal"]
+__all__ = ["Zarinpal", "routes"]

@@ -1,7 +1,6 @@
 """Zarinpal's payments, and what a buyer can do to them."""
 
 from decimal import Decimal
-from functools import partial
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -38,14 +37,8 @@ class Zarinpal(Gateway):
             "ZP_TERMINAL_ID": graphql.TERMINAL_ID,
         }
 
-    def routes(self) -> list[Route]:
+    def page_routes(self) -> list[Route]:
         return [
-            *(
-                Route(call, "POST", rf"/pg/v4/payment/{name}\.json", partial(handler, self))
-                for call, (name, handler) in api.CALLS.items()
-            ),
-            Route("refund", "POST", graphql.PATH + "?", partial(graphql.run, self), b"AddRefund"),
-            Route("search", "POST", graphql.PATH + "?", partial(graphql.run, self)),
             Route(None, "GET", START_PAY + "([^/]+)/?", self._pay_page),
             Route(None, "POST", START_PAY + "([^/]+)/?", self._pay_page),
         ]

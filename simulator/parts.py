@@ -1,0 +1,14 @@
+"""What the control API and the page at / need from the simulator."""
+
+from typing import Protocol
+
+from simulator.faults import Faults
+from simulator.gateway import Gateway
+from simulator.webhooks import Webhooks
+
+
+class Parts(Protocol):
+    gateways: dict[str, Gateway]
+    call_names: dict[str, list[str]]
+    faults: Faults
+    webhooks: Webhooks
