@@ -16,6 +16,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 from urllib.parse import urlsplit
 
 import psycopg
@@ -63,10 +64,11 @@ def measure() -> list[tuple[str, float, float]]:
 def _timings() -> list[dict[str, float]]:
     """The two sizes take turns, so a machine that grows busier slows both alike."""
     with _shop(SIZES[0]) as small, _shop(SIZES[1]) as large:
-        times = [{name: [] for name in PAGES} for _ in SIZES]
+        times: list[dict[str, list[float]]] = [{name: [] for name in PAGES} for _ in SIZES]
         for _ in range(ROUNDS + 1):
             for name, url in PAGES.items():
                 for shop, found in zip((small, large), times, strict=True):
+                    assert shop.stdout
                     print(url, file=shop.stdin, flush=True)
                     found[name].append(float(shop.stdout.readline()))
     # The first request loads the templates.
@@ -135,7 +137,7 @@ def _serve(size: int) -> None:
         print(took_ms, flush=True)
 
 
-def _write_first_purchase(user) -> None:
+def _write_first_purchase(user: Any) -> None:
     from django.utils import timezone
 
     from billing import models
@@ -157,7 +159,7 @@ def _write_first_purchase(user) -> None:
     pack.entries.create(customer=customer, kind="grant", amount=100)
 
 
-def _copy_first_purchase(cursor, size: int) -> None:
+def _copy_first_purchase(cursor: Any, size: int) -> None:
     from django.apps import apps
 
     cursor.execute(_ROWS.format(size=size))

@@ -86,10 +86,10 @@ def _database(name: str, template: str) -> Iterator[str]:
 
 def _disconnect() -> None:
     connection.close()
-    connection.close_pool()
+    connection.close_pool()  # type: ignore[attr-defined]
 
 
 def _administer(statement: str) -> str:
     with psycopg.connect(_server_url, autocommit=True) as server:
         cursor = server.execute(statement)
-        return cursor.fetchone()[0] if cursor.description else ""
+        return cursor.fetchall()[0][0] if cursor.description else ""

@@ -1,7 +1,7 @@
 """Taking turns, and reporting what came of it."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from statistics import median
 
@@ -35,7 +35,7 @@ class Result:
 
 
 def medians(
-    contestants: dict[str, Callable[[], float]], rounds: int, unit: str
+    contestants: Mapping[str, Callable[[], float]], rounds: int, unit: str
 ) -> dict[str, float]:
     """Each takes one turn in every round, in an order that reverses, so that drift hits all."""
     samples: dict[str, list[float]] = {name: [] for name in contestants}

@@ -40,7 +40,7 @@ def run(options: Options) -> list[Result]:
         path = f"/billing/tokens/{name}/?user_id={customers.anyone()}"
         return http_request(path, customers.service)
 
-    calls = {
+    calls: dict[str, Callable[[], bytes]] = {
         "Spend": customers.spend_as_service,
         "Balance": partial(read, "balance"),
         "First ledger page": partial(read, "ledger"),

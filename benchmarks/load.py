@@ -60,7 +60,11 @@ def _read_reply(link: socket.socket, reply: bytearray) -> bool:
         raise RuntimeError("The server closed a connection.")
     reply += received
     head, blank_line, body = reply.partition(b"\r\n\r\n")
-    if not blank_line or len(body) < int(_LENGTH.search(head)[1]):
+    if not blank_line:
+        return False
+    if not (length := _LENGTH.search(head)):
+        raise RuntimeError(f"A reply has no Content-Length: {bytes(head[:1000])!r}")
+    if len(body) < int(length[1]):
         return False
     if not head.startswith(b"HTTP/1.1 200"):
         raise RuntimeError(f"The server refused a request: {bytes(reply[:1000])!r}")

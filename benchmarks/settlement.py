@@ -49,6 +49,8 @@ def run(options: Options) -> list[Result]:
             text=True,
         ) as rival,
     ):
+        assert rival.stdout
+        replies = rival.stdout
         gateway, plan = gateway_get("wave"), make_full_plan()
         orders = iter(
             [_paid(sim, gateway, plan) for _ in range((rounds + 1) * ORDERS_PER_TURN + 1)]
@@ -69,9 +71,9 @@ def run(options: Options) -> list[Result]:
 
         def theirs() -> float:
             print(file=rival.stdin, flush=True)
-            return float(rival.stdout.readline())
+            return float(replies.readline())
 
-        their_queries = int(rival.stdout.readline())
+        their_queries = int(replies.readline())
         ours(), theirs()
         with CaptureQueriesContext(connection) as queries:
             settle(*next(orders))
@@ -95,6 +97,7 @@ def _paid(sim: Simulator, gateway: Gateway, plan: Plan) -> tuple[Payment, Report
 def _install_rival() -> None:
     """Into a folder of its own, which nothing but the rival's process can import from."""
     if not (RIVAL_PACKAGES / "plans").exists():
-        command = [sys.executable, "-m", "pip", "install", "--quiet", "--target", RIVAL_PACKAGES]
+        command = [sys.executable, "-m", "pip", "install", "--quiet"]
+        command += ["--target", str(RIVAL_PACKAGES)]
         command += ["-r", "requirements/bench.txt", "-c", "requirements/base.txt"]
         subprocess.run(command, cwd=ROOT, check=True)

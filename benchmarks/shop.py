@@ -89,7 +89,7 @@ def sql(statement: str, database_url: str = "") -> object:
     """The first value of its result, if it has one."""
     with psycopg.connect(database_url or os.environ["DATABASE_URL"], autocommit=True) as database:
         cursor = database.execute(statement)
-        return cursor.fetchone()[0] if cursor.description else None
+        return cursor.fetchall()[0][0] if cursor.description else None
 
 
 def require_spends(expected: int, database_url: str = "") -> None:

@@ -20,7 +20,7 @@ from benchmarks.shop import (
     sql,
 )
 from billing.conf import setting
-from billing.services.tokens.spend_requests import SpendRequest
+from billing.services.tokens.spend_requests import spend_fingerprint
 from billing.services.tokens.spend_sql import single_statement
 from tests.support import postgres
 
@@ -47,7 +47,7 @@ def run(options: Options) -> list[Result]:
         return rate
 
     as_service, as_customer = customers.spend_as_service, customers.spend_as_customer
-    contestants = {
+    contestants: dict[str, Callable[[], float]] = {
         "many customers": partial(over_http, as_service),
         "many customers, textbook": partial(over_http, partial(as_customer, TEXTBOOK)),
         "many customers, signed in as themselves": partial(over_http, partial(as_customer, SPEND)),
@@ -92,9 +92,11 @@ def _pgbench(user_ids: list[int], options: Options) -> tuple[int, float]:
         "1",
         "''",
         ":key",
-        repr(SpendRequest.of(None, 1, key="any").fingerprint),
+        repr(spend_fingerprint(1, "")),
     )
-    statement = re.sub(r"\$(\d)", lambda found: values[int(found[1]) - 1], single_statement())
+    statement = re.sub(
+        r"\$(\d)", lambda found: values[int(found[1]) - 1], single_statement("user_id")
+    )
     script = (
         f"\\set customer random({min(user_ids)}, {max(user_ids)})\n"
         f"\\set key random(1, {2**62})\n{statement.strip()};\n"
@@ -104,5 +106,5 @@ def _pgbench(user_ids: list[int], options: Options) -> tuple[int, float]:
     report = subprocess.check_output(
         [*command, os.environ["DATABASE_URL"]], input=script, text=True
     )
-    count = re.search(r"actually processed: (\d+)", report)[1]
+    count = re.findall(r"actually processed: (\d+)", report)[0]
     return int(count), float(re.findall(r"tps = ([\d.]+)", report)[-1])
