@@ -11,8 +11,9 @@ from benchmarks.load import drive
 from benchmarks.shop import Customers, require_clean_audit, serving, sql
 from billing.models import TokenPlan
 from simulator import Simulator
+from tests.support.factories import PRICES
 from tests.support.servers import wait_until
-from tests.support.shop import GATEWAYS, PRICES
+from tests.support.shop import GATEWAYS
 
 CHECKOUTS = 50
 

@@ -23,8 +23,9 @@ from billing.services.core.actors import WEBHOOK
 from billing.services.gateway_calls.access import attempt_of, gateway_get
 from billing.services.payments.settlement import payment_settle
 from simulator import Simulator
+from tests.support.factories import FullPlanFactory
 from tests.support.servers import ROOT
-from tests.support.shop import Buyer, make_full_plan
+from tests.support.shop import Buyer
 
 ORDERS_PER_TURN = 10
 RIVAL_PACKAGES = ROOT / "build" / "bench-packages"
@@ -51,7 +52,7 @@ def run(options: Options) -> list[Result]:
     ):
         assert rival.stdout
         replies = rival.stdout
-        gateway, plan = gateway_get("wave"), make_full_plan()
+        gateway, plan = gateway_get("wave"), FullPlanFactory.create()
         orders = iter(
             [_paid(sim, gateway, plan) for _ in range((rounds + 1) * ORDERS_PER_TURN + 1)]
         )

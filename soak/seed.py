@@ -11,21 +11,29 @@ from soak.plan import PASSWORD, PRICES, STAFF_EMAIL, TOKENS
 
 
 def main(receiver_url: str) -> None:
-    from billing.models.notices import Endpoint
     from billing.services.customers.service_keys import service_key_create
-    from tests.support import shop
+    from tests.support.factories import (
+        EndpointFactory,
+        FullPlanFactory,
+        StaffFactory,
+        TokenPlanFactory,
+    )
 
     call_command("migrate", verbosity=0)
     sabotage.weaken_database()
-    staff = shop.make_staff("refund_payment")
+    staff = StaffFactory.create(permissions=["refund_payment"])
     staff.email = STAFF_EMAIL
     staff.set_password(PASSWORD)
     staff.save()
-    Endpoint.objects.create(url=receiver_url, event_types=["payment.completed"])
+    EndpointFactory.create(url=receiver_url, event_types=["payment.completed"])
     prices = dict(PRICES.values())
     plans = {
-        "token_plan_id": shop.make_pack(TOKENS["token_plan_id"], prices=prices).pk,
-        "full_plan_id": shop.make_full_plan(TOKENS["full_plan_id"], prices=prices).pk,
+        "token_plan_id": TokenPlanFactory.create(
+            tokens_included=TOKENS["token_plan_id"], prices=prices
+        ).pk,
+        "full_plan_id": FullPlanFactory.create(
+            tokens_included=TOKENS["full_plan_id"], prices=prices
+        ).pk,
     }
     print(json.dumps({"plans": plans, "service_key": service_key_create("trial")[1]}))
 

@@ -1,7 +1,7 @@
 import pytest
 from rest_framework.test import APIClient
 
-from accounts.models import User
+from tests.support.factories import UserFactory
 
 EMAIL = "ana@example.com"
 PASSWORD = "a long pass phrase"
@@ -9,7 +9,7 @@ PASSWORD = "a long pass phrase"
 
 @pytest.fixture
 def ana(db):
-    return User.objects.create_user(EMAIL, PASSWORD)
+    return UserFactory(email=EMAIL, password=PASSWORD)
 
 
 def post(path, body, access=None, **headers):

@@ -1,13 +1,13 @@
 import pytest
 from django.contrib.auth.models import Permission
 
-from accounts.models import User
 from tests.accounts.conftest import EMAIL, PASSWORD
+from tests.support.factories import SuperuserFactory, UserFactory
 
 
 @pytest.fixture
 def owner(db):
-    return User.objects.create_superuser("owner@example.com", PASSWORD)
+    return SuperuserFactory(email="owner@example.com", password=PASSWORD)
 
 
 def test_staff_sign_in_with_any_letter_case(client, owner):
@@ -25,7 +25,7 @@ def test_the_owner_adds_a_customer_but_not_twice(client, owner):
 
 
 def test_support_staff_can_neither_grant_powers_nor_take_over_the_owner(client, owner, ana):
-    support = User.objects.create_user("support@example.com", is_staff=True)
+    support = UserFactory(email="support@example.com", is_staff=True)
     support.user_permissions.add(Permission.objects.get(codename="change_user"))
     client.force_login(support)
     form = {"email": EMAIL, "language": "fr", "is_active": "on", "is_superuser": "on"}

@@ -12,6 +12,7 @@ from rest_framework_simplejwt.token_blacklist.models import OutstandingToken
 from accounts import logins
 from accounts.models import User
 from tests.accounts.conftest import EMAIL, PASSWORD, faults, me, post, sign_in
+from tests.support.factories import UserFactory
 
 pytestmark = pytest.mark.django_db
 
@@ -27,7 +28,7 @@ def test_a_new_customer_registers_and_signs_in():
     "typed", ["ANA7@example.com", " ana۷@Example.com", "\u200fana7@example.com"]
 )
 def test_an_address_is_one_account_however_it_is_typed(typed):
-    User.objects.create_user("ana7@example.com", PASSWORD)
+    UserFactory(email="ana7@example.com", password=PASSWORD)
     assert sign_in(typed).status_code == 200
     assert faults(post("register/", {"email": typed, "password": PASSWORD})) == [
         ("unique", "email")

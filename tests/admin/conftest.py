@@ -7,7 +7,7 @@ from billing.services.core.actors import SERVICE
 from billing.services.customers.identity import CustomerRef
 from billing.services.tokens.spend_requests import SpendRequest
 from billing.services.tokens.spending import tokens_spend
-from tests.support.shop import make_user
+from tests.support.factories import SuperuserFactory
 
 BILLING = "/admin/billing"
 
@@ -18,14 +18,10 @@ def signed_in(user):
     return client
 
 
-def make_owner():
-    return make_user(is_staff=True, is_superuser=True)
-
-
 @pytest.fixture
 def owner(db):
     """A superuser's browser."""
-    return signed_in(make_owner())
+    return signed_in(SuperuserFactory())
 
 
 def spend(user, amount, description=""):

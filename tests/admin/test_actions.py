@@ -3,17 +3,18 @@ import re
 import pytest
 from rest_framework.test import APIClient
 
-from billing.models import Coupon, LedgerEntry, ReviewItem, ServiceKey, TokenPlan, WebhookEvent
+from billing.models import LedgerEntry, ReviewItem, ServiceKey, TokenPlan, WebhookEvent
 from billing.services.core.actors import SYSTEM
 from billing.services.payments.checks import payment_check
 from tests.admin.conftest import BILLING, filled, listed, signed_in, submit
-from tests.support.shop import customer_of, make_staff, post_webhook
+from tests.support.factories import CouponFactory, StaffFactory
+from tests.support.shop import customer_of, post_webhook
 
 
 def test_asking_the_gateway_delivers_a_payment_we_had_not_heard_of(buyer, pack, sim):
     payment = buyer.start(pack, "wave")
     buyer.pay(payment)
-    clerk = make_staff("change_payment", "view_payment")
+    clerk = StaffFactory(permissions=["change_payment", "view_payment"])
     client, url = signed_in(clerk), f"{BILLING}/payment/{payment.pk}/ask-gateway/"
     sim.faults.add("wave", "*", "5xx", times=10)
     assert "gave no clear answer" in client.post(url, follow=True).text
@@ -44,7 +45,7 @@ def test_the_athm_webhook_address_is_detected_and_can_be_edited(owner, sim, sett
 
 
 def test_someone_who_never_bought_is_found_and_granted_tokens_once(buyer):
-    clerk = make_staff("grant_tokens")
+    clerk = StaffFactory(permissions=["grant_tokens"])
     client, url = signed_in(clerk), f"{BILLING}/customer/{customer_of(buyer.user).pk}/grant/"
     assert listed(client, "customer", q=buyer.user.email) == [customer_of(buyer.user).pk]
     assert "This field is required" in submit(client, url, amount="5", reason="").text
@@ -83,7 +84,10 @@ def test_a_review_says_what_is_wrong_and_granting_needs_its_permission(owner, bu
     payment_check(payment, actor=SYSTEM)
     url = f"{BILLING}/reviewitem/{ReviewItem.objects.get().pk}"
     assert "1 to review" in owner.get("/admin/").text
-    clerk, grant = signed_in(make_staff("change_reviewitem")), {"decision": "grant", "note": "Seen"}
+    clerk, grant = (
+        signed_in(StaffFactory(permissions=["change_reviewitem"])),
+        {"decision": "grant", "note": "Seen"},
+    )
     page = clerk.get(f"{url}/change/").text
     assert "reports 10 XOF where the order is 3000 XOF" in page
     assert 'value="grant"' not in page
@@ -119,7 +123,7 @@ def test_a_price_nobody_could_pay_is_refused(owner, sim, price, currency, other,
 
 
 def test_whoever_may_add_plans_may_price_them_in_persian_digits(db, sim):
-    add_plan(signed_in(make_staff("add_tokenplan")), "۵۰٬۰۰۰", "IRT", ("5", "USD"))
+    add_plan(signed_in(StaffFactory(permissions=["add_tokenplan"])), "۵۰٬۰۰۰", "IRT", ("5", "USD"))
     assert list(map(str, TokenPlan.objects.get().prices().values())) == ["50000 IRT", "5.00 USD"]
 
 
@@ -134,7 +138,7 @@ def test_a_sold_plan_is_retired_and_only_an_unsold_one_deleted(owner, buyer, pac
 
 
 def test_deleting_a_plan_cannot_widen_its_coupon_to_every_plan(owner, pack):
-    Coupon.objects.create(code="FREE", percent_off=100).token_plans.add(pack)
+    CouponFactory(code="FREE", percent_off=100).token_plans.add(pack)
     reply = owner.post(f"{BILLING}/tokenplan/{pack.pk}/delete/", {"post": "yes"}, follow=True)
     assert "The coupon FREE is limited to it" in reply.text
 

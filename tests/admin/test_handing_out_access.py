@@ -7,7 +7,13 @@ from accounts.models import User
 from billing.models import ServiceKey
 from billing.models.notices import Endpoint
 from tests.admin.conftest import BILLING, signed_in
-from tests.support.shop import PASSWORD, make_staff, make_user
+from tests.support.factories import (
+    PASSWORD,
+    EndpointFactory,
+    GroupFactory,
+    StaffFactory,
+    UserFactory,
+)
 
 pytestmark = pytest.mark.django_db
 
@@ -21,18 +27,15 @@ def ids(*codenames):
     return [Permission.objects.get(codename=name).pk for name in codenames]
 
 
-def make_group(name, *codenames):
-    group = Group.objects.create(name=name)
-    group.permissions.set(ids(*codenames))
-    return group
-
-
 def held_by(group):
     return set(group.permissions.values_list("codename", flat=True))
 
 
 def test_an_editor_of_groups_gives_only_what_they_hold():
-    own, editor = make_group("Editors", "add_group", "change_group"), make_staff("view_payment")
+    own, editor = (
+        GroupFactory(name="Editors", permissions=["add_group", "change_group"]),
+        StaffFactory(permissions=["view_payment"]),
+    )
     editor.groups.add(own)
     client, change = signed_in(editor), f"{GROUPS}/{own.pk}/change/"
     assert "Can refund payments" not in client.get(change).text
@@ -45,8 +48,11 @@ def test_an_editor_of_groups_gives_only_what_they_hold():
 
 
 def test_a_group_with_more_permissions_is_read_only(owner):
-    group = make_group("Finance", "refund_payment")
-    client, url = signed_in(make_staff("change_group", "delete_group")), f"{GROUPS}/{group.pk}"
+    group = GroupFactory(name="Finance", permissions=["refund_payment"])
+    client, url = (
+        signed_in(StaffFactory(permissions=["change_group", "delete_group"])),
+        f"{GROUPS}/{group.pk}",
+    )
     assert "Can refund payments" in client.get(f"{url}/change/").text
     assert client.post(f"{url}/change/", {"name": "Interns"}).status_code == 403
     assert client.post(f"{url}/delete/", {"post": "yes"}).status_code == 403
@@ -57,12 +63,12 @@ def test_a_group_with_more_permissions_is_read_only(owner):
 
 
 def test_an_editor_of_users_gives_no_group_or_permission():
-    client = signed_in(make_staff("add_user", "change_user", *FOR_CUSTOMERS))
+    client = signed_in(StaffFactory(permissions=["add_user", "change_user", *FOR_CUSTOMERS]))
     form = {
         "email": "new@example.com",
         "language": "en",
         "is_staff": "on",
-        "groups": make_group("Finance", "refund_payment").pk,
+        "groups": GroupFactory(name="Finance", permissions=["refund_payment"]).pk,
         "user_permissions": ids("refund_payment"),
     }
     client.post(f"{USERS}/add/", form | NEW_PASSWORD)
@@ -74,17 +80,20 @@ def test_an_editor_of_users_gives_no_group_or_permission():
 
 @pytest.mark.parametrize("through", ["groups", "user_permissions"])
 def test_the_account_of_suspended_staff_cannot_be_taken_over(through):
-    suspended, group = make_user(), make_group("Finance", "refund_payment")
+    suspended, group = UserFactory(), GroupFactory(name="Finance", permissions=["refund_payment"])
     getattr(suspended, through).set([group.pk] if through == "groups" else ids("refund_payment"))
-    client, url = signed_in(make_staff("change_user", *FOR_CUSTOMERS)), f"{USERS}/{suspended.pk}"
+    client, url = (
+        signed_in(StaffFactory(permissions=["change_user", *FOR_CUSTOMERS])),
+        f"{USERS}/{suspended.pk}",
+    )
     assert client.post(f"{url}/password/", NEW_PASSWORD).status_code == 403
     assert client.post(f"{url}/change/", {"email": "mine@example.com"}).status_code == 403
 
 
 @pytest.mark.parametrize("lacking", [*sorted(FOR_CUSTOMERS), None])
 def test_a_customers_password_and_address_need_the_right_to_act_for_them(lacking):
-    customer, allowed = make_user(), lacking is None
-    client = signed_in(make_staff("change_user", *FOR_CUSTOMERS - {lacking}))
+    customer, allowed = UserFactory(), lacking is None
+    client = signed_in(StaffFactory(permissions=["change_user", *FOR_CUSTOMERS - {lacking}]))
     url = f"{USERS}/{customer.pk}"
     assert ("../password/" in client.get(f"{url}/change/").text) == allowed
     client.post(f"{url}/password/", NEW_PASSWORD)
@@ -97,7 +106,9 @@ def test_a_customers_password_and_address_need_the_right_to_act_for_them(lacking
 
 @pytest.mark.parametrize("lacking", [*sorted(FOR_CUSTOMERS), None])
 def test_a_service_key_needs_the_permissions_that_it_carries(lacking):
-    client = signed_in(make_staff("add_servicekey", "view_servicekey", *FOR_CUSTOMERS - {lacking}))
+    client = signed_in(
+        StaffFactory(permissions=["add_servicekey", "view_servicekey", *FOR_CUSTOMERS - {lacking}])
+    )
     page = client.post(f"{BILLING}/servicekey/create/", {"name": "Chat"})
     assert (page.status_code, ServiceKey.objects.count()) == ((403, 0) if lacking else (200, 1))
     assert (f"You lack: billing.{lacking}." in page.text) == bool(lacking)
@@ -105,8 +116,10 @@ def test_a_service_key_needs_the_permissions_that_it_carries(lacking):
 
 @pytest.mark.parametrize("lacking", [*sorted(FOR_EVENTS), None])
 def test_an_endpoint_needs_the_right_to_see_what_it_receives(lacking):
-    endpoint = Endpoint.objects.create(url="https://example.com/ours")
-    client = signed_in(make_staff("add_endpoint", "change_endpoint", *FOR_EVENTS - {lacking}))
+    endpoint = EndpointFactory(url="https://example.com/ours")
+    client = signed_in(
+        StaffFactory(permissions=["add_endpoint", "change_endpoint", *FOR_EVENTS - {lacking}])
+    )
     change = f"{BILLING}/endpoint/{endpoint.pk}/change/"
     assert (endpoint.secret in client.get(change).text) == (lacking is None)
     for url in (change, f"{BILLING}/endpoint/add/"):

@@ -20,6 +20,13 @@ from billing.services.refunds.sending import refund_create
 from billing.services.reports.totals import totals_update
 from tests.admin.conftest import BILLING, listed, signed_in, spend
 from tests.support import shop
+from tests.support.factories import (
+    CouponFactory,
+    FullPlanFactory,
+    StaffFactory,
+    TokenPlanFactory,
+    UserFactory,
+)
 from tests.support.shop import customer_of
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -31,9 +38,9 @@ def screens():
 
 def trade(sim, name="Pack"):
     """At least one more row for each screen, with `name` wherever text can be typed."""
-    buyer = shop.Buyer(sim, shop.make_user(first_name=name))
-    pack, _monthly = shop.make_pack(name=name), shop.make_full_plan(name=name)
-    coupon = Coupon.objects.create(code=f"{name}{pack.pk}", percent_off=10)
+    buyer = shop.Buyer(sim, UserFactory(first_name=name))
+    pack, _monthly = TokenPlanFactory(name=name), FullPlanFactory(name=name)
+    coupon = CouponFactory(code=f"{name}{pack.pk}", percent_off=10)
     phone = f"787-555-{pack.pk % 10000:04}"
     paid = buyer.buy(pack, "athmovil", coupon=coupon.code, phone=phone)
     Client.objects.filter(payments=paid).update(name=name)
@@ -112,7 +119,7 @@ def test_the_list_and_the_dashboard_never_count_payments(owner, buyer, pack):
 
 def test_every_button_needs_its_own_permission_and_a_post(owner, sim):
     trade(sim)
-    viewer = signed_in(shop.make_staff(*(f"view_{m._meta.model_name}" for m in screens())))
+    viewer = signed_in(StaffFactory(permissions=[f"view_{m._meta.model_name}" for m in screens()]))
     found = list(buttons())
     assert len(found) >= 14
     for url, spec in found:
@@ -128,7 +135,7 @@ def test_every_button_needs_its_own_permission_and_a_post(owner, sim):
 
 def test_staff_with_no_permission_see_nothing_of_the_business(sim, db):
     trade(sim)
-    newcomer = signed_in(shop.make_staff())
+    newcomer = signed_in(StaffFactory())
     urls = [admin_url(model, "changelist") for model in screens()] + [url for url, _ in buttons()]
     assert {newcomer.get(url).status_code for url in urls} == {403}
     home = newcomer.get("/admin/").text
@@ -148,7 +155,7 @@ def test_not_even_a_superuser_can_edit_a_money_row(owner, sim):
 
 def test_a_payment_is_found_by_whatever_the_customer_says(owner, sim, pack):
     shop.Buyer(sim).buy(pack)
-    user = shop.make_user(email="jose@example.com", first_name="José", last_name="Peña")
+    user = UserFactory(email="jose@example.com", first_name="José", last_name="Peña")
     paid = shop.Buyer(sim, user).buy(pack, "athmovil")
     references = [paid.reference, paid.gateway_id, paid.ref_id, paid.intent_id]
     phones = ["(787) 555-0142", "+1 787 555 0142", "۷۸۷۵۵۵۰۱۴۲", "\u200f001-787-555-0142"]
@@ -218,7 +225,7 @@ def exported(client, screen, **query):
 
 def test_an_export_holds_every_filtered_row_with_names_intact(owner, buyer, monkeypatch):
     monkeypatch.setattr(exports, "BATCH_SIZE", 2)
-    pack = shop.make_pack(name="بستهٔ ویژه, Año")
+    pack = TokenPlanFactory(name="بستهٔ ویژه, Año")
     ids = [str(buyer.buy(pack, "athmovil").pk) for _ in range(3)]
     refund_create(buyer.buy(pack, "wave"), actor=SYSTEM, reason="=1+1")
     rows = exported(owner, "payment", gateway="athmovil", p=2)

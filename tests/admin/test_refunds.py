@@ -4,8 +4,9 @@ import pytest
 from django.db import connection
 
 from billing.models import Refund
-from tests.admin.conftest import BILLING, filled, make_owner, signed_in, spend, submit
-from tests.support.shop import GATEWAYS, PASSWORD, make_staff, race
+from tests.admin.conftest import BILLING, filled, signed_in, spend, submit
+from tests.support.factories import PASSWORD, StaffFactory, SuperuserFactory
+from tests.support.shop import GATEWAYS, race
 
 
 def refund_url(payment, query=""):
@@ -79,7 +80,7 @@ def test_wave_offers_a_part_only_when_paid_by_other_means(owner, buyer, pack, si
 def test_a_page_opened_before_a_colleagues_refund_sends_nothing(owner, buyer, pack, sim):
     url = refund_url(buyer.buy(pack, "athmovil"), "?amount=2")
     stale = filled(owner, url, reason="Late")
-    submit(signed_in(make_staff("refund_payment")), url, reason="First")
+    submit(signed_in(StaffFactory(permissions=["refund_payment"])), url, reason="First")
     assert "changed meanwhile" in owner.post(url, stale, follow=True).text
     assert refunded(sim) == [2.0]
 
@@ -124,7 +125,10 @@ def test_a_bulk_refund_leaves_a_payment_that_changed_since_its_page(owner, buyer
 def test_two_staff_each_clicking_twice_at_once_refund_once(transactional_db, buyer, pack, method):
     url = refund_url(buyer.buy(pack, "athmovil"), f"?amount=1&method={method}")
     clicks = []
-    for user in (make_staff("refund_payment"), make_staff("refund_payment")):
+    for user in (
+        StaffFactory(permissions=["refund_payment"]),
+        StaffFactory(permissions=["refund_payment"]),
+    ):
         form = filled(signed_in(user), url, reason="Asked for it")
         clicks += [partial(signed_in(user).post, url, form) for _ in range(2)]
     assert [reply.status_code for reply in race(*clicks)] == [302] * 4
@@ -135,7 +139,7 @@ def test_two_staff_each_clicking_twice_at_once_refund_once(transactional_db, buy
 def test_refunds_commit_first_even_with_atomic_requests(transactional_db, buyer, pack, monkeypatch):
     one, other = buyer.buy(pack, "wave"), buyer.buy(pack, "wave")
     monkeypatch.setitem(connection.settings_dict, "ATOMIC_REQUESTS", True)
-    owner = signed_in(make_owner())
+    owner = signed_in(SuperuserFactory())
     submit(owner, refund_url(one), reason="x")
     submit(owner, bulk_url(owner, other), reason="x", method="gateway")
     assert refunded(buyer.sim) == [3000.0, 3000.0]
@@ -144,7 +148,7 @@ def test_refunds_commit_first_even_with_atomic_requests(transactional_db, buyer,
 def test_a_refund_from_sign_in_to_timeline_in_chromium(page, live_server, buyer, pack, sim):
     payment = buyer.buy(pack, "athmovil")
     spend(buyer.user, 400)
-    clerk, errors = make_staff("refund_payment"), []
+    clerk, errors = StaffFactory(permissions=["refund_payment"]), []
     page.on("pageerror", lambda error: errors.append(error))
     page.goto(f"{live_server.url}/admin/")
     page.fill("[name=username]", clerk.email)

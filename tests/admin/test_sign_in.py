@@ -13,8 +13,9 @@ from django_otp.plugins.otp_totp.models import TOTPDevice
 from billing.admin.display import admin_url
 from billing.api import ratelimits
 from billing.models import Refund
-from tests.admin.conftest import BILLING, make_owner, signed_in, submit
-from tests.support.shop import PASSWORD, api_client, customer_of, error_code, make_staff
+from tests.admin.conftest import BILLING, signed_in, submit
+from tests.support.factories import PASSWORD, StaffFactory, SuperuserFactory
+from tests.support.shop import api_client, customer_of, error_code
 
 LOGIN = "/admin/login/"
 DEVICES = "/admin/otp_totp/totpdevice"
@@ -56,7 +57,7 @@ def enrol(client, url, **typed):
 
 
 def test_with_totp_required_a_password_opens_nothing_but_enrolment(required):
-    user, client = make_owner(), Client()
+    user, client = SuperuserFactory(), Client()
     client.post(LOGIN, {"username": user.email, "password": PASSWORD})
     urls = [admin_url(model, "changelist") for model in admin.site._registry]
     urls += ["/admin/", "/admin/search/", "/admin/autocomplete/", "/admin/password_change/"]
@@ -74,7 +75,7 @@ def test_with_totp_required_a_password_opens_nothing_but_enrolment(required):
 
 
 def test_once_enrolled_a_code_is_needed_and_works_once(clock):
-    user = make_staff()
+    user = StaffFactory()
     enrol(signed_in(user), f"{DEVICES}/enrol/")
     first, second, device = signed_in(user), signed_in(user), TOTPDevice.objects.get()
     clock.shift(30)
@@ -88,7 +89,7 @@ def test_once_enrolled_a_code_is_needed_and_works_once(clock):
 
 
 def test_a_password_alone_neither_adds_nor_removes_a_device(required):
-    user = make_owner()
+    user = SuperuserFactory()
     client = signed_in(user)
     form = client.get(LOGIN).context["form"]
     device = TOTPDevice.objects.create(user=user)
@@ -99,7 +100,7 @@ def test_a_password_alone_neither_adds_nor_removes_a_device(required):
 
 
 def test_a_new_phone_takes_a_code_from_the_old_and_ends_its_sessions(clock):
-    user = make_staff()
+    user = StaffFactory()
     elsewhere, old = verified(user, clock)
     client = signed_in(user)
     client.post(LOGIN, {"code": code(old)})
@@ -112,11 +113,13 @@ def test_a_new_phone_takes_a_code_from_the_old_and_ends_its_sessions(clock):
 
 
 def test_only_a_superuser_with_a_code_removes_a_colleagues_lost_device(required, clock):
-    lost = TOTPDevice.objects.create(user=make_staff())
+    lost = TOTPDevice.objects.create(user=StaffFactory())
     url = f"{DEVICES}/{lost.pk}/remove/"
-    clerk, clerks = verified(make_staff("delete_totpdevice", "view_totpdevice"), clock)
+    clerk, clerks = verified(
+        StaffFactory(permissions=["delete_totpdevice", "view_totpdevice"]), clock
+    )
     assert clerk.post(url, {"code": code(clerks)}).status_code == 404
-    owner, owners = verified(make_owner(), clock)
+    owner, owners = verified(SuperuserFactory(), clock)
     page = owner.get(f"{DEVICES}/").text
     assert (url in page, lost.key in page) == (True, False)
     assert owner.post(url).status_code == 200
@@ -125,7 +128,7 @@ def test_only_a_superuser_with_a_code_removes_a_colleagues_lost_device(required,
 
 
 def test_the_last_superuser_gets_back_in_from_the_command_line(required):
-    user = TOTPDevice.objects.create(user=make_owner()).user
+    user = TOTPDevice.objects.create(user=SuperuserFactory()).user
     with pytest.raises(CommandError, match="Nobody signs in as"):
         call_command("reset_totp", "nobody@example.com")
     call_command("reset_totp", user.email.upper(), stdout=io.StringIO())
@@ -136,14 +139,14 @@ def test_the_last_superuser_gets_back_in_from_the_command_line(required):
 
 def test_totp_required_without_django_otp_shuts_the_admin(required, monkeypatch):
     monkeypatch.setattr("billing.admin.sign_in.HAS_TOTP", False)
-    reply = signed_in(make_owner()).get("/admin/", follow=True)
+    reply = signed_in(SuperuserFactory()).get("/admin/", follow=True)
     assert (reply.status_code, "INSTALLED_APPS" in reply.text) == (403, True)
 
 
 def test_the_admin_site_itself_limits_guesses(settings, monkeypatch):
     settings.RATELIMIT_ENABLE = True
     monkeypatch.setattr(ratelimits, "_paused_until", 0.0)
-    user, statuses = make_staff(), []
+    user, statuses = StaffFactory(), []
     user.is_active = False
     for _ in range(11):
         request = RequestFactory().post(LOGIN, {"username": user.email, "password": "guess"})
@@ -154,7 +157,7 @@ def test_the_admin_site_itself_limits_guesses(settings, monkeypatch):
 
 @pytest.mark.parametrize("route", ["refund", "grant"])
 def test_rest_leaves_no_way_round_the_second_factor(required, clock, buyer, pack, route):
-    payment, user = buyer.buy(pack), make_owner()
+    payment, user = buyer.buy(pack), SuperuserFactory()
     url, body = {
         "refund": (
             f"/billing/payments/{payment.pk}/refunds/",
@@ -174,7 +177,7 @@ def test_rest_leaves_no_way_round_the_second_factor(required, clock, buyer, pack
     assert error_code(send(code(device))) == "otp_required"
     assert signed_in(user).post(url, body, content_type="application/json").status_code == 401
     TOTPDevice.objects.update(confirmed=True)
-    colleagues = TOTPDevice.objects.create(user=make_owner())
+    colleagues = TOTPDevice.objects.create(user=SuperuserFactory())
     assert error_code(send(code(colleagues))) == "otp_required"
     assert (buyer.tokens, Refund.objects.count()) == (1000, 0)
     clock.shift(30)

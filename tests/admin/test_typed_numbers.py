@@ -3,16 +3,9 @@ from decimal import Decimal
 import pytest
 
 from billing.models import Coupon, FullPlan, Refund, ReviewItem
-from tests.admin.conftest import BILLING, make_owner, signed_in, submit
-from tests.support.shop import (
-    api_client,
-    customer_of,
-    later,
-    make_pack,
-    make_staff,
-    reconcile,
-    status_of,
-)
+from tests.admin.conftest import BILLING, signed_in, submit
+from tests.support.factories import StaffFactory, SuperuserFactory, TokenPlanFactory
+from tests.support.shop import api_client, customer_of, later, reconcile, status_of
 
 PLAN = {
     "name": "New",
@@ -30,7 +23,7 @@ BOTH_READINGS = "can mean 64 or 64000"
 
 @pytest.fixture
 def payment(buyer):
-    return buyer.buy(make_pack(prices={"XOF": "90000"}), "wave")
+    return buyer.buy(TokenPlanFactory(prices={"XOF": "90000"}), "wave")
 
 
 def test_numbers_with_one_reading_are_saved(owner, sim):
@@ -93,8 +86,8 @@ def test_the_refund_page_offers_only_an_amount_with_one_reading(owner, payment):
 
 @pytest.mark.parametrize("amount", ['"64.000"', '"64,000"', '"۶۴٫۰۰۰"', "64.000"])
 def test_the_api_refunds_and_charges_nothing_for_two_readings(buyer, payment, amount):
-    staff = api_client(make_staff("refund_payment"))
-    order = f'"gateway": "wave", "token_plan_id": {make_pack(prices={"XOF": "64"}).pk}'
+    staff = api_client(StaffFactory(permissions=["refund_payment"]))
+    order = f'"gateway": "wave", "token_plan_id": {TokenPlanFactory(prices={"XOF": "64"}).pk}'
     for client, route, fields in [
         (staff, f"/billing/payments/{payment.pk}/refunds/", '"by_other_means": true'),
         (buyer.api, "/billing/checkout/", order),
@@ -111,7 +104,7 @@ def test_review_books_only_an_amount_with_one_reading(buyer, pack):
     payment = buyer.start(pack, "mercadopago")
     with later(days=8):
         reconcile()
-        owner = signed_in(make_owner())
+        owner = signed_in(SuperuserFactory())
         url = f"{BILLING}/reviewitem/{ReviewItem.objects.get().pk}/resolve/"
         decision = {"decision": "grant", "note": "On the statement"}
         assert BOTH_READINGS in owner.post(url, decision | {"amount": "64.000"}, follow=True).text

@@ -9,7 +9,8 @@ from django.urls import URLResolver, get_resolver
 from rest_framework.test import APIClient
 
 from billing import tokens
-from tests.support.shop import api_client, make_staff, make_user, service_client
+from tests.support.factories import StaffFactory, UserFactory
+from tests.support.shop import api_client, service_client
 
 STAFF = {"staff", "refunder", "granter"}
 SIGNED_IN = {"owner", "stranger", *STAFF}
@@ -87,11 +88,11 @@ def callers(buyer):
     return {
         "anonymous": APIClient(),
         "owner": buyer.api,
-        "stranger": api_client(make_user()),
+        "stranger": api_client(UserFactory()),
         "service": service_client(),
-        "staff": api_client(make_staff("view_payment", "change_payment")),
-        "refunder": api_client(make_staff("refund_payment")),
-        "granter": api_client(make_staff("grant_tokens")),
+        "staff": api_client(StaffFactory(permissions=["view_payment", "change_payment"])),
+        "refunder": api_client(StaffFactory(permissions=["refund_payment"])),
+        "granter": api_client(StaffFactory(permissions=["grant_tokens"])),
     }
 
 
@@ -122,7 +123,7 @@ def test_admin_shows_nothing_to_outsiders_or_to_staff_without_permissions(buyer,
     assert len(paths) > 100
     visitor, customer, newcomer = Client(), Client(), Client()
     customer.force_login(buyer.user)
-    newcomer.force_login(make_staff())
+    newcomer.force_login(StaffFactory())
     for route in set(paths) - {"/admin/login/"}:
         path = re.sub("<[^>]+>", str(payment.pk), route)
         for method in ("get", "post"):

@@ -9,8 +9,9 @@ from rest_framework_simplejwt.tokens import AccessToken
 
 from billing.models import Payment, WebhookEvent
 from billing.services.customers.service_keys import service_key_create
+from tests.support.factories import PASSWORD, StaffFactory
 from tests.support.servers import serve, wait_until
-from tests.support.shop import GATEWAYS, PASSWORD, make_staff
+from tests.support.shop import GATEWAYS
 
 SECRET_SETTING = re.compile("SECRET|ACCESS_TOKEN|PRIVATE_TOKEN|API_KEY|MERCHANT_ID")
 CARD_NUMBER = "4509953566233704"
@@ -22,7 +23,7 @@ def test_a_real_server_at_debug_level_leaks_nothing(buyer, sim, pack, settings, 
     assert len(secrets) >= 8
     key, staff = (
         service_key_create("logs")[1],
-        str(AccessToken.for_user(make_staff("refund_payment"))),
+        str(AccessToken.for_user(StaffFactory(permissions=["refund_payment"]))),
     )
     secrets += [settings.SECRET_KEY, PASSWORD, CARD_NUMBER, key, staff]
     replies = []

@@ -10,7 +10,7 @@ from billing.models import Payment
 from billing.services.orders.intents import Cart, intent_create
 from billing.templatetags.athm import ButtonConfigError
 from tests.athmovil.conftest import PHONE
-from tests.support import shop
+from tests.support.factories import TokenPlanFactory, UserFactory
 from tests.support.shop import customer_of
 
 pytestmark = pytest.mark.urls("tests.athmovil.site")
@@ -58,7 +58,7 @@ def usd_intent(user, *packs):
 
 
 def test_figures_come_from_the_server_and_names_stay_text(render):
-    plan = shop.make_pack(name="<b>Pro</b>")
+    plan = TokenPlanFactory(name="<b>Pro</b>")
     html = render(plan=plan, total="0.01", items=["Yacht"], metadata_1='"><b>')
     assert "Pay $5.00" in html
     assert "&lt;b&gt;Pro" in html
@@ -98,10 +98,10 @@ def test_a_mistake_in_the_config_is_named(render, pack, settings, caplog, mistak
 
 def test_what_cannot_be_bought_gets_a_disabled_button(render, buyer, pack):
     assert " disabled " not in render(intent=usd_intent(buyer.user, pack))
-    assert " disabled " in render(intent=usd_intent(shop.make_user(), pack))
+    assert " disabled " in render(intent=usd_intent(UserFactory(), pack))
     assert " disabled " in render(token_plan_id=10**9)
     for prices in ({"XOF": "3000"}, {"USD": "0.50"}, {"USD": "1500.01"}):
-        assert " disabled " in render(plan=shop.make_pack(prices=prices))
+        assert " disabled " in render(plan=TokenPlanFactory(prices=prices))
 
 
 def test_a_buyer_pays_by_keyboard_and_reaches_the_success_page(

@@ -12,6 +12,7 @@ from billing.models import Payment
 from billing.services.payments import confirmations
 from tests.athmovil.conftest import PHONE, PhoneBuyer
 from tests.support import servers, shop
+from tests.support.factories import StaffFactory, TokenPlanFactory
 from tests.support.shop import error_code
 
 
@@ -208,7 +209,7 @@ def test_phones_are_taken_as_people_type_them(buyer, pack, sim):
     ("price", "status"), [("0.99", 400), ("1.00", 201), ("1500.00", 201), ("1500.01", 400)]
 )
 def test_totals_stay_within_the_gateways_limits(buyer, price, status):
-    assert buyer.initiate(shop.make_pack(prices={"USD": price})).status_code == status
+    assert buyer.initiate(TokenPlanFactory(prices={"USD": price})).status_code == status
 
 
 def test_fast_polling_is_answered_without_asking_the_gateway(buyer, pack, sim, settings):
@@ -221,7 +222,7 @@ def test_fast_polling_is_answered_without_asking_the_gateway(buyer, pack, sim, s
 
 def test_partial_refunds_take_back_their_share(buyer, pack, sim):
     payment = buyer.paid(pack)
-    staff = shop.api_client(shop.make_staff("refund_payment"))
+    staff = shop.api_client(StaffFactory(permissions=["refund_payment"]))
     route = f"/billing/payments/{payment.pk}/refunds/"
     assert staff.post(route, {"amount": "1.25"}).json()["status"] == "completed"
     assert (buyer.tokens, sim.books()[0]["refunded"]) == (750, "1.25")

@@ -9,7 +9,8 @@ from billing.services.core.actors import SYSTEM
 from billing.services.notices.receipts import receipt_url
 from billing.services.refunds.sending import refund_create
 from billing.services.review.decisions import Decision, review_choices
-from tests.support.shop import GATEWAYS, Buyer, audit, make_user, reconcile, status_of
+from tests.support.factories import UserFactory
+from tests.support.shop import GATEWAYS, Buyer, audit, reconcile, status_of
 
 pytestmark = pytest.mark.django_db(transaction=True)
 
@@ -32,7 +33,7 @@ def live_tokens():
 
 
 def test_nothing_names_a_deleted_user_and_their_money_stays_on_record(sim, monthly, client):
-    buyer = Buyer(sim, make_user(email="zoraida@example.com", first_name="Zoraida"))
+    buyer = Buyer(sim, UserFactory(email="zoraida@example.com", first_name="Zoraida"))
     payments = [buyer.buy(monthly, name, metadata_1="for Zoraida") for name in GATEWAYS]
     refund_create(payments[0], actor=SYSTEM, reason="ZORAIDA@example.com asked")
     tokens.hold(buyer.user, 100, idempotency_key="zoraida@example.com:1")

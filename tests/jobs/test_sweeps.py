@@ -9,6 +9,7 @@ from django.test.utils import CaptureQueriesContext
 from billing.models import Coupon, Payment
 from billing.services.core import sweeping
 from billing.services.core.sweeping import SweepRun, lease_acquire
+from tests.support.factories import CouponFactory
 from tests.support.shop import later, race, reconcile, status_of
 
 
@@ -47,7 +48,7 @@ def test_several_machines_share_the_work_and_repeat_none(buyer, sim, pack, monke
 def test_row_that_raises_holds_up_no_other(db, monkeypatch):
     monkeypatch.setattr(sweeping, "BATCH_SIZE", 2)
     for code in "ABCDE":
-        Coupon.objects.create(code=code, percent_off=1)
+        CouponFactory(code=code, percent_off=1)
 
     def handle(coupon):
         assert coupon.code != "A"

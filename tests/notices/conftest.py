@@ -1,7 +1,7 @@
 import pytest
 
-from billing.models.notices import Endpoint
 from tests.notices.receiver import Receiver
+from tests.support.factories import EndpointFactory
 
 
 @pytest.fixture
@@ -11,7 +11,7 @@ def make_receiver(db, settings):
 
     def make(*event_types, tls=None):
         receiver = Receiver(tls)
-        receiver.endpoint = Endpoint.objects.create(url=receiver.url, event_types=event_types)
+        receiver.endpoint = EndpointFactory(url=receiver.url, event_types=event_types)
         started.append(receiver)
         return receiver
 

@@ -5,7 +5,8 @@ from django.utils import timezone
 
 from billing.services.core.sweeping import SweepRun
 from billing.services.notices.dispatch import notice_sweeps
-from tests.support.shop import api_client, make_staff
+from tests.support.factories import StaffFactory
+from tests.support.shop import api_client
 
 
 def sweep(*names):
@@ -23,7 +24,7 @@ def later(**delta):
 
 
 def refund(payment, **fields):
-    staff = api_client(make_staff("refund_payment"))
+    staff = api_client(StaffFactory(permissions=["refund_payment"]))
     response = staff.post(f"/billing/payments/{payment.pk}/refunds/", fields)
     assert response.json()["status"] == "completed"
 

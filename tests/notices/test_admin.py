@@ -3,14 +3,14 @@ import pytest
 from billing.models.notices import Delivery, Email, Endpoint, Receipt
 from tests.notices.helpers import sweep
 from tests.notices.receiver import reply
-from tests.support.shop import make_staff, make_user
+from tests.support.factories import StaffFactory, SuperuserFactory
 
 ENDPOINTS = "/admin/billing/endpoint/"
 
 
 @pytest.fixture
 def owner(db, client):
-    client.force_login(make_user(is_staff=True, is_superuser=True))
+    client.force_login(SuperuserFactory())
     return client
 
 
@@ -38,7 +38,7 @@ def test_unusable_endpoint_is_refused_with_the_reason(owner, url, reason):
 def test_staff_who_may_only_look_see_no_secret_and_resend_nothing(client, buyer, pack, receiver):
     buyer.buy(pack)
     sweep()
-    client.force_login(make_staff("view_endpoint", "view_delivery"))
+    client.force_login(StaffFactory(permissions=["view_endpoint", "view_delivery"]))
 
     page = client.get(f"{ENDPOINTS}{receiver.endpoint.pk}/change/")
     assert receiver.url in page.text and "whsec_" not in page.text

@@ -9,7 +9,8 @@ from billing.models.notices import Email
 from billing.services.core.retries import GAPS
 from billing.services.notices.receipts import buyer_language
 from tests.notices.helpers import later, refund, spend, sweep
-from tests.support.shop import Buyer, make_full_plan, make_pack, make_user, reconcile
+from tests.support.factories import FullPlanFactory, TokenPlanFactory, UserFactory
+from tests.support.shop import Buyer, reconcile
 
 MEMORY = "django.core.mail.backends.locmem.EmailBackend"
 
@@ -84,7 +85,7 @@ def test_forced_passes_do_not_make_us_give_up_early(buyer, pack, mail_outage):
 
 
 def test_plan_name_injects_no_header_and_no_html(buyer, mailoutbox):
-    buyer.buy(make_full_plan(name="<img src=x>\r\nBcc: other@example.com"))
+    buyer.buy(FullPlanFactory(name="<img src=x>\r\nBcc: other@example.com"))
     with later(days=28):
         sweep()
 
@@ -97,7 +98,7 @@ def test_plan_name_injects_no_header_and_no_html(buyer, mailoutbox):
 
 
 def test_email_is_in_the_accounts_language(sim, pack, mailoutbox):
-    Buyer(sim, make_user(language="fa")).buy(pack, language="fr")
+    Buyer(sim, UserFactory(language="fa")).buy(pack, language="fr")
     sweep()
     assert "۵۰٬۰۰۰\xa0تومان" in mailoutbox[0].body
     assert 'dir="rtl"' in mailoutbox[0].alternatives[0].content
@@ -139,7 +140,7 @@ def test_plan_about_to_end_gets_one_reminder_with_a_renewal_link(
 
 def test_short_plan_is_half_over_before_its_reminder(buyer, mailoutbox, settings):
     settings.BILLING_RENEWAL_URL = "https://app.example.com/renew"
-    buyer.buy(make_full_plan(days=2))
+    buyer.buy(FullPlanFactory(duration_days=2))
     sweep()
     assert reminders(mailoutbox) == []
 
@@ -191,7 +192,7 @@ def test_plans_already_reminded_cost_the_sweep_nothing(sim, monthly, django_asse
 
 
 def test_low_balance_is_mailed_once_until_the_next_purchase(buyer, mailoutbox):
-    pack = make_pack(200)
+    pack = TokenPlanFactory(tokens_included=200)
     buyer.buy(pack)
     for amount in (99, 1, 50):
         spend(buyer, amount)

@@ -12,9 +12,10 @@ from billing.models import FailedJob, ReviewItem
 from billing.models.notices import Email, Endpoint
 from billing.services.core.sweeping import SweepRun
 from billing.services.notices.dispatch import notice_sweeps
-from tests.admin.conftest import BILLING, make_owner, signed_in
+from tests.admin.conftest import BILLING, signed_in
 from tests.notices.helpers import later, sweep
-from tests.support.shop import make_full_plan, make_staff, reconcile, status_of
+from tests.support.factories import FullPlanFactory, StaffFactory, SuperuserFactory
+from tests.support.shop import reconcile, status_of
 
 
 @pytest.fixture
@@ -73,7 +74,7 @@ def test_work_that_raises_backs_off_stops_and_is_done_once_mended(
 
     force(1)
     assert len(mailoutbox) + len(receiver.requests) < 2
-    owner, item = signed_in(make_owner()), open_item()
+    owner, item = signed_in(SuperuserFactory()), open_item()
     page = owner.get(page_of(item)).text
     assert all(text in page for text in ("KeyError", "Stopped", "Try again"))
     assert "secret-password" not in page
@@ -101,7 +102,7 @@ def test_broken_template_is_one_item_that_closes_when_every_mail_has_gone(
     assert open_item().detail == "Work on e-mails fails with TemplateSyntaxError."
 
     settings.TEMPLATES = working
-    owner = signed_in(make_owner())
+    owner = signed_in(SuperuserFactory())
     for sent, email in enumerate(Email.objects.all(), start=1):
         assert (email.status, "TemplateSyntaxError" in email.last_error) == ("failed", True)
         assert open_item()
@@ -121,7 +122,7 @@ def test_endpoint_with_an_unusable_secret_holds_up_no_other(buyer, pack, make_re
 
 
 def test_reminder_that_raises_is_not_tried_on_every_pass_and_is_not_lost(buyer, mailoutbox, clock):
-    buyer.buy(make_full_plan())
+    buyer.buy(FullPlanFactory())
     sweep()
     clock.shift(timedelta(days=28))
     with broken("reminders.plan_ending_alone"):
@@ -138,7 +139,7 @@ def test_expiry_that_raises_reaches_staff(buyer, pack):
     with later(days=2):
         with broken("reconciliation.intent_expire"):
             force(4)
-        assert "KeyError" in signed_in(make_owner()).get(page_of(open_item())).text
+        assert "KeyError" in signed_in(SuperuserFactory()).get(page_of(open_item())).text
         reconcile()
     assert ReviewItem.objects.get().resolved_at
 
@@ -148,11 +149,11 @@ def test_staff_who_closed_the_item_early_hear_when_the_tries_run_out(buyer, pack
     with broken("dispatch.receipt_issue"):
         run_for(clock, hours=4)
         decision = {"decision": "dismiss", "note": "Seen"}
-        signed_in(make_owner()).post(page_of(open_item(), "resolve"), decision)
+        signed_in(SuperuserFactory()).post(page_of(open_item(), "resolve"), decision)
         run_for(clock, hours=12)
         assert ReviewItem.objects.get().resolved_at
         run_for(clock, hours=120, step_hours=12)
-    viewer = signed_in(make_staff("view_reviewitem"))
+    viewer = signed_in(StaffFactory(permissions=["view_reviewitem"]))
     assert "Stopped" in viewer.get(page_of(open_item())).text
     assert viewer.post(page_of(open_item(), "try-again")).status_code == 403
 

@@ -3,14 +3,15 @@ from functools import partial
 import pytest
 from django.db import transaction
 
-from billing.models import Coupon, RefundKind
+from billing.models import RefundKind
 from billing.models.notices import Receipt
 from billing.services.core.actors import SYSTEM
 from billing.services.core.transaction import customer_transaction
 from billing.services.notices.receipts import receipt_issue
 from billing.services.refunds.effects import refund_add
 from tests.notices.helpers import refund, sweep
-from tests.support.shop import Buyer, customer_of, error_code, make_pack, make_user, race
+from tests.support.factories import CouponFactory, TokenPlanFactory, UserFactory
+from tests.support.shop import Buyer, customer_of, error_code, race
 
 
 def receipt_json(buyer, payment):
@@ -62,7 +63,7 @@ def test_later_edits_leave_a_receipt_as_it_was_issued(buyer, pack, settings, cli
 
 
 def test_receipt_shows_the_coupon_and_each_refund(buyer, pack, client):
-    Coupon.objects.create(code="TEN", percent_off=10)
+    CouponFactory(code="TEN", percent_off=10)
     payment = buyer.buy(pack, "mercadopago", coupon="ten")
     refund(payment, amount="5.00")
 
@@ -94,8 +95,8 @@ def test_chargeback_leaves_nothing_paid_and_sends_no_refund_email(buyer, pack, m
 
 
 def test_persian_buyer_reads_right_to_left_in_tomans(sim, db, client):
-    buyer = Buyer(sim, make_user(language="fa"))
-    payment = buyer.buy(make_pack(name="<script>alert(1)</script>"))
+    buyer = Buyer(sim, UserFactory(language="fa"))
+    payment = buyer.buy(TokenPlanFactory(name="<script>alert(1)</script>"))
 
     page = client.get(receipt_json(buyer, payment)["url"], HTTP_ACCEPT_LANGUAGE="en")
 

@@ -10,6 +10,7 @@ from billing.services.core.actors import SYSTEM
 from billing.services.core.transaction import customer_transaction
 from billing.services.payments.delivery import payment_complete
 from billing.services.review.decisions import Decision, review_decide
+from tests.support.factories import CouponFactory
 from tests.support.shop import (
     GATEWAYS,
     Buyer,
@@ -24,21 +25,17 @@ from tests.support.shop import (
 from tests.tokens.test_races import waiting_for_our_commit
 
 
-def coupon(**fields):
-    return Coupon.objects.create(code="Spring10", **{"percent_off": 10, **fields})
-
-
 @pytest.mark.parametrize(
     ("gateway", "charged"), list(zip(GATEWAYS, ["450000", "17.91", "2700", "4.5"], strict=True))
 )
 def test_every_gateway_charges_the_discounted_total(buyer, sim, pack, gateway, charged):
-    coupon()
+    CouponFactory()
     buyer.buy(pack, gateway, coupon=" spring ۱۰ ")
     assert (float(sim.books()[0]["amount"]), buyer.tokens) == (float(charged), 1000)
 
 
 def test_fixed_discount_covers_only_its_plans_and_its_currency(buyer, pack, monthly):
-    coupon(percent_off=None, amount_off="25.00", currency="PEN").token_plans.add(pack)
+    CouponFactory(amount_off="25.00", currency="PEN").token_plans.add(pack)
     cart = {"token_plan_ids": [pack.pk], "full_plan_ids": [monthly.pk], "coupon": "SPRING10"}
     intent = buyer.api.post("/api/v1/payments/intent/", cart).json()["data"]
     assert (intent["subtotal"], intent["discount"], intent["total"]) == (39.8, 19.9, 19.9)
@@ -50,7 +47,7 @@ def test_fixed_discount_covers_only_its_plans_and_its_currency(buyer, pack, mont
 
 def test_coupon_outside_its_dates_or_switched_off_is_refused(buyer, pack):
     now = timezone.now()
-    coupon(valid_from=now + timedelta(days=1), valid_until=now + timedelta(days=2))
+    CouponFactory(valid_from=now + timedelta(days=1), valid_until=now + timedelta(days=2))
     assert error_code(buyer.checkout(pack, coupon="spring10")) == "coupon_not_started"
     with later(days=2):
         assert error_code(buyer.checkout(pack, coupon="spring10")) == "coupon_expired"
@@ -59,7 +56,7 @@ def test_coupon_outside_its_dates_or_switched_off_is_refused(buyer, pack):
 
 
 def test_total_of_zero_completes_without_a_gateway_and_takes_a_use(buyer, sim, pack):
-    coupon(percent_off=100, max_uses_per_customer=1)
+    CouponFactory(percent_off=100, max_uses_per_customer=1)
     body = {"gateway": "mercadopago", "token_plan_id": pack.pk, "coupon": "spring10"}
     reply = buyer.api.post("/billing/checkout/", body).json()
     assert (reply["payment"]["status"], reply["next_action"]) == ("completed", {"type": "none"})
@@ -69,7 +66,7 @@ def test_total_of_zero_completes_without_a_gateway_and_takes_a_use(buyer, sim, p
 
 
 def test_total_below_the_gateways_minimum_says_so(buyer, pack):
-    coupon(percent_off=90)
+    CouponFactory(percent_off=90)
     [error] = buyer.checkout(pack, "athmovil", coupon="spring10").json()["errors"]
     assert error["code"] == "amount_too_small"
     assert "0.50 USD" in error["detail"] and "1.00 USD" in error["detail"]
@@ -77,14 +74,14 @@ def test_total_below_the_gateways_minimum_says_so(buyer, pack):
 
 @pytest.mark.django_db(transaction=True)
 def test_last_use_is_taken_once(sim, pack):
-    coupon(max_uses=1)
+    CouponFactory(max_uses=1)
     buyers = [Buyer(sim) for _ in range(12)]
     replies = race(*[lambda b=b: b.checkout(pack, coupon="spring10") for b in buyers])
     assert sorted(reply.status_code for reply in replies) == [201] + [400] * 11
 
 
 def test_abandoned_payment_frees_its_use(buyer, sim, pack):
-    coupon(max_uses=1)
+    CouponFactory(max_uses=1)
     buyer.start(pack, "wave", coupon="spring10")
     assert error_code(Buyer(sim).checkout(pack, coupon="spring10")) == "coupon_used_up"
     with later(minutes=31):
@@ -119,7 +116,7 @@ def test_an_earlier_order_cannot_start_a_payment_once_its_coupon_has_ended(
     buyer, sim, pack, percent_off
 ):
     cart = {"token_plan_ids": [pack.pk], "currency": "IRT", "coupon": "spring10"}
-    usable = coupon(percent_off=percent_off)
+    usable = CouponFactory(percent_off=percent_off)
     order = buyer.api.post("/api/v1/payments/intent/", cart).json()["data"]["id"]
     for ending, code, _cause in ENDINGS:
         Coupon.objects.update(**ending)
@@ -133,7 +130,7 @@ def test_an_earlier_order_cannot_start_a_payment_once_its_coupon_has_ended(
 def test_an_ended_coupon_honours_a_pending_payment_and_withholds_a_late_one(
     buyer, sim, pack, ending, _code, cause
 ):
-    coupon()
+    CouponFactory()
     latecomer = Buyer(sim)
     pending, late = buyer.start(pack, coupon="spring10"), cancelled_link(latecomer, pack)
     Coupon.objects.update(**ending)
@@ -149,7 +146,7 @@ def test_an_ended_coupon_honours_a_pending_payment_and_withholds_a_late_one(
 
 
 def test_a_closed_payment_settled_after_the_coupons_last_day_is_withheld(buyer, pack):
-    coupon(valid_until=timezone.now() + timedelta(minutes=5))
+    CouponFactory(valid_until=timezone.now() + timedelta(minutes=5))
     late = cancelled_link(buyer, pack)
     buyer.pay(late)
     with later(minutes=6):
@@ -158,7 +155,7 @@ def test_a_closed_payment_settled_after_the_coupons_last_day_is_withheld(buyer, 
 
 
 def test_a_late_payment_is_honoured_while_its_order_holds_the_use(buyer, pack):
-    coupon(max_uses=1)
+    CouponFactory(max_uses=1)
     late = cancelled_link(buyer, pack)
     buyer.start(payment_intent_id=late.intent_id)
     Coupon.objects.update(is_active=False)
@@ -167,7 +164,7 @@ def test_a_late_payment_is_honoured_while_its_order_holds_the_use(buyer, pack):
 
 
 def test_a_withheld_payment_takes_no_use(buyer, sim, pack, rf):
-    coupon(max_uses=1)
+    CouponFactory(max_uses=1)
     late, other = cancelled_link(buyer, pack), Buyer(sim)
     holder = other.start(pack, coupon="spring10")
     pay_and_return(buyer, late)
@@ -179,7 +176,7 @@ def test_a_withheld_payment_takes_no_use(buyer, sim, pack, rf):
 
 @pytest.mark.django_db(transaction=True)
 def test_five_cancelled_links_paid_at_once_get_one_use(sim, pack):
-    coupon(max_uses=1)
+    CouponFactory(max_uses=1)
     links = [(buyer, cancelled_link(buyer, pack)) for buyer in [Buyer(sim) for _ in range(5)]]
     race(*[partial(pay_and_return, *link) for link in links])
     assert [status_of(payment) for _, payment in links] == ["completed"] * 5
@@ -191,7 +188,7 @@ def test_five_cancelled_links_paid_at_once_get_one_use(sim, pack):
 @pytest.mark.postgres
 @pytest.mark.django_db(transaction=True)
 def test_a_late_payment_waits_for_a_rival_that_is_taking_the_last_use(sim, pack):
-    coupon(max_uses=1)
+    CouponFactory(max_uses=1)
     first, second = Buyer(sim), Buyer(sim)
     winner, loser = cancelled_link(first, pack), cancelled_link(second, pack)
     rival = waiting_for_our_commit(partial(pay_and_return, second, loser))
@@ -201,7 +198,7 @@ def test_a_late_payment_waits_for_a_rival_that_is_taking_the_last_use(sim, pack)
 
 
 def test_coupon_can_join_an_order_only_before_its_first_attempt(buyer, pack):
-    coupon()
+    CouponFactory()
     cart = {"token_plan_ids": [pack.pk], "currency": "IRT"}
     fresh, tried = (buyer.api.post("/api/v1/payments/intent/", cart).json()["data"] for _ in "ab")
     assert buyer.start(payment_intent_id=fresh["id"], coupon="spring10").amount_minor == 45_000
@@ -211,7 +208,7 @@ def test_coupon_can_join_an_order_only_before_its_first_attempt(buyer, pack):
 
 
 def test_one_use_discounts_each_plan_once(buyer, pack):
-    coupon(percent_off=100, max_uses=1)
+    CouponFactory(percent_off=100, max_uses=1)
     cart = {"token_plan_ids": [pack.pk] * 20, "coupon": "spring10"}
     intent = buyer.api.post("/api/v1/payments/intent/", cart).json()["data"]
     assert (intent["discount"], intent["total"]) == (19.9, 378.1)
@@ -219,7 +216,7 @@ def test_one_use_discounts_each_plan_once(buyer, pack):
 
 @pytest.mark.parametrize("limit", ["max_uses", "max_uses_per_customer"])
 def test_collecting_cancelled_links_does_not_multiply_a_coupon(buyer, pack, limit):
-    coupon(**{limit: 1})
+    CouponFactory(**{limit: 1})
     cancelled = buyer.start(pack, coupon="spring10")
     buyer.api.post(f"/billing/payments/{cancelled.pk}/cancel/")
     for payment in (cancelled, buyer.start(pack, coupon="spring10")):

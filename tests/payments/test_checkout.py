@@ -4,12 +4,13 @@ import pytest
 from rest_framework.test import APIClient
 
 from billing.models import Payment, PaymentIntent
-from tests.support.shop import Buyer, error_code, later, make_pack, race, service_client
+from tests.support.factories import TokenPlanFactory
+from tests.support.shop import Buyer, error_code, later, race, service_client
 
 
 @pytest.mark.parametrize("path", ["/billing/zp-pay", "/billing/checkout/"])
 def test_bad_orders_get_a_clear_refusal_and_write_nothing(buyer, sim, pack, monthly, path):
-    retired = make_pack()
+    retired = TokenPlanFactory()
     type(retired).objects.filter(pk=retired.pk).update(is_active=False)
     cases = [
         ({"token_plan_id": pack.pk, "full_plan_id": monthly.pk}, "invalid"),
@@ -19,10 +20,10 @@ def test_bad_orders_get_a_clear_refusal_and_write_nothing(buyer, sim, pack, mont
         ({"token_plan_id": True}, "invalid"),
         ({"token_plan_id": [pack.pk]}, "invalid"),
         ({"token_plan_id": retired.pk}, "plan_retired"),
-        ({"token_plan_id": make_pack(prices={"USD": "5"}).pk}, "no_price_in_currency"),
+        ({"token_plan_id": TokenPlanFactory(prices={"USD": "5"}).pk}, "no_price_in_currency"),
         ({"token_plan_id": pack.pk, "currency": "usd"}, "currency_not_supported"),
-        ({"token_plan_id": make_pack(prices={"IRT": "999"}).pk}, "amount_too_small"),
-        ({"token_plan_id": make_pack(prices={"IRT": "100000001"}).pk}, "amount_too_large"),
+        ({"token_plan_id": TokenPlanFactory(prices={"IRT": "999"}).pk}, "amount_too_small"),
+        ({"token_plan_id": TokenPlanFactory(prices={"IRT": "100000001"}).pk}, "amount_too_large"),
     ]
     for body, code in cases:
         reply = buyer.api.post(path, {"gateway": "zarinpal", **body})
@@ -49,7 +50,7 @@ def test_gateway_without_credentials_is_neither_listed_nor_usable(buyer, pack, s
 
 
 def test_plans_are_public_with_every_price(pack, monthly):
-    type(pack).objects.filter(pk=make_pack().pk).update(is_active=False)
+    type(pack).objects.filter(pk=TokenPlanFactory().pk).update(is_active=False)
     plans = APIClient().get("/billing/plans/").json()
     [shown] = plans["token_plans"]
     assert (shown["price"], shown["currency"], shown["tokens_included"]) == ("50000", "IRT", 1000)

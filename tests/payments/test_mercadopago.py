@@ -1,7 +1,8 @@
 import pytest
 
 from billing.models import Payment, PaymentIntent, ReviewItem
-from tests.support.shop import error_code, later, make_pack, race, reconcile, status_of
+from tests.support.factories import TokenPlanFactory
+from tests.support.shop import error_code, later, race, reconcile, status_of
 
 
 @pytest.fixture
@@ -53,7 +54,7 @@ def test_empty_or_overfull_cart_is_refused(buyer, cart):
 def test_currency_without_decimals(buyer, sim, process, settings):
     settings.MERCADOPAGO_CURRENCY = "CLP"
     sim.mercadopago.set_currency("CLP")
-    cart = {"token_plan_ids": [make_pack(prices={"CLP": "4990"}).pk]}
+    cart = {"token_plan_ids": [TokenPlanFactory(prices={"CLP": "4990"}).pk]}
     intent = buyer.api.post("/api/v1/payments/intent/", cart).json()["data"]
     assert process(intent).json()["data"]["amount"] == 4990
     assert (

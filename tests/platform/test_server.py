@@ -12,10 +12,10 @@ from urllib.parse import urlsplit
 import pytest
 import requests
 
-from accounts.models import User
 from tests.accounts.conftest import EMAIL, PASSWORD
 from tests.platform.test_probes import figures
 from tests.support import postgres
+from tests.support.factories import UserFactory
 from tests.support.servers import (
     ROOT,
     Process,
@@ -85,7 +85,7 @@ def test_production_settings_pass_the_deployment_checks():
 
 
 def test_two_workers_serve_as_one_and_end_with_their_parent(transactional_db, sim):
-    User.objects.create_user(EMAIL, PASSWORD)
+    UserFactory(email=EMAIL, password=PASSWORD)
     assert manage("seed_demo").returncode == 0
     with serve(workers=2, METRICS_TOKEN="t", STOREFRONT_ENABLED="false") as server:
         url = server.url

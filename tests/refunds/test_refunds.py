@@ -9,13 +9,12 @@ from billing.services.core.actors import SYSTEM
 from billing.services.refunds.preview import refund_preview
 from billing.services.refunds.sending import refund_create
 from billing.services.review.decisions import Decision, review_decide
+from tests.support.factories import FullPlanFactory, StaffFactory
 from tests.support.shop import (
     GATEWAYS,
     api_client,
     error_code,
     later,
-    make_full_plan,
-    make_staff,
     race,
     reconcile,
     service_client,
@@ -27,7 +26,7 @@ HALF = {"zarinpal": "25000", "mercadopago": "9.95", "athmovil": "2.50"}
 
 @pytest.fixture
 def refund(db):
-    staff = make_staff("refund_payment")
+    staff = StaffFactory(permissions=["refund_payment"])
 
     def post(payment, by=staff, **body):
         path = f"/billing/payments/{payment.pk}/refunds/"
@@ -47,7 +46,7 @@ def sent_back(sim):
 @pytest.mark.parametrize("gateway", GATEWAYS)
 def test_full_refund_ends_the_plan_and_starts_the_next_now(buyer, sim, refund, monthly, gateway):
     payment = buyer.buy(monthly, gateway)
-    buyer.buy(make_full_plan(70, name="Next"), gateway)
+    buyer.buy(FullPlanFactory(tokens_included=70, name="Next"), gateway)
     reply = refund(payment)
     assert (reply.status_code, reply.json()["status"]) == (201, "completed")
     reconcile()
@@ -96,9 +95,9 @@ def test_bad_amount_refunds_nothing(buyer, refund, pack, amount):
 
 def test_only_staff_with_the_permission_may_refund(buyer, refund, pack):
     payment = buyer.buy(pack)
-    ex_staff = make_staff("refund_payment")
+    ex_staff = StaffFactory(permissions=["refund_payment"])
     type(ex_staff).objects.filter(pk=ex_staff.pk).update(is_staff=False)
-    for user in (buyer.user, make_staff("change_payment"), ex_staff):
+    for user in (buyer.user, StaffFactory(permissions=["change_payment"]), ex_staff):
         assert refund(payment, by=user).status_code == 403
     assert service_client().post(f"/billing/payments/{payment.pk}/refunds/").status_code == 403
     assert error_code(refund(buyer.start(pack))) == "not_refundable"
@@ -132,7 +131,10 @@ def test_refunding_a_cart_starts_none_of_its_own_plans(buyer, refund, pack, mont
 @pytest.mark.parametrize("body", [{}, {"amount": "3.00"}, {"amount": "1", "idempotency_key": "k"}])
 def test_simultaneous_refunds_are_sent_once(buyer, sim, refund, pack, body):
     payment = buyer.buy(pack, "athmovil")
-    who = [make_staff("refund_payment") for _ in range(1 if "idempotency_key" in body else 2)]
+    who = [
+        StaffFactory(permissions=["refund_payment"])
+        for _ in range(1 if "idempotency_key" in body else 2)
+    ]
     replies = race(*[lambda n=n: refund(payment, who[n % len(who)], **body) for n in range(6)])
     statuses = sorted(reply.status_code for reply in replies)
     assert statuses == [201] * 6 if len(who) == 1 else set(statuses[1:]) <= {400, 409}
@@ -141,7 +143,7 @@ def test_simultaneous_refunds_are_sent_once(buyer, sim, refund, pack, body):
 
 @pytest.mark.django_db(transaction=True)
 def test_double_click_gets_the_first_clicks_outcome(buyer, sim, refund, pack):
-    payment, clerk = buyer.buy(pack, "athmovil"), make_staff("refund_payment")
+    payment, clerk = buyer.buy(pack, "athmovil"), StaffFactory(permissions=["refund_payment"])
     sim.faults.add("athmovil", "refund", "slow", seconds=0.5)
     replies = race(*[lambda: refund(payment, clerk, amount="1", idempotency_key="k")] * 2)
     assert [reply.json()["status"] for reply in replies] == ["completed", "completed"]

@@ -14,6 +14,7 @@ from billing.services.core.actors import SYSTEM
 from billing.services.payments.checks import payment_refresh
 from billing.services.refunds.sending import refund_create
 from billing.services.reports import audit as audit_service
+from tests.support.factories import CustomerFactory
 from tests.support.shop import race
 from tests.tokens.support import audit, customer_with, real_commits
 
@@ -120,7 +121,7 @@ def test_audit_finds_a_plan_still_running_after_its_chargeback(books):
 
 def test_audit_finds_stray_entries(books):
     entry = LedgerEntry.objects.create(
-        customer=Customer.objects.create(), subscription=books.plan, kind="hold", amount=-1
+        customer=CustomerFactory(), subscription=books.plan, kind="hold", amount=-1
     )
     assert_reported(entry, "does not belong to")
     assert_reported(entry, "tied to no hold")

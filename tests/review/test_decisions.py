@@ -11,12 +11,13 @@ from billing.services.payments.checks import payment_check
 from billing.services.refunds.sending import refund_create
 from billing.services.reports.audit import audit_run
 from billing.services.review.decisions import Decision, review_choices, review_decide
-from tests.support.shop import audit, later, make_staff, reconcile, status_of
+from tests.support.factories import StaffFactory
+from tests.support.shop import audit, later, reconcile, status_of
 
 
 @pytest.fixture
 def staff(db):
-    return Actor.staff(make_staff())
+    return Actor.staff(StaffFactory())
 
 
 @pytest.fixture

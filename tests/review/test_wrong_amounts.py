@@ -17,7 +17,8 @@ from billing.services.core.actors import SYSTEM
 from billing.services.refunds.sending import refund_create
 from billing.services.reports.totals import totals_update
 from billing.services.review.decisions import Decision, review_decide
-from tests.admin.conftest import BILLING, make_owner, signed_in, submit
+from tests.admin.conftest import BILLING, signed_in, submit
+from tests.support.factories import SuperuserFactory
 from tests.support.shop import audit, later, race, reconcile, status_of
 
 # What arrives, in our unit and in the gateway's.
@@ -87,7 +88,7 @@ def test_granted_payment_is_booked_and_refunded_as_what_arrived(buyer, sim, pay,
 @pytest.mark.parametrize("gateway", SHORT)
 def test_staff_refund_it_without_granting(buyer, sim, pay, gateway):
     ours, theirs = SHORT[gateway]
-    payment, owner = pay(gateway, theirs), signed_in(make_owner())
+    payment, owner = pay(gateway, theirs), signed_in(SuperuserFactory())
     url = f"{BILLING}/reviewitem/{in_review()[0].pk}"
     assert ('name="amount"' in owner.get(f"{url}/change/").text) == (gateway == "zarinpal")
     typed = {"amount": ours} if gateway == "zarinpal" else {}
@@ -116,7 +117,8 @@ def test_another_currency_is_booked_as_that_currency(buyer, pay):
     assert (receipt["total"], receipt["currency"]) == ("5000", "CLP")
     assert (receipt["lines"][0]["price"], receipt["order_currency"]) == ("19.90", "PEN")
     assert (
-        ",CLP,5000," in b"".join(signed_in(make_owner()).get(f"{BILLING}/payment/export/")).decode()
+        ",CLP,5000,"
+        in b"".join(signed_in(SuperuserFactory()).get(f"{BILLING}/payment/export/")).decode()
     )
     audit()
 

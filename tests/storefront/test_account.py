@@ -7,15 +7,16 @@ from django_otp.plugins.otp_totp.models import TOTPDevice
 from playwright.sync_api import expect
 
 from billing.models import Payment
+from tests.support.factories import PASSWORD, FullPlanFactory, TokenPlanFactory
 from tests.support.servers import wait_until
-from tests.support.shop import PASSWORD, Buyer, make_full_plan, make_pack
+from tests.support.shop import Buyer
 
 HTML = '<img src=x onerror="alert(1)"><b>Pro</b>'
 NEW_PASSWORD = "another-long-phrase"
 
 
 def test_a_plan_named_with_html_is_text_everywhere(customer, page, buyer):
-    plan = make_full_plan(name=HTML)
+    plan = FullPlanFactory(name=HTML)
     plan.description = HTML
     plan.save()
 
@@ -49,7 +50,7 @@ def test_a_plan_named_with_html_is_text_everywhere(customer, page, buyer):
 
 def test_starting_a_queued_plan_now_loses_nothing(visitor, page, buyer, monthly):
     buyer.buy(monthly)
-    buyer.buy(make_full_plan(tokens=75_000, days=365, name="Yearly"))
+    buyer.buy(FullPlanFactory(tokens_included=75_000, duration_days=365, name="Yearly"))
     visitor.sign_in(buyer.user.email)
     ends = page.get_by_text(re.compile("^Ends ")).inner_text().removeprefix("Ends ")
     visitor.sees(f"Expected to start {ends}")
@@ -198,7 +199,7 @@ def test_persian_reaches_the_page_the_api_the_payment_and_the_account(customer, 
 
 @pytest.mark.parametrize("language", ["en", "fa", "es", "fr"])
 def test_no_page_is_wider_than_a_small_phone(visitor, page, buyer, monthly, language):
-    pack = make_pack(tokens=1_000_000_000, name="W" * 60)
+    pack = TokenPlanFactory(tokens_included=1_000_000_000, name="W" * 60)
     payments = [buyer.buy(plan) for plan in (monthly, monthly, pack)]
     buyer.api.post("/billing/tokens/spend/", {"amount": 1250})
     page.set_viewport_size({"width": 320, "height": 640})

@@ -8,14 +8,15 @@ from playwright.sync_api import expect
 
 from accounts.models import User
 from billing.models import Payment
-from tests.support.shop import Buyer, api_client, make_full_plan, make_staff
+from tests.support.factories import FullPlanFactory, StaffFactory
+from tests.support.shop import Buyer, api_client
 
 READY = "Ready to use as soon as you have paid."
 
 
 @pytest.fixture
 def yearly(db):
-    return make_full_plan(tokens=75_000, days=365, name="Yearly")
+    return FullPlanFactory(tokens_included=75_000, duration_days=365, name="Yearly")
 
 
 def spend(buyer, amount):
@@ -119,7 +120,7 @@ def test_a_plan_set_aside_meanwhile_is_explained_unpaid(customer, page, buyer, m
 def test_a_plan_that_is_being_refunded_says_so(visitor, page, sim, buyer, monthly):
     payment = buyer.buy(monthly, "mercadopago")
     sim.mercadopago.next_refund("pending")
-    staff = api_client(make_staff("refund_payment"))
+    staff = api_client(StaffFactory(permissions=["refund_payment"]))
     staff.post(f"/billing/payments/{payment.pk}/refunds/", {"reason": "Asked"})
     visitor.sign_in(buyer.user.email)
     expect(page.locator(".queue li")).to_contain_text("MonthlyA refund is in progress.")

@@ -4,9 +4,10 @@ import pytest
 from django.utils import timezone
 from playwright.sync_api import expect
 
-from billing.models import Coupon, Payment, PaymentIntent
+from billing.models import Payment, PaymentIntent
 from tests.storefront.visitor import LABELS
-from tests.support.shop import GATEWAYS, PASSWORD
+from tests.support.factories import PASSWORD, CouponFactory
+from tests.support.shop import GATEWAYS
 
 PRICES = {
     "zarinpal": ("Toman", "50,000 toman"),
@@ -221,7 +222,7 @@ def apply_coupon(visitor, code):
 
 
 def test_a_coupon_lowers_what_the_gateway_takes(customer, page, sim, pack):
-    Coupon.objects.create(code="SPRING", percent_off=20)
+    CouponFactory(code="SPRING", percent_off=20)
     customer.expect_refusal(400)
     customer.check_out(pack, "USD")
     apply_coupon(customer, "winter")
@@ -237,7 +238,7 @@ def test_a_coupon_lowers_what_the_gateway_takes(customer, page, sim, pack):
 
 
 def test_a_fixed_coupon_is_dropped_aloud_when_the_currency_changes(customer, page, pack):
-    Coupon.objects.create(code="DOLLAR", amount_off=1, currency="USD")
+    CouponFactory(code="DOLLAR", amount_off=1, currency="USD")
     customer.expect_refusal(400)
     customer.check_out(pack, "USD")
     apply_coupon(customer, "dollar")
@@ -248,7 +249,7 @@ def test_a_fixed_coupon_is_dropped_aloud_when_the_currency_changes(customer, pag
 
 
 def test_a_total_of_zero_needs_no_gateway(customer, sim, pack):
-    Coupon.objects.create(code="GIFT", percent_off=100)
+    CouponFactory(code="GIFT", percent_off=100)
     customer.check_out(pack, "USD")
     apply_coupon(customer, "gift")
     customer.button("Get it for free").click()

@@ -4,7 +4,7 @@ import re
 
 from playwright.sync_api import expect
 
-from tests.support.shop import PASSWORD
+from tests.support.factories import PASSWORD
 
 LABELS = {
     "zarinpal": "Zarinpal",

@@ -5,6 +5,7 @@ from django.core.management.commands import flush
 from django.db import connection
 
 from tests.support import shop
+from tests.support.factories import FullPlanFactory, TokenPlanFactory
 from tests.support.servers import ROOT
 
 __all__ = ["buyer", "monthly", "pack", "use_plain_pages"]
@@ -35,13 +36,13 @@ flush.Command.handle = _flush_past_triggers
 @pytest.fixture
 def pack(db):
     """1,000 tokens for 50,000 IRT, 19.90 PEN, 3,000 XOF or 5.00 USD."""
-    return shop.make_pack()
+    return TokenPlanFactory()
 
 
 @pytest.fixture
 def monthly(db):
     """5,000 tokens for 30 days, at the same prices as `pack`."""
-    return shop.make_full_plan()
+    return FullPlanFactory()
 
 
 @pytest.fixture

@@ -2,62 +2,29 @@
 
 import io
 import threading
-import uuid
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
-from decimal import Decimal
 from urllib.parse import urlsplit
 
 import time_machine
-from django.contrib.auth import get_user_model
-from django.contrib.auth.models import Permission
 from django.core.management import call_command
 from django.db import connections
 from django.utils import timezone
 from rest_framework.test import APIClient
 from rest_framework_simplejwt.tokens import AccessToken
 
-from billing.models import FullPlan, Payment, TokenPlan
+from billing.models import Payment
 from billing.services.core.actors import SYSTEM
 from billing.services.customers.identity import CustomerRef, customer_get
 from billing.services.customers.service_keys import service_key_create
 from billing.services.payments.checks import payment_refresh
+from tests.support.factories import UserFactory
 
 GATEWAYS = ("zarinpal", "mercadopago", "wave", "athmovil")
-PASSWORD = "correct-horse-battery"
-PRICES = {"IRT": "50000", "PEN": "19.90", "XOF": "3000", "USD": "5.00"}
-
-
-def _make_plan(model, prices, **fields):
-    (currency, price), *others = (prices or PRICES).items()
-    plan = model.objects.create(price=Decimal(price), currency=currency, **fields)
-    for currency, price in others:
-        plan.other_prices.create(currency=currency, price=Decimal(price))
-    return plan
-
-
-def make_pack(tokens=1000, name="Pack", prices=None):
-    return _make_plan(TokenPlan, prices, name=name, tokens_included=tokens)
-
-
-def make_full_plan(tokens=5000, days=30, name="Monthly", prices=None):
-    return _make_plan(FullPlan, prices, name=name, tokens_included=tokens, duration_days=days)
-
-
-def make_user(**fields):
-    fields.setdefault("email", f"{uuid.uuid4().hex[:10]}@example.com")
-    return get_user_model().objects.create_user(password=PASSWORD, **fields)
 
 
 def customer_of(user):
     return customer_get(CustomerRef.of_user(user))
-
-
-def make_staff(*permissions):
-    """Permissions by codename, such as "refund_payment"."""
-    user = make_user(is_staff=True)
-    user.user_permissions.set(Permission.objects.filter(codename__in=permissions))
-    return user
 
 
 def api_client(user):
@@ -118,7 +85,7 @@ def race(*actions):
 class Buyer:
     def __init__(self, sim, user=None):
         self.sim = sim
-        self.user = user or make_user()
+        self.user = user or UserFactory()
 
     @property
     def api(self):

@@ -16,7 +16,8 @@ from billing.services.core.actors import SYSTEM
 from billing.services.payments.checks import payment_refresh
 from billing.services.refunds.sending import refund_follow_up
 from billing.services.review.decisions import review_choices, review_decide
-from tests.support.shop import Buyer, api_client, error_code, make_staff
+from tests.support.factories import StaffFactory
+from tests.support.shop import Buyer, api_client, error_code
 from tests.tokens import outcomes
 from tests.tokens.outcomes import PRICE, Purchase, Sale
 from tests.tokens.support import attempt, audit
@@ -52,7 +53,7 @@ class History:
         self.random = random.Random(seed)
         self.gateway, self.clock, self.plans = sim.gateways[GATEWAY], clock, plans
         self.spending = transaction.atomic if in_transaction else nullcontext
-        self.buyer, self.staff = Buyer(sim), make_staff("refund_payment")
+        self.buyer, self.staff = Buyer(sim), StaffFactory(permissions=["refund_payment"])
         self.user = self.buyer.user
         self.sales, self.purchases, self.holds, self.keys, self.spent = [], [], [], {}, 0
         self.views = []

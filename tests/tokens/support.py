@@ -4,7 +4,7 @@ import pytest
 from django.core.management import call_command
 
 from billing import tokens
-from tests.support.shop import make_user
+from tests.support.factories import UserFactory
 
 SPEND, BATCH = "/billing/tokens/spend/", "/billing/tokens/spend/batch/"
 HOLDS, GRANT = "/billing/tokens/holds/", "/billing/tokens/grant/"
@@ -15,7 +15,7 @@ real_commits = pytest.mark.django_db(transaction=True)
 
 def customer_with(*holdings):
     """Each is a plan, or the size of a pack."""
-    user = make_user()
+    user = UserFactory()
     for holding in holdings:
         what = {"amount": holding} if isinstance(holding, int) else {"plan": holding}
         tokens.grant(user, reason="Trial", **what)

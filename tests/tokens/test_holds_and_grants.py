@@ -7,7 +7,8 @@ from django.utils import timezone
 
 from billing import tokens
 from billing.models import Subscription
-from tests.support.shop import api_client, error_code, make_full_plan, make_staff, make_user
+from tests.support.factories import FullPlanFactory, StaffFactory, UserFactory
+from tests.support.shop import api_client, error_code
 from tests.tokens.support import GRANT, HOLDS, attempt, audit, available, customer_with
 
 
@@ -42,7 +43,7 @@ def test_a_hold_that_timed_out_gives_its_tokens_back_and_cannot_be_settled(servi
 
 
 def test_tokens_released_after_their_plan_ended_expire_with_it(db):
-    user = customer_with(make_full_plan(500, days=1))
+    user = customer_with(FullPlanFactory(tokens_included=500, duration_days=1))
     with time_machine.travel(timezone.now() + timedelta(hours=23)) as clock:
         held = tokens.hold(user, 200, ttl_seconds=86400)
         clock.shift(timedelta(hours=2))
@@ -65,7 +66,7 @@ def test_bad_holds_are_refused(service, user):
 
 
 def test_a_retried_grant_of_a_plan_is_given_once(service, monthly):
-    user = make_user()
+    user = UserFactory()
     body = {"user_id": user.pk, "full_plan_id": monthly.pk, "reason": "Trial"}
     replies = [service.post(GRANT, body, headers={"Idempotency-Key": "trial"}) for _ in range(2)]
     assert [reply.status_code for reply in replies] == [201, 201]
@@ -76,8 +77,11 @@ def test_a_retried_grant_of_a_plan_is_given_once(service, monthly):
 
 def test_staff_grant_only_with_the_permission_and_a_required_code(user, settings):
     body = {"user_id": user.pk, "amount": 5, "reason": "Goodwill"}
-    assert api_client(make_staff("refund_payment")).post(GRANT, body).status_code == 403
-    staff = make_staff("grant_tokens")
+    assert (
+        api_client(StaffFactory(permissions=["refund_payment"])).post(GRANT, body).status_code
+        == 403
+    )
+    staff = StaffFactory(permissions=["grant_tokens"])
     assert api_client(staff).post(GRANT, body).json()["tokens_available"] == 1005
     assert tokens.ledger(user)[0].actor == f"staff:{staff.email}"
     settings.BILLING_STAFF_REQUIRE_TOTP = True

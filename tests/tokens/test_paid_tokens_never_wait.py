@@ -9,7 +9,8 @@ from billing import tokens
 from billing.models import Event, Payment, Subscription
 from billing.services.core.actors import SYSTEM
 from billing.services.refunds.sending import refund_create
-from tests.support.shop import audit, error_code, later, make_full_plan, reconcile
+from tests.support.factories import FullPlanFactory
+from tests.support.shop import audit, error_code, later, reconcile
 
 # With real commits PostgreSQL takes the single-statement spend, which must keep the same rules.
 pytestmark = pytest.mark.django_db(transaction=True)
@@ -85,7 +86,9 @@ def test_plan_runs_ahead_of_a_trial_which_stays_spendable(buyer, monthly):
 
 
 def test_gifted_plan_keeps_its_days_behind_every_paid_plan(buyer, monthly):
-    tokens.grant(buyer.user, plan=make_full_plan(70, days=10), reason="Trial")
+    tokens.grant(
+        buyer.user, plan=FullPlanFactory(tokens_included=70, duration_days=10), reason="Trial"
+    )
     with later(days=4):
         first, second = buyer.buy(monthly), buyer.buy(monthly)
         assert running(buyer) == (first, 30)
@@ -166,7 +169,7 @@ def test_swapping_cannot_keep_a_plan_alive(buyer, monthly):
 
 @pytest.mark.parametrize("asked_with", ["checkout", "intent"])
 def test_buyer_can_ask_to_start_now(buyer, monthly, asked_with):
-    first, upgrade = buyer.buy(monthly), make_full_plan(9000, days=10)
+    first, upgrade = buyer.buy(monthly), FullPlanFactory(tokens_included=9000, duration_days=10)
     with later(days=12):
         if asked_with == "intent":
             order = {"full_plan_ids": [upgrade.pk], "start_now": True}
@@ -191,7 +194,7 @@ def test_start_now_that_is_no_longer_allowed_is_still_delivered(buyer, monthly):
 
 def test_buyer_is_told_the_date_on_which_the_plan_then_starts(buyer, monthly):
     buyer.buy(monthly)
-    buyer.buy(make_full_plan(days=7))
+    buyer.buy(FullPlanFactory(duration_days=7))
     tokens.grant(buyer.user, plan=monthly, reason="Waits behind what is paid")
     promised = buyer.summary()["new_plan"]
     payment = buyer.buy(monthly)

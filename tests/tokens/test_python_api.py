@@ -6,8 +6,8 @@ from django.contrib.auth.models import AnonymousUser
 from django.db import connection, transaction
 
 from billing import tokens
+from tests.support.factories import TokenPlanFactory
 from tests.support.servers import ROOT, environment
-from tests.support.shop import make_pack
 from tests.tokens.support import attempt, audit, available, real_commits
 
 
@@ -33,7 +33,7 @@ def test_a_refusal_leaves_the_callers_transaction_usable(user):
 
 
 def test_what_is_no_customer_plan_or_hold_is_refused(user):
-    pack = make_pack()
+    pack = TokenPlanFactory()
     for wrong in (AnonymousUser(), None, pack):
         assert attempt(tokens.spend, wrong, 1) == "invalid"
     assert attempt(tokens.balance, user.pk + 99) == "not_found"

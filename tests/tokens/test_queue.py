@@ -4,7 +4,8 @@ import pytest
 from django.utils.dateparse import parse_datetime
 
 from billing.models import Event, LedgerEntry, Subscription
-from tests.support.shop import error_code, later, make_full_plan, make_pack, race, reconcile
+from tests.support.factories import FullPlanFactory, TokenPlanFactory
+from tests.support.shop import error_code, later, race, reconcile
 
 
 def activate(buyer, payment):
@@ -35,7 +36,7 @@ def test_simultaneous_first_purchases_leave_one_active_and_the_rest_queued(buyer
 @pytest.mark.parametrize("noticed_by", ["read", "sweep"])
 def test_three_plans_run_in_order_even_if_nobody_looks_for_a_year(buyer, noticed_by):
     for days in (30, 7, 90):
-        buyer.buy(make_full_plan(days=days))
+        buyer.buy(FullPlanFactory(duration_days=days))
     summary = buyer.summary()
     start = parse_datetime(summary["start_date"])
     edges = [start + timedelta(days=days) for days in (0, 30, 37, 127)]
@@ -66,7 +67,7 @@ def test_pack_bought_during_a_plan_tops_it_up_and_outlives_it(buyer, monthly, pa
 
 
 def test_full_plan_starts_before_an_older_pack(buyer, monthly, pack):
-    for plan in (make_pack(10), pack, monthly):
+    for plan in (TokenPlanFactory(tokens_included=10), pack, monthly):
         buyer.buy(plan)
     spend(buyer, 10)
     summary = buyer.summary()
@@ -75,8 +76,8 @@ def test_full_plan_starts_before_an_older_pack(buyer, monthly, pack):
 
 def test_start_now_keeps_the_displaced_plans_tokens_and_days(buyer, monthly):
     first = buyer.buy(monthly)
-    buyer.buy(make_full_plan(name="Waiting"))
-    upgrade = buyer.buy(make_full_plan(9000, days=10, name="Upgrade"))
+    buyer.buy(FullPlanFactory(name="Waiting"))
+    upgrade = buyer.buy(FullPlanFactory(tokens_included=9000, duration_days=10, name="Upgrade"))
     spend(buyer, 1200)
     with later(days=12):
         summary = activate(buyer, upgrade).json()

@@ -16,8 +16,9 @@ from billing.models import Subscription
 from billing.services.core.actors import CUSTOMER, SYSTEM
 from billing.services.payments.checks import payment_refresh
 from billing.services.tokens.subscriptions import subscription_start_now, summary_update
+from tests.support.factories import FullPlanFactory
 from tests.support.servers import wait_until
-from tests.support.shop import customer_of, make_full_plan, race
+from tests.support.shop import customer_of, race
 from tests.tokens.support import attempt, audit, available, customer_with, real_commits
 
 pytestmark = real_commits
@@ -91,7 +92,7 @@ def spend_through_a_batch(user, amount):
 @pytest.mark.parametrize("spend", [spender, spend_through_a_batch])
 class TestASpendThatWaitedForALock:
     def test_takes_from_the_plan_that_was_started_meanwhile(self, spend):
-        user = customer_with(1000, make_full_plan(5000))
+        user = customer_with(1000, FullPlanFactory(tokens_included=5000))
         pack, plan = Subscription.objects.order_by("pk")
         with waiting_for_our_commit(spend(user, 10)):
             subscription_start_now(customer_of(user).pk, plan.pk, actor=CUSTOMER)
@@ -114,7 +115,7 @@ class TestASpendThatWaitedForALock:
 
 
 def test_spends_racing_an_expiry_lose_no_token():
-    user = customer_with(make_full_plan(1000, days=1), 500)
+    user = customer_with(FullPlanFactory(tokens_included=1000, duration_days=1), 500)
     with time_machine.travel(timezone.now()) as clock:
 
         def expire():

@@ -5,7 +5,8 @@ import time_machine
 from django.db import connection
 
 from billing import tokens
-from tests.support.shop import api_client, error_code, make_user
+from tests.support.factories import UserFactory
+from tests.support.shop import api_client, error_code
 from tests.tokens.support import customer_with
 
 BALANCE, LEDGER, USAGE = (f"/billing/tokens/{name}/" for name in ("balance", "ledger", "usage"))
@@ -26,7 +27,7 @@ def test_the_balance_tells_held_tokens_from_available_ones(service, user):
 @pytest.mark.parametrize("path", [BALANCE, LEDGER, USAGE])
 def test_only_a_service_reads_another_customers_tokens(client, service, user, path):
     assert client.get(path).status_code == 401
-    assert api_client(make_user()).get(path, {"user_id": user.pk}).status_code == 403
+    assert api_client(UserFactory()).get(path, {"user_id": user.pk}).status_code == 403
     assert service.get(path).status_code == 400
     assert service.get(path, {"user_id": user.pk + 99}).status_code == 404
 

@@ -8,7 +8,8 @@ from django.utils import timezone
 from billing import tokens
 from billing.models import Event, ServiceKey, Subscription
 from billing.services.customers import service_keys
-from tests.support.shop import api_client, error_code, make_full_plan, make_user
+from tests.support.factories import FullPlanFactory, UserFactory
+from tests.support.shop import api_client, error_code
 from tests.tokens.support import (
     BATCH,
     GRANT,
@@ -40,14 +41,14 @@ def test_a_spend_is_all_or_nothing(user):
 
 
 def test_a_spend_crosses_from_a_pack_into_what_is_queued():
-    user = customer_with(10, 500, make_full_plan(200))
+    user = customer_with(10, 500, FullPlanFactory(tokens_included=200))
     assert tokens.spend(user, 250).tokens_available == 460
     assert rows_of(user) == [("used_up", 0), ("queued", 460), ("active", 0)]
     audit()
 
 
 def test_an_empty_full_plan_spends_from_its_top_up_which_outlives_it():
-    user = customer_with(make_full_plan(200, days=30), 500)
+    user = customer_with(FullPlanFactory(tokens_included=200, duration_days=30), 500)
     assert [tokens.spend(user, n).tokens_available for n in (200, 50)] == [500, 450]
     assert rows_of(user) == [("active", 0), ("queued", 450)]
     with time_machine.travel(timezone.now() + timedelta(days=31)):
@@ -56,7 +57,7 @@ def test_an_empty_full_plan_spends_from_its_top_up_which_outlives_it():
 
 
 def test_a_top_up_that_is_used_up_leaves_the_queue():
-    user = customer_with(make_full_plan(200), 500, 500)
+    user = customer_with(FullPlanFactory(tokens_included=200), 500, 500)
     assert [tokens.spend(user, n).tokens_available for n in (200, 500)] == [1000, 500]
     assert rows_of(user) == [("active", 0), ("used_up", 0), ("queued", 500)]
 
@@ -68,7 +69,7 @@ def test_a_spend_first_gets_back_the_tokens_of_a_hold_that_timed_out(user):
 
 
 def test_an_ended_plan_cannot_be_spent_before_any_sweep_has_run():
-    user = customer_with(make_full_plan(5000, days=30))
+    user = customer_with(FullPlanFactory(tokens_included=5000, duration_days=30))
     end = Subscription.objects.get(customer__user=user).end_date
     with time_machine.travel(end, tick=False), pytest.raises(tokens.InsufficientTokens):
         tokens.spend(user, 1)
@@ -109,7 +110,7 @@ def test_a_customer_cannot_pre_empt_the_services_key(service, user):
 def test_a_customer_spends_only_their_own_tokens_and_touches_no_hold_or_grant(client, user):
     hold = tokens.hold(user, 10)
     body = {"user_id": user.pk, "amount": 1, "reason": "x"}
-    assert api_client(make_user()).post(SPEND, body).status_code == 403
+    assert api_client(UserFactory()).post(SPEND, body).status_code == 403
     for path in (BATCH, HOLDS, f"{HOLDS}{hold.id}/settle/", f"{HOLDS}{hold.id}/release/", GRANT):
         assert api_client(user).post(path, body).status_code == 403
         assert client.post(path, body, "application/json").status_code == 401
@@ -172,9 +173,9 @@ def test_bad_fields_are_named(service, user):
 @pytest.mark.postgres
 def test_the_hot_paths_keep_their_query_counts(service, monkeypatch, django_assert_num_queries):
     monkeypatch.setattr(service_keys, "KEY_CACHE_SECONDS", 3600)
-    topped_up = customer_with(make_full_plan(5), 1000)
+    topped_up = customer_with(FullPlanFactory(tokens_included=5), 1000)
     tokens.spend(topped_up, 5)
-    holding = customer_with(1000, make_full_plan(), 50)
+    holding = customer_with(1000, FullPlanFactory(), 50)
     tokens.hold(holding, 10)
     items = [{"user_id": u.pk, "amount": 1} for u in (topped_up, holding, customer_with(1000))]
     service.post(SPEND, items[0])

@@ -10,7 +10,7 @@ import time_machine
 from django.db import connection
 from django.utils import timezone
 
-from tests.support.shop import make_full_plan, make_pack
+from tests.support.factories import FullPlanFactory, TokenPlanFactory
 from tests.tokens.history import History
 from tests.tokens.outcomes import PRICE
 from tests.tokens.support import real_commits
@@ -24,11 +24,11 @@ def test_a_customer_can_use_all_that_they_paid_for_and_no_more(sim, settings, se
     settings.BILLING_LOW_BALANCE_TOKENS = 3
     prices = {"PEN": str(PRICE)}
     plans = [
-        make_pack(10, "pack-10", prices),
-        make_pack(24, "pack-24", prices),
-        make_full_plan(5, 2, "plan-5", prices),
-        make_full_plan(20, 1, "plan-20", prices),
-        make_full_plan(12, 3, "plan-12", prices),
+        TokenPlanFactory(tokens_included=10, name="pack-10", prices=prices),
+        TokenPlanFactory(tokens_included=24, name="pack-24", prices=prices),
+        FullPlanFactory(tokens_included=5, duration_days=2, name="plan-5", prices=prices),
+        FullPlanFactory(tokens_included=20, duration_days=1, name="plan-20", prices=prices),
+        FullPlanFactory(tokens_included=12, duration_days=3, name="plan-12", prices=prices),
     ]
     began = timezone.now().replace(microsecond=0)
 

@@ -9,8 +9,9 @@ from billing.formats import day
 from billing.models import LedgerEntry
 from billing.money import CURRENCY_DECIMALS, Money
 from tests.notices.helpers import refund, spend, sweep
+from tests.support.factories import UserFactory
 from tests.support.servers import wait_until
-from tests.support.shop import Buyer, later, make_user
+from tests.support.shop import Buyer, later
 
 
 def cases(**by_language):
@@ -55,7 +56,7 @@ def test_every_email_and_the_receipt(
     db, sim, monthly, mailoutbox, client, settings, language, words
 ):
     settings.BILLING_LOW_BALANCE_TOKENS = 100
-    buyer = Buyer(sim, make_user(language=language))
+    buyer = Buyer(sim, UserFactory(language=language))
     payment = buyer.buy(monthly, "mercadopago")
     sweep()
     spend(buyer, 4950)
@@ -76,7 +77,7 @@ def test_every_email_and_the_receipt(
 def test_stored_text_is_the_same_in_every_language(db, sim, pack):
     stored = []
     for language in ("en", "fa"):
-        buyer = Buyer(sim, make_user(language=language))
+        buyer = Buyer(sim, UserFactory(language=language))
         with translation.override(language):
             buyer.buy(pack)
         entries = LedgerEntry.objects.filter(customer__user=buyer.user).order_by("pk")
