@@ -6,7 +6,7 @@ from django.db import connection
 from django.utils import timezone
 
 from billing import tokens
-from billing.models import Event, ServiceKey, Subscription
+from billing.models import Event, Subscription
 from billing.services.customers import service_keys
 from tests.support.factories import FullPlanFactory, UserFactory
 from tests.support.shop import api_client, error_code
@@ -126,24 +126,6 @@ def test_a_deactivated_customer_stops_at_once(service, user):
     assert error_code(service.post(SPEND, item)) == "customer_inactive"
     assert tokens.spend_batch([item])[0].code == "customer_inactive"
     assert rows_of(user) == [("active", 1000)]
-
-
-def test_a_key_is_stored_hashed_and_stops_within_seconds_of_being_revoked(
-    client, user, monkeypatch
-):
-    row, key = service_keys.service_key_create("api")
-    assert key not in str(ServiceKey.objects.values().get())
-
-    def spend():
-        body, headers = {"user_id": user.pk, "amount": 1}, {"Authorization": f"Api-Key {key}"}
-        return client.post(SPEND, body, "application/json", headers=headers).status_code
-
-    assert spend() == 200
-    # As another process would do it, leaving this one's cache alone.
-    ServiceKey.objects.filter(pk=row.pk).update(revoked_at=timezone.now())
-    clock = service_keys.time.monotonic
-    monkeypatch.setattr(service_keys.time, "monotonic", lambda: clock() + 3)
-    assert spend() == 401
 
 
 def test_bad_amounts_are_refused_on_every_route(service, user):

@@ -1,0 +1,1 @@
+from tests.notices.conftest import make_receiver, receiver  # noqa: F401

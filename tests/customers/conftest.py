@@ -1,0 +1,1 @@
+from tests.tokens.conftest import service, user  # noqa: F401

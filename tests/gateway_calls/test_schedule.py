@@ -1,0 +1,28 @@
+from datetime import timedelta
+from itertools import pairwise
+
+import time_machine
+
+from tests.support.shop import later, reconcile
+
+
+def test_gaps_grow_from_seconds_to_daily_and_stop_after_a_week(buyer, sim, pack):
+    payment = buyer.start(pack, "mercadopago")
+    checks = []
+    while payment.next_check_at:
+        checks.append(payment.next_check_at)
+        with time_machine.travel(payment.next_check_at, tick=False):
+            reconcile(now=False)
+        payment.refresh_from_db()
+    gaps = [after - before for before, after in pairwise(checks)]
+    assert (gaps[0], gaps[-1]) == (timedelta(seconds=5), timedelta(days=1))
+    assert (checks[-1] - payment.created_at).days == 7
+    assert sim.count("mercadopago", "status") == len(checks) < 50
+    assert payment.reviews.get().reason == "unanswered"
+
+
+def test_nothing_is_asked_before_it_is_due(buyer, sim, pack):
+    buyer.start(pack)
+    with later(seconds=-1):
+        reconcile(now=False)
+    assert sim.count("zarinpal", "status") == 0
