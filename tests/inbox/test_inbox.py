@@ -172,7 +172,7 @@ def test_failed_insert_is_a_5xx_so_that_the_gateway_retries(buyer, sim, pack, mo
     assert post_webhook(webhook).status_code == 503
 
 
-def test_repeat_that_arrives_during_the_work_gets_a_look_of_its_own(buyer, sim, pack, monkeypatch):
+def test_repeat_that_arrives_during_the_work_gets_a_check_of_its_own(buyer, sim, pack, monkeypatch):
     payment = buyer.start(pack, "wave")
     webhook, check = success_event(sim, payment), processing.payment_check
 

@@ -165,7 +165,7 @@ class AthMovil(Gateway):
         moved_minor = refunded.amount_minor - order.refunded_before.amount_minor
         if moved_minor >= order.amount.amount_minor:
             return RefundReport(RefundState.COMPLETED, order.gateway_id)
-        # The total may lag behind the refund, so its standing still does not prove failure.
+        # The total may lag behind the refund, so an unchanged total does not prove failure.
         return RefundReport(RefundState.UNDECIDABLE, order.gateway_id, "no_record")
 
     def read_webhook(self, request: WebhookRequest) -> Notice | None:

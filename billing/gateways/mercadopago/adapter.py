@@ -84,7 +84,7 @@ class MercadoPago(Gateway):
         raise wire.error(reply)
 
     def check(self, attempt: Attempt) -> Report:
-        if report := _look(attempt):
+        if report := _find(attempt):
             return report
         if (
             attempt.private.get("token")
@@ -97,11 +97,11 @@ class MercadoPago(Gateway):
             if not wire.is_refusal(reply):
                 raise wire.error(reply)
             # This proves nothing about the first call, which may be what used the token up.
-            return _look(attempt) or _not_found(attempt)
+            return _find(attempt) or _not_found(attempt)
         return _not_found(attempt)
 
     def cancel(self, attempt: Attempt) -> Report:
-        report = _look(attempt)
+        report = _find(attempt)
         if report is None:
             return _not_found(attempt)
         if report.state not in (State.OPEN, State.PROCESSING):
@@ -143,7 +143,7 @@ def _charge(attempt: Attempt) -> Reply:
     return wire.send("charge", "POST", "payments", body, idempotency_key=attempt.idempotency_key)
 
 
-def _look(attempt: Attempt) -> Report | None:
+def _find(attempt: Attempt) -> Report | None:
     payment_id = attempt.gateway_id or _search(attempt.reference)
     return _fetch(payment_id) if payment_id else None
 

@@ -1,4 +1,4 @@
-"""Holding a gateway's own list of transactions against our payments."""
+"""Comparing a gateway's own list of transactions with our payments."""
 
 from copy import copy
 from dataclasses import dataclass
@@ -68,7 +68,7 @@ def _check(payment: Payment) -> Payment:
 
 
 def _check_without_writing(gateway: Gateway, payment: Payment) -> Payment:
-    """An unsaved copy of the payment, as `_look` would leave it."""
+    """An unsaved copy of the payment, as `_check` would leave it."""
     with calling(payment) as attempt:
         report = gateway.check(attempt)
     payment = copy(payment)
