@@ -61,7 +61,13 @@ def open_item():
 
 
 @pytest.mark.parametrize(
-    "target", ["dispatch.receipt_issue", "emails.wording_of", "outgoing.Webhook", "outgoing.post"]
+    "target",
+    [
+        "notices.dispatch.receipt_issue",
+        "notices.emails.wording_of",
+        "notices.outgoing.Webhook",
+        "notices.outgoing.post",
+    ],
 )
 def test_work_that_raises_backs_off_stops_and_is_done_once_mended(
     buyer, pack, receiver, mailoutbox, clock, target
@@ -125,7 +131,7 @@ def test_reminder_that_raises_is_not_tried_on_every_pass_and_is_not_lost(buyer, 
     buyer.buy(FullPlanFactory())
     sweep()
     clock.shift(timedelta(days=28))
-    with broken("reminders.plan_ending_alone"):
+    with broken("notices.reminders.plan_ending_alone"):
         assert len(run_for(clock, hours=5)) == 5
         assert run_for(clock, hours=1) == []
     assert open_item()
@@ -137,7 +143,7 @@ def test_reminder_that_raises_is_not_tried_on_every_pass_and_is_not_lost(buyer, 
 def test_expiry_that_raises_reaches_staff(buyer, pack):
     buyer.api.post("/api/v1/payments/intent/", {"token_plan_ids": [pack.pk]})
     with later(days=2):
-        with broken("reconciliation.intent_expire"):
+        with broken("jobs.reconciliation.intent_expire"):
             force(4)
         assert "KeyError" in signed_in(SuperuserFactory()).get(page_of(open_item())).text
         reconcile()
@@ -146,7 +152,7 @@ def test_expiry_that_raises_reaches_staff(buyer, pack):
 
 def test_staff_who_closed_the_item_early_hear_when_the_tries_run_out(buyer, pack, clock):
     buyer.buy(pack)
-    with broken("dispatch.receipt_issue"):
+    with broken("notices.dispatch.receipt_issue"):
         run_for(clock, hours=4)
         decision = {"decision": "dismiss", "note": "Seen"}
         signed_in(SuperuserFactory()).post(page_of(open_item(), "resolve"), decision)
@@ -160,7 +166,7 @@ def test_staff_who_closed_the_item_early_hear_when_the_tries_run_out(buyer, pack
 
 def test_payment_is_still_asked_about_after_days_of_our_own_errors(buyer, pack, clock):
     payment = buyer.start(pack, "mercadopago")
-    with broken("reconciliation.payment_refresh"):
+    with broken("jobs.reconciliation.payment_refresh"):
         for _ in range(16):
             clock.shift(timedelta(hours=6))
             force(1)
