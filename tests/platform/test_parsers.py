@@ -33,7 +33,9 @@ def test_a_full_batch_and_the_deepest_nesting_fit():
 @pytest.mark.parametrize(
     ("body", "cause"),
     [
-        (b'{"a": 1,\n}', "line 2, column 1"),
+        (b'{"a": 1,\n  b: 2}', "line 2, column 3"),
+        # Python 3.13 points at a trailing comma, and earlier versions at what follows it.
+        (b'{"a": 1,}', "Invalid JSON at line 1"),
         (b'{"a": "\xff"}', "UTF-8"),
         (b'{"a": "\xed\xa0\x80"}', "UTF-8"),
         (b'{"a": "\x00"}', "Invalid JSON"),
