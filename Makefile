@@ -8,7 +8,7 @@ BASE := $(if $(filter .venv,$(VENV)),.venv/base.installed)
 DEV := $(if $(filter .venv,$(VENV)),.venv/dev.installed)
 PIN := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 
-.PHONY: help demo test lint messages openapi openapi-check upgrade-check wheel-check bench soak soak-short requirements
+.PHONY: help demo test test-all lint messages openapi openapi-check upgrade-check wheel-check bench soak soak-short requirements
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1|/p' Makefile | awk -F'|' '{printf "make %-14s %s\n", $$1, $$2}'
@@ -16,8 +16,13 @@ help: ## List the targets
 demo: $(BASE) ## Run the shop against simulated gateways (PORT=8000)
 	@exec $(BIN)/python manage.py demo --port $(PORT)
 
-test: $(DEV) ## Test on SQLite, and on PostgreSQL if there is one (ARGS go to pytest)
+test: $(DEV) ## Run the quick tests of every part, on SQLite (ARGS go to pytest)
+	@TEST_DATABASE_URL= $(BIN)/python -m pytest -q -m "not slow and not postgres" \
+		--numprocesses auto --maxprocesses 8 --dist worksteal $(ARGS)
+
+test-all: $(DEV) ## Run all the other tests: slow ones, PostgreSQL, upgrades and the wheel
 	@$(BIN)/python -m tests.support.run $(ARGS)
+	@$(MAKE) --no-print-directory upgrade-check wheel-check ARGS=
 
 lint: $(DEV) ## Check style, types, import direction and migrations
 	$(BIN)/ruff check .

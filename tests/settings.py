@@ -31,6 +31,11 @@ _on_sqlite = "sqlite" in _database["ENGINE"]
 _database["TEST"] = {
     "NAME": f"{_folder}/test.sqlite3" if _on_sqlite else f"test_tokentill_{secrets.token_hex(6)}"
 }
+# No test cuts the power, so commits need not wait for the disk.
+if _on_sqlite:
+    _database["OPTIONS"]["init_command"] += "; PRAGMA synchronous=OFF"
+else:
+    _database["OPTIONS"].setdefault("options", "-c synchronous_commit=off")
 
 PASSWORD_HASHERS = [
     "django.contrib.auth.hashers.MD5PasswordHasher",

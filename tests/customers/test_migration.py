@@ -9,7 +9,7 @@ from tests.support.servers import ROOT, environment
 
 
 @pytest.mark.django_db(transaction=True)
-@pytest.mark.parametrize("key", ["integer", "uuid", "text"])
+@pytest.mark.parametrize("key", ["integer", pytest.param("uuid", marks=pytest.mark.smoke), "text"])
 def test_every_row_of_the_first_release_follows_its_user(tmp_path, key):
     url = f"sqlite:///{tmp_path}/host.sqlite3"
     if connection.vendor == "postgresql":

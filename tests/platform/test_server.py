@@ -143,7 +143,7 @@ def test_a_worker_stops_however_many_signals_reach_whichever_thread(transactiona
         wait_until(lambda: not worker.exists(), timeout_seconds=20)
 
 
-@pytest.mark.once
+@pytest.mark.smoke
 def test_the_demo_sells_a_plan_and_leaves_real_settings_alone(tmp_path):
     port = free_port()
     url = f"http://127.0.0.1:{port}"

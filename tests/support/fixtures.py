@@ -1,36 +1,12 @@
 """Fixtures that every test can ask for."""
 
 import pytest
-from django.core.management.commands import flush
-from django.db import connection
 
 from tests.support import shop
 from tests.support.factories import FullPlanFactory, TokenPlanFactory
 from tests.support.servers import ROOT
 
 __all__ = ["buyer", "monthly", "pack", "use_plain_pages"]
-
-
-_flush = flush.Command.handle
-
-
-def _flush_past_triggers(self, **options):
-    """SQLite empties tables with DELETE between tests, which the ledger's trigger refuses."""
-    if connection.vendor != "sqlite":
-        return _flush(self, **options)
-    with connection.cursor() as cursor:
-        cursor.execute("SELECT name, sql FROM sqlite_master WHERE type = 'trigger'")
-        triggers = cursor.fetchall()
-        for name, _sql in triggers:
-            cursor.execute(f"DROP TRIGGER {name}")
-        try:
-            return _flush(self, **options)
-        finally:
-            for _name, sql in triggers:
-                cursor.execute(sql)
-
-
-flush.Command.handle = _flush_past_triggers
 
 
 @pytest.fixture

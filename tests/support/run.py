@@ -1,4 +1,4 @@
-"""`make test`: the suite on SQLite, and alongside it on PostgreSQL where there is one."""
+"""What `make test` leaves out: the slow tests on SQLite, and alongside them all on PostgreSQL."""
 
 import os
 import shutil
@@ -37,8 +37,8 @@ def main():
             selection = "postgres or not (browser or once)"
             own_cache = "--override-ini=cache_dir=.pytest_cache/postgresql"
             alongside = stack.enter_context(start_pytest(url, selection, own_cache, output=output))
-        print("\n=== Testing on SQLite ===", flush=True)
-        results["SQLite"] = outcome(start_pytest("", "not postgres"))
+        print("\n=== Slow tests on SQLite ===", flush=True)
+        results["SQLite"] = outcome(start_pytest("", "slow and not postgres"))
         if url:
             print("\n=== Testing on PostgreSQL ===", flush=True)
             results["PostgreSQL"] = outcome(alongside)

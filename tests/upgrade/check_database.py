@@ -1,7 +1,7 @@
 """`make upgrade-check`: today's code takes over a database that a released version made.
 
-The name of this file keeps it out of `make test`. It uses only the public surface, so it needs no
-change when today's models and services do.
+The name of this file keeps it out of a plain `pytest`. It uses only the public surface, so it needs
+no change when today's models and services do.
 """
 
 import json
