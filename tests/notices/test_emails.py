@@ -4,7 +4,7 @@ import socket
 import pytest
 from django.contrib.auth import get_user_model
 
-from billing.models import Payment
+from billing.models import Customer, Payment
 from billing.models.notices import Email
 from billing.services.core.retries import GAPS
 from billing.services.notices.receipts import buyer_language
@@ -104,9 +104,9 @@ def test_email_is_in_the_accounts_language(sim, pack, mailoutbox):
     assert 'dir="rtl"' in mailoutbox[0].alternatives[0].content
 
 
-def test_user_model_with_no_language_gets_the_payments():
-    assert buyer_language(object(), Payment(language="fr")) == "fr"
-    assert buyer_language(object(), Payment(language="")) == "en"
+def test_customer_with_no_language_gets_the_payments():
+    assert buyer_language(Customer(), Payment(language="fr")) == "fr"
+    assert buyer_language(Customer(), Payment(language="")) == "en"
 
 
 def test_customer_with_no_address_is_skipped(buyer, pack, mailoutbox):

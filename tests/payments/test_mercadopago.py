@@ -109,7 +109,7 @@ def test_status_that_is_not_paid_grants_nothing(buyer, sim, pack, state):
     assert (status_of(payment), buyer.tokens) == ("pending", 0)
 
 
-@pytest.mark.parametrize("amount", [19.89, "19.901", 0, -19.9])
+@pytest.mark.parametrize("amount", [19.89, "19.9001", 0, -19.9])
 def test_other_amount_is_refused(sim, process, intent, amount):
     assert error_code(process(intent, amount=amount)) == "amount_mismatch"
     assert sim.count("mercadopago", "create") == 0

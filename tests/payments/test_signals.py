@@ -52,9 +52,11 @@ def test_each_signal_fires_once_after_commit_whatever_receivers_do(
             ("subscription_queued", top_up),
             ("payment_failed", declined),
             ("payment_cancelled", cancelled),
+            # The plan steps aside while its refund is on the way, and ends when that is certain.
+            ("subscription_started", top_up),
+            ("subscription_queued", plan),
             ("refund_sent", refund),
             ("subscription_ended", plan),
-            ("subscription_started", top_up),
             ("payment_expired", expired),
         ]
     ]
