@@ -28,8 +28,8 @@ def test_database_refuses(buyer, pack, breakage):
         BREAKAGES[breakage]()
 
 
-def test_user_or_plan_with_money_records_cannot_be_deleted(buyer, pack):
-    buyer.start(pack)
-    for row in (buyer.user, pack):
+def test_customer_or_plan_with_money_records_cannot_be_deleted(buyer, pack):
+    payment = buyer.start(pack)
+    for row in (payment.customer, pack):
         with pytest.raises(ProtectedError):
             row.delete()
