@@ -150,8 +150,8 @@ def test_a_long_audit_shows_progress_and_misses_no_slice(db, monkeypatch):
 
 
 @real_commits
-def test_audit_reads_one_moment_and_holds_up_no_spend(user):
-    totals = {}
+def test_audit_reads_one_moment_and_holds_up_no_spend():
+    user, totals = customer_with(1000), {}
 
     def work_meanwhile(table, done, total):
         totals[table] = total
