@@ -37,6 +37,8 @@ class UserManager(BaseUserManager["User"]):
 class User(AbstractUser):
     username = None  # type: ignore[assignment]
     email = models.EmailField(_("email address"), unique=True)
+    # An account that staff or the seller's code makes is vouched for. Registration says False.
+    email_verified = models.BooleanField("e-mail verified", default=True)
     language = models.CharField(_("language"), max_length=8, choices=languages, default="en")
 
     USERNAME_FIELD = "email"

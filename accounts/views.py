@@ -59,7 +59,8 @@ class Register(PublicView):
     def post(self, request: Request) -> Response:
         limits.limit_registration(request)
         data = _read(request, serializers.RegistrationSerializer)
-        user = User(email=data["email"], language=data.get("language") or get_language())
+        language = data.get("language") or get_language()
+        user = User(email=data["email"], language=language, email_verified=False)
         _set_password(user, data["password"], "password")
         try:
             with transaction.atomic():
@@ -181,7 +182,8 @@ class PasswordResetConfirm(PublicView):
                 raise ValidationError({"token": [detail]}, "invalid_token")
             _set_password(user, data["new_password"], "new_password")
             if passed := _passes_second_step(request, user):
-                user.save(update_fields=["password"])
+                user.email_verified = True  # The link came to that address.
+                user.save(update_fields=["password", "email_verified"])
         # Raised after the commit: a rollback would forget the wrong code and allow more guesses.
         if not passed:
             raise OneTimeCodeRequired
