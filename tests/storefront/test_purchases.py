@@ -154,7 +154,7 @@ def test_a_second_payment_for_one_order_is_not_shown_as_delivered(customer, buye
     buyer.pay(late)
     buyer.come_back(late)
     customer.open(f"payment?id={late.pk}")
-    customer.sees("this payment added no tokens")
+    customer.sees("it has added no tokens")
 
 
 def test_a_declined_card_says_why_and_another_pays_the_same_order(customer, pack):
@@ -243,9 +243,10 @@ def test_a_fixed_coupon_is_dropped_aloud_when_the_currency_changes(customer, pag
     customer.check_out(pack, "USD")
     apply_coupon(customer, "dollar")
     expect(customer.pay_button).to_contain_text("$4.00")
-    page.get_by_role("radio", name="Wave").check()
+    page.get_by_role("radio", name="Wave").click()
     customer.sees("This coupon is for payments in USD.")
     expect(customer.pay_button).to_contain_text("3,000")
+    expect(page.get_by_role("radio", name="Wave")).to_be_checked()
 
 
 def test_a_total_of_zero_needs_no_gateway(customer, sim, pack):
