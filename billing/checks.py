@@ -13,6 +13,7 @@ from billing.conf import DEFAULTS, setting
 from billing.gateways import all_gateways
 from billing.gateways.base import Gateway
 from billing.gateways.http import hostname, is_loopback
+from billing.gateways.proxies import gateway_proxies
 
 
 @checks.register("billing")
@@ -20,6 +21,7 @@ def check_settings(**kwargs: Any) -> list[checks.CheckMessage]:
     try:
         for name in DEFAULTS:
             setting(name)
+        _require_known_proxies()
         return [found for gateway in all_gateways().values() for found in _check_gateway(gateway)]
     except (ImproperlyConfigured, ImportError, ValueError) as error:
         return [checks.Error(f"A billing setting is unusable: {error}", id="billing.E001")]
@@ -33,6 +35,12 @@ def check_rate_limit_cache(**kwargs: Any) -> list[checks.CheckMessage]:
         return []
     message = "Rate limits are counted in each process alone, and start again when it does."
     return [checks.Warning(message, hint="Set REDIS_URL.", id="billing.W002")]
+
+
+def _require_known_proxies() -> None:
+    names = [name.lower() for name in all_gateways()]
+    if not gateway_proxies().keys() <= set(names):
+        raise ImproperlyConfigured(f"GATEWAY_PROXIES may name only {', '.join(names)}.")
 
 
 def _check_gateway(gateway: Gateway) -> Iterator[checks.CheckMessage]:

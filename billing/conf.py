@@ -12,6 +12,7 @@ DEFAULTS: dict[str, str | int | float | bool] = {
     "TRUSTED_PROXY_COUNT": 0,
     "GATEWAY_TIMEOUT_SECONDS": 10.0,
     "GATEWAY_MAX_CONCURRENT_CALLS": 16,
+    "GATEWAY_PROXIES": "",
     "BILLING_GATEWAYS": (
         "billing.gateways.zarinpal.Zarinpal,billing.gateways.mercadopago.MercadoPago,"
         "billing.gateways.wave.Wave,billing.gateways.athmovil.AthMovil"

@@ -7,8 +7,6 @@ body or another exception, since any of those may hold a secret.
 import ipaddress
 import json
 import math
-import os
-import socket
 import threading
 import time
 from collections.abc import Iterator, Mapping
@@ -18,14 +16,14 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import requests
-import urllib3
 from django.utils import timezone
 from prometheus_client import Histogram
-from requests.adapters import HTTPAdapter
 from requests.utils import get_environ_proxies
 
 from billing.conf import setting
+from billing.gateways.proxies import gateway_proxies
 from billing.gateways.replies import Reply
+from billing.gateways.transport import GatewayUnreachable, exchange
 from billing.gateways.types import Attempt, GatewayBusy, GatewayRefused, GatewayUnknown
 
 MAX_REPLY_BYTES = 1024 * 1024
@@ -39,10 +37,6 @@ CALL_SECONDS = Histogram(
     ["gateway", "call"],
     buckets=(0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30),
 )
-
-
-class GatewayUnreachable(GatewayUnknown):
-    """No connection was made, so the call was not sent."""
 
 
 class _Slots:
@@ -84,42 +78,6 @@ class _Slots:
 _slots: dict[str, _Slots] = {}
 
 
-class _Line(HTTPAdapter):
-    """One call's own connection, which a timer can cut.
-
-    The time-out of requests is per read, so alone it never ends a reply that drips. Connections
-    are not reused: one that had gone stale would turn a call never sent into an unknown outcome.
-    """
-
-    def __init__(self) -> None:
-        super().__init__(max_retries=0)
-        self.sock: socket.socket | None = None
-        self.is_cut = False
-
-    def get_connection_with_tls_context(self, *args: Any, **kwargs: Any) -> Any:
-        pool: Any = super().get_connection_with_tls_context(*args, **kwargs)
-        line = self
-
-        class Connection(pool.ConnectionCls):
-            def connect(self) -> None:
-                super().connect()
-                # Through an HTTPS proxy, the socket is wrapped once more.
-                line.sock = getattr(self.sock, "socket", self.sock)
-                if line.is_cut:
-                    line.sock = None
-                    raise TimeoutError
-
-        pool.ConnectionCls = Connection
-        return pool
-
-    def cut(self) -> None:
-        self.is_cut = True
-        if sock := self.sock:
-            # The plain socket's method: the TLS one is not safe beside a thread that is reading.
-            with suppress(OSError):
-                socket.socket.shutdown(sock, socket.SHUT_RDWR)
-
-
 def call(
     gateway: str,
     name: str,
@@ -139,46 +97,19 @@ def call(
         all_headers["Content-Type"] = "application/json"
     request = requests.Request(method, url, headers=all_headers, data=body, params=query)
     timeout_seconds = min(setting("GATEWAY_TIMEOUT_SECONDS"), max_seconds)
+    proxies = _proxies(gateway, url)
     slots = _slots.setdefault(gateway, _Slots())
     with slots.take(label), CALL_SECONDS.labels(gateway, name).time():
-        response, content = _exchange(label, request, max_bytes, timeout_seconds)
+        response, content = exchange(label, request, proxies, max_bytes, timeout_seconds)
     if response.status_code == 429:
         slots.pause(label, response.headers.get("Retry-After", ""))
     return Reply(label, response.status_code, content)
 
 
-def _exchange(
-    label: str, request: requests.Request, max_bytes: int, timeout_seconds: float
-) -> tuple[requests.Response, bytes]:
-    line = _Line()
-    timer = threading.Timer(timeout_seconds, line.cut)
-    timer.daemon = True
-    timer.start()
-    content = bytearray()
-    try:
-        # No Session: it would follow redirects, or at least read them whole, and apply ~/.netrc.
-        with line.send(
-            request.prepare(),
-            stream=True,
-            timeout=timeout_seconds,
-            verify=os.environ.get("REQUESTS_CA_BUNDLE") or True,
-            proxies={} if is_loopback(request.url) else get_environ_proxies(request.url),
-        ) as response:
-            for chunk in response.iter_content(64 * 1024):
-                content += chunk
-                if len(content) > max_bytes:
-                    raise GatewayUnknown(f"{label}: reply over {max_bytes} bytes", code="too_large")
-        if not line.is_cut:
-            return response, bytes(content)
-        fault = "timed out"
-    except (OSError, ValueError, urllib3.exceptions.HTTPError) as error:
-        fault = "timed out" if line.is_cut else type(error).__name__
-    finally:
-        timer.cancel()
-        line.close()
-    if line.sock is None:
-        raise GatewayUnreachable(f"{label}: could not connect ({fault})", code="unreachable")
-    raise GatewayUnknown(f"{label}: no complete reply ({fault})", code="no_reply")
+def _proxies(gateway: str, url: str) -> dict[str, str]:
+    if proxy := gateway_proxies().get(gateway.lower()):
+        return {"all": proxy}
+    return {} if is_loopback(url) else get_environ_proxies(url)
 
 
 def encode(document: Mapping[str, Any]) -> bytes:

@@ -1,12 +1,14 @@
 import gzip
+import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from decimal import Decimal
 
 import pytest
 from prometheus_client import REGISTRY
+from requests.adapters import HTTPAdapter
 
-from billing.gateways import http
+from billing.gateways import http, transport
 from billing.gateways.types import GatewayBusy, GatewayRefused, GatewayUnknown
 
 
@@ -75,6 +77,41 @@ def test_the_size_cap_counts_unpacked_bytes(scripted):
 def test_a_refused_connection_certainly_moved_no_money(closed_port):
     with pytest.raises(GatewayRefused, match="could not connect"), http.refuse_if_unsent():
         call(closed_port)
+
+
+def test_a_sent_call_is_unknown_even_if_connecting_can_no_longer_be_watched(scripted, monkeypatch):
+    unwatched = HTTPAdapter.get_connection_with_tls_context
+    monkeypatch.setattr(transport._Transport, "get_connection_with_tls_context", unwatched)
+    scripted.script.append(lambda stream: None)
+    with pytest.raises(GatewayUnknown, match="no complete reply"), http.refuse_if_unsent():
+        call(scripted.url)
+    assert scripted.paths == ["/"]
+
+
+def test_a_hanging_name_look_up_ends_at_the_deadline_and_nothing_is_sent_later(
+    scripted, settings, monkeypatch
+):
+    settings.GATEWAY_TIMEOUT_SECONDS = 0.3
+    resolve, release, resolvers = socket.getaddrinfo, threading.Event(), []
+
+    def hang(*args):
+        resolvers.append(threading.current_thread())
+        release.wait(10)
+        return resolve(*args)
+
+    monkeypatch.setattr(socket, "getaddrinfo", hang)
+    scripted.reply({})
+    with pytest.raises(GatewayRefused, match="timed out"), http.refuse_if_unsent():
+        call(scripted.url)
+    assert resolvers[0].is_alive()
+    release.set()
+    resolvers[0].join(10)
+    assert scripted.paths == []
+
+
+def test_a_key_with_a_pasted_quotation_mark_is_certainly_not_sent(scripted):
+    with pytest.raises(GatewayRefused, match="cannot be sent"), http.refuse_if_unsent():
+        call(scripted.url, headers={"Authorization": "Bearer “key”"})
 
 
 def test_a_malformed_token_is_not_quoted_in_the_error(scripted):
