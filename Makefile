@@ -49,7 +49,7 @@ openapi-check: $(BASE) ## Fail if docs/openapi.yaml differs from the code, or br
 upgrade-check: $(DEV) ## Upgrade each release's data, on SQLite and PostgreSQL (ARGS go to pytest)
 	$(BIN)/python -m pytest -q tests/upgrade/check_database.py $(ARGS)
 
-wheel-check: $(DEV) ## Install a built wheel outside the checkout and buy a plan through it
+wheel-check: $(DEV) ## Install both distributions outside the checkout and buy a plan through each
 	$(BIN)/python .ci/check_install.py
 
 bench: $(DEV) ## Measure speed against the targets

@@ -1,7 +1,7 @@
-"""Installs Tokentill outside the checkout and buys a plan through `tokentill demo`.
+"""Installs both distributions outside the checkout, and buys a plan through each.
 
-With no argument it builds the wheel. An argument is anything else that pip can install, such as
-git+file:///path/to/checkout.
+Each is installed from a built wheel and from a git URL. The two must give the same files, so one
+purchase serves for both. The argument `light` or `full` checks only that distribution.
 """
 
 import os
@@ -13,32 +13,62 @@ import sys
 import tempfile
 import time
 import venv
+from importlib.metadata import distributions
 from pathlib import Path
 
 import requests
 
 ROOT = Path(__file__).resolve().parent.parent
 PACKAGES = ("accounts", "billing", "config", "simulator", "storefront")
+BUILD_FILES = {Path("billing/pyproject.toml"), Path("billing/LICENSE")}
 
 
-def build_wheel(folder: Path) -> Path:
-    # From a copy, because setuptools would pack whatever an older build left behind.
-    source = folder / "source"
-    for package in PACKAGES:
-        shutil.copytree(ROOT / package, source / package)
-    for name in ("pyproject.toml", "README.md", "LICENSE"):
-        shutil.copy(ROOT / name, source)
-    build = [sys.executable, "-m", "build", "--wheel", "--outdir", folder, source]
-    subprocess.run(build, check=True, stdout=subprocess.DEVNULL)
-    return next(folder.glob("*.whl"))
+def run(*command: str | Path, **options) -> None:
+    subprocess.run(command, check=True, **options)
 
 
-def install(target: str | Path, folder: Path) -> Path:
-    venv.create(folder / "venv", with_pip=True)
-    pins = ["--constraint", ROOT / "requirements/base.txt"]
-    pip = [folder / "venv/bin/pip", "install", "-q", "--disable-pip-version-check", "--no-compile"]
-    subprocess.run([*pip, *pins, target], check=True)
+def pip(folder: Path, *arguments: str | Path) -> None:
+    options = ["--python", folder / "venv/bin/python", "-q", "--disable-pip-version-check"]
+    run(sys.executable, "-m", "pip", *options, *arguments)
+
+
+def site_packages(folder: Path) -> Path:
     return next(folder.glob("venv/lib/python*/site-packages"))
+
+
+def copy_source(source: Path) -> None:
+    """A repository of today's files. In the checkout, setuptools would pack whatever an older
+    build left behind, and git would leave out what is not committed."""
+    for package in PACKAGES:
+        shutil.copytree(ROOT / package, source / package, ignore=lambda *_: ["__pycache__"])
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / name, source)
+    author = ["-c", "user.name=check", "-c", "user.email=check@example.com"]
+    for step in (["init", "-q"], ["add", "."], ["commit", "-q", "--no-gpg-sign", "-m", "Check"]):
+        run("git", *author, *step, cwd=source)
+
+
+def install(folder: Path, name: str, subdirectory: str, packages: tuple[str, ...]) -> None:
+    source, site = folder / "source", site_packages(folder)
+    expected = {path for path in files(source) - BUILD_FILES if path.parts[0] in packages}
+
+    def installed_as(origin: str) -> list[str] | None:
+        assert files(site) == expected, f"{name} from {origin}: {files(site) ^ expected}"
+        for path in expected:
+            assert (site / path).read_bytes() == (source / path).read_bytes(), path
+        return next(distributions(name=name, path=[str(site)])).requires
+
+    url = f"git+{source.as_uri()}" + (f"#subdirectory={subdirectory}" if subdirectory else "")
+    pip(folder, "install", "--no-compile", "--no-deps", url)
+    requirements = installed_as("git")
+    pip(folder, "uninstall", "--yes", name)
+
+    pip(folder, "wheel", "--no-deps", "--wheel-dir", folder / name, source / subdirectory)
+    wheel = next((folder / name).glob("*.whl"))
+    pip(folder, "install", "--no-compile", "--constraint", ROOT / "requirements/base.txt", wheel)
+    assert installed_as("a wheel") == requirements
+    count = len(list(distributions(path=[str(site)])))
+    print(f"ok: {name} installs from git and from a wheel, as {count} packages", flush=True)
 
 
 def files(root: Path) -> set[Path]:
@@ -95,10 +125,18 @@ def read_translations(url: str) -> None:
     assert len(refusals) == 4, f"Not translated into each language: {refusals}"
 
 
-def main(folder: Path) -> None:
-    site = install(sys.argv[1] if len(sys.argv) > 1 else build_wheel(folder), folder)
+def check_light(folder: Path) -> None:
+    install(folder, "django-tokentill", "billing", ("billing",))
+    env = {**os.environ, "HOST_PYTHON": str(folder / "venv/bin/python"), "TEST_DATABASE_URL": ""}
+    test = "tests/integration/test_host_project.py"
+    run(sys.executable, "-m", "pytest", "-q", "--tb=short", test, cwd=ROOT, env=env)
+    pip(folder, "uninstall", "--yes", "django-tokentill")
+
+
+def check_full(folder: Path) -> None:
+    install(folder, "tokentill", "", PACKAGES)
+    site = site_packages(folder)
     installed = files(site)
-    assert not files(ROOT) - installed, f"Left out of the package: {files(ROOT) - installed}"
     with socket.create_server(("127.0.0.1", 0)) as listener:
         port = listener.getsockname()[1]
     command = [folder / "venv/bin/tokentill", "demo", "--port", str(port)]
@@ -115,7 +153,16 @@ def main(folder: Path) -> None:
     assert status == 0, f"The demo stopped with status {status}"
     assert files(site) == installed, "The demo wrote into site-packages"
     assert (folder / ".local/share/tokentill/demo/tokentill.sqlite3").exists()
-    print("The installed package works.")
+
+
+def main(folder: Path) -> None:
+    copy_source(folder / "source")
+    venv.create(folder / "venv")
+    # One environment serves both, so the light one goes first, while nothing else is installed.
+    checks = {"light": check_light, "full": check_full}
+    for name in sys.argv[1:] or checks:
+        checks[name](folder)
+    print("The installed packages work.")
 
 
 if __name__ == "__main__":

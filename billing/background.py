@@ -12,7 +12,6 @@ from billing.models import WebhookEvent
 from billing.services.core.sweeping import Sweep, SweepRun
 from billing.services.jobs.reconciliation import inbox_sweep_name
 from billing.services.jobs.sweeps import SWEEP_TIME_LIMIT_SECONDS, all_sweeps
-from billing.tasks import process_webhook
 
 logger = logging.getLogger(__name__)
 
@@ -46,6 +45,8 @@ def webhook_hand_over(event: WebhookEvent) -> None:
 
 def _publish(event_id: int) -> None:
     try:
+        from billing.tasks import process_webhook  # Celery is optional in another project.
+
         process_webhook.apply_async((event_id,), retry=False)
     except Exception as error:
         logger.warning("Webhook %s waits for the sweep: %s", event_id, type(error).__name__)

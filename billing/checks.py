@@ -2,18 +2,22 @@
 
 import ipaddress
 import socket
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from django.conf import settings
 from django.core import checks
 from django.core.exceptions import ImproperlyConfigured
+from django.db import DEFAULT_DB_ALIAS, connections, router
 
 from billing.conf import DEFAULTS, setting
 from billing.gateways import all_gateways
 from billing.gateways.base import Gateway
 from billing.gateways.http import hostname, is_loopback
 from billing.gateways.proxies import gateway_proxies
+from billing.models import Customer
+
+DATABASE_VENDORS = ("postgresql", "sqlite")
 
 
 @checks.register("billing")
@@ -25,6 +29,34 @@ def check_settings(**kwargs: Any) -> list[checks.CheckMessage]:
         return [found for gateway in all_gateways().values() for found in _check_gateway(gateway)]
     except (ImproperlyConfigured, ImportError, ValueError) as error:
         return [checks.Error(f"A billing setting is unusable: {error}", id="billing.E001")]
+
+
+@checks.register("billing")
+def check_databases(
+    databases: Sequence[str] | None = None, **kwargs: Any
+) -> list[checks.CheckMessage]:
+    """`databases` are those about to be migrated. It connects to none of them."""
+    found: list[checks.CheckMessage] = []
+    migrated = [alias for alias in databases or () if router.allow_migrate(alias, "billing")]
+    for alias in dict.fromkeys([DEFAULT_DB_ALIAS, *migrated]):
+        database = connections[alias]
+        is_absent = database.settings_dict["ENGINE"] == "django.db.backends.dummy"
+        if database.vendor not in DATABASE_VENDORS and not is_absent:
+            message = (
+                f"Billing works on PostgreSQL and SQLite only, and the database {alias!r} uses "
+                f"{database.settings_dict['ENGINE']}."
+            )
+            hint = (
+                "Move to PostgreSQL, or run Tokentill as a service with a database of its own."
+                if alias == DEFAULT_DB_ALIAS
+                else "Keep billing out of it with a database router's allow_migrate."
+            )
+            found.append(checks.Error(message, hint=hint, id="billing.E010"))
+    if router.db_for_write(Customer) != DEFAULT_DB_ALIAS:
+        message = "A router sends billing to another database, where its locks would not hold."
+        hint = "Keep billing in the 'default' database."
+        found.append(checks.Error(message, hint=hint, id="billing.E011"))
+    return found
 
 
 @checks.register("billing", deploy=True)

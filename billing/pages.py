@@ -1,11 +1,13 @@
 """The plain result pages. They show only what their address says, so they reveal nothing."""
 
+from django.contrib.auth.decorators import login_not_required
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.utils import translation
 from django.views.decorators.http import require_safe
 
 
+@login_not_required
 @require_safe
 def result_page(request: HttpRequest, outcome: str) -> HttpResponse:
     status = request.GET.get("status", "")

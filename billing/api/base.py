@@ -5,7 +5,7 @@ from typing import Any
 from django.db import transaction
 from django.utils.translation import gettext as _
 from drf_spectacular.utils import OpenApiParameter
-from rest_framework.renderers import JSONRenderer
+from rest_framework.metadata import SimpleMetadata
 from rest_framework.request import Request
 from rest_framework.serializers import Serializer
 from rest_framework.settings import api_settings
@@ -14,6 +14,7 @@ from rest_framework.views import APIView
 from billing.api.auth import IsCustomer, ServiceKeyAuthentication, is_service
 from billing.api.errors import exception_handler
 from billing.api.parsers import BoundedJSONParser
+from billing.api.policies import STOCK_SETTINGS, StockJSONRenderer, StockNegotiation
 from billing.errors import Forbidden, InvalidRequest
 from billing.models import Customer
 from billing.services.core.idempotency import key_clean
@@ -38,7 +39,14 @@ class BillingView(APIView):
     authentication_classes = [ServiceKeyAuthentication, *CUSTOMER_AUTHENTICATION]
     permission_classes: Any = [IsCustomer]
     parser_classes = [BoundedJSONParser]
-    renderer_classes = [JSONRenderer]
+    # Only authentication comes from the project. Its throttles or versioning would turn away
+    # gateways, returning buyers and spends.
+    renderer_classes = [StockJSONRenderer]
+    throttle_classes = []
+    versioning_class = None
+    content_negotiation_class: Any = StockNegotiation
+    metadata_class: Any = SimpleMetadata
+    settings = STOCK_SETTINGS
 
     @classmethod
     def as_view(cls, **initkwargs: Any) -> Any:

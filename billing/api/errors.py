@@ -1,6 +1,8 @@
 """Every refusal as HTTP, in one body: `{type, errors: [{code, detail, attr}]}`."""
 
 import logging
+from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 from django.core.exceptions import BadRequest, RequestDataTooBig, SuspiciousOperation
@@ -10,6 +12,7 @@ from django.utils.translation import gettext as _
 from drf_standardized_errors.handler import ExceptionHandler
 from rest_framework import exceptions
 from rest_framework.response import Response
+from rest_framework.settings import api_settings
 from rest_framework.views import set_rollback
 
 from billing import errors
@@ -45,7 +48,32 @@ def exception_handler(exc: Exception, context: Any) -> Response | None:
         detail = _("The service is unavailable. Send the same request again shortly.")
         body = error_body(503, "service_unavailable", detail)
         return Response(body, status=503, headers={"Retry-After": "2"})
-    return ExceptionHandler(_as_api_exception(exc), context).run()
+    return _Handler(_as_api_exception(exc), context).run()
+
+
+class _Handler(ExceptionHandler):
+    def format_exception(self, exc: exceptions.APIException) -> dict[str, Any]:
+        """The library's own formatter follows the project's settings."""
+        kind = "server_error" if exc.status_code >= 500 else "client_error"
+        if isinstance(exc, exceptions.ValidationError):
+            kind = "validation_error"
+        return {"type": kind, "errors": list(_flatten(exc.detail))}
+
+
+def _flatten(detail: Any) -> Iterator[dict[str, Any]]:
+    """One error for each message, outermost first, with an `attr` such as "items.0.amount"."""
+    waiting: deque[tuple[list[str], Any]] = deque([([], detail)])
+    while waiting:
+        path, found = waiting.popleft()
+        if isinstance(found, dict):
+            for key, child in found.items():
+                is_general = key == api_settings.NON_FIELD_ERRORS_KEY
+                waiting.append(([*path, "non_field_errors" if is_general else str(key)], child))
+        elif isinstance(found, list):
+            for index, child in enumerate(found):
+                waiting.append((path if isinstance(child, str) else [*path, str(index)], child))
+        elif found is not None:
+            yield {"code": found.code, "detail": str(found), "attr": ".".join(path) or None}
 
 
 def _as_api_exception(exc: Exception) -> Exception:

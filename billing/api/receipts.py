@@ -3,6 +3,7 @@
 from typing import Any
 from urllib.parse import urlsplit
 
+from django.contrib.auth.decorators import login_not_required
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.templatetags.static import static
@@ -107,6 +108,7 @@ class ReceiptView(BillingView):
         return response
 
 
+@login_not_required
 @require_safe
 def receipt_page(request: HttpRequest, number: int) -> HttpResponse:
     try:

@@ -4,7 +4,6 @@ from typing import Any
 from urllib.parse import urlencode, urlsplit
 
 from django.http import HttpResponseRedirect
-from django.urls import reverse
 from drf_spectacular.utils import OpenApiResponse, extend_schema
 from rest_framework.negotiation import BaseContentNegotiation
 from rest_framework.request import Request
@@ -12,6 +11,7 @@ from rest_framework.request import Request
 from billing.api.base import PublicView
 from billing.api.ratelimits import enforce
 from billing.conf import public_url, setting
+from billing.links import route_path
 from billing.models import Payment, PaymentStatus
 from billing.services.payments.checks import payment_return
 
@@ -26,7 +26,7 @@ def result_url(payment: Payment | None) -> str:
     url = setting(f"BILLING_{page.upper()}_URL")
     facts = {"payment_id": payment.pk, "status": payment.status} if payment else {}
     if not url:
-        url = public_url(reverse(f"payment-{page}"))
+        url = public_url(route_path(f"payment-{page}"))
         if payment and payment.language:
             facts["lang"] = payment.language
         if payment and payment.is_paid and not payment.subscriptions.exists():

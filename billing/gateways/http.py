@@ -17,10 +17,10 @@ from urllib.parse import urlsplit
 
 import requests
 from django.utils import timezone
-from prometheus_client import Histogram
 from requests.utils import get_environ_proxies
 
 from billing.conf import setting
+from billing.gateways.metrics import call_timer
 from billing.gateways.proxies import gateway_proxies
 from billing.gateways.replies import Reply
 from billing.gateways.transport import GatewayUnreachable, exchange
@@ -30,13 +30,6 @@ MAX_REPLY_BYTES = 1024 * 1024
 MAX_STATEMENT_BYTES = 16 * 1024 * 1024
 HANGING_AFTER_SECONDS = 1.5
 MAX_RETRY_AFTER_SECONDS = 60
-
-CALL_SECONDS = Histogram(
-    "tokentill_gateway_call_seconds",
-    "Time taken by calls to payment gateways, answered or not.",
-    ["gateway", "call"],
-    buckets=(0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30),
-)
 
 
 class _Slots:
@@ -99,7 +92,7 @@ def call(
     timeout_seconds = min(setting("GATEWAY_TIMEOUT_SECONDS"), max_seconds)
     proxies = _proxies(gateway, url)
     slots = _slots.setdefault(gateway, _Slots())
-    with slots.take(label), CALL_SECONDS.labels(gateway, name).time():
+    with slots.take(label), call_timer(gateway, name):
         response, content = exchange(label, request, proxies, max_bytes, timeout_seconds)
     if response.status_code == 429:
         slots.pause(label, response.headers.get("Retry-After", ""))

@@ -11,12 +11,12 @@ from urllib.parse import urlsplit
 from django import template
 from django.conf import settings
 from django.middleware.csrf import get_token
-from django.urls import reverse
 from django.utils import timezone
 from django.utils.translation import get_language
 
 from billing.api.athmovil import GATEWAY, AthmInitiateInput
 from billing.errors import BillingError, Conflict, InvalidRequest
+from billing.links import route_path
 from billing.models import Customer, IntentStatus, PaymentIntent, PaymentStatus, Plan, PlanType
 from billing.money import Money
 from billing.services.gateway_calls.access import gateway_get
@@ -84,7 +84,9 @@ def _checkout(context: template.Context, given: dict[str, Any], language: str) -
         "order": {**fields, "amount": str(order.total.amount), "language": language},
         "open_ecommerce_id": order.open_ecommerce_id,
         "csrf_token": get_token(request) if request else "",
-        "routes": {n: reverse(f"athm-{n}") for n in ("initiate", "status", "authorize", "cancel")},
+        "routes": {
+            n: route_path(f"athm-{n}") for n in ("initiate", "status", "authorize", "cancel")
+        },
         "messages": words_in(language)["messages"],
         **addresses,
     }

@@ -1,4 +1,8 @@
-"""Follows the guide in a fresh `startproject` that has a user model of its own."""
+"""Follows the guide in a fresh `startproject` that has a user model of its own.
+
+The project's packages, URL names and REST framework defaults all collide with ours. HOST_PYTHON
+names an interpreter that has `billing` installed, to use in place of the checkout.
+"""
 
 import os
 import re
@@ -26,22 +30,44 @@ class Member(AbstractUser):
     id = models.UUIDField(primary_key=True, default=uuid.uuid4)
 """
 OWN_SETTINGS = """
-INSTALLED_APPS += ["members"]
-AUTH_USER_MODEL = "members.Member"
+INSTALLED_APPS += ["accounts"]
+AUTH_USER_MODEL = "accounts.Member"
 TIME_ZONE = "Asia/Tehran"
 DATABASES["default"].update({database!r}, ATOMIC_REQUESTS=True)
 EMAIL_BACKEND = "django.core.mail.backends.console.EmailBackend"
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
+INSTALLED_APPS += ["rest_framework"]
+MIDDLEWARE += ["django.contrib.auth.middleware.LoginRequiredMiddleware"]
+REST_FRAMEWORK = dict(
+    DEFAULT_AUTHENTICATION_CLASSES=["rest_framework.authentication.SessionAuthentication"],
+    DEFAULT_PERMISSION_CLASSES=["rest_framework.permissions.IsAdminUser"],
+    DEFAULT_THROTTLE_CLASSES=["rest_framework.throttling.UserRateThrottle"],
+    DEFAULT_THROTTLE_RATES=dict(user="1/day"),
+    DEFAULT_VERSIONING_CLASS="rest_framework.versioning.NamespaceVersioning",
+    ALLOWED_VERSIONS=["v1"],
+    DEFAULT_RENDERER_CLASSES=["rest_framework.renderers.AdminRenderer"],
+    URL_FORMAT_OVERRIDE="page_size",
+    UNAUTHENTICATED_USER=None,
+    NON_FIELD_ERRORS_KEY="general",
+)
+DRF_STANDARDIZED_ERRORS = dict(EXCEPTION_FORMATTER_CLASS="accounts.models.Member")
 """
 OWN_URLS = """
-from members.views import summarize
+from accounts.views import summarize
 urlpatterns += [path("summarize/", summarize)]
 """
+COLLIDING_URLS = """
+urlpatterns += [path("thanks/", summarize, name="payment-success")]
+"""
 SET_UP = """
+from django.conf import settings
 from django.core.management import call_command
+from django.urls import reverse
 from billing.models import TokenPlan
-from members.models import Member
+from accounts.models import Member
 
+assert settings.REST_FRAMEWORK["ALLOWED_VERSIONS"] == ["v1"]
+assert (reverse("payment-success"), reverse("billing:plans")) == ("/thanks/", "/billing/plans/")
 call_command("migrate")
 call_command("makemigrations", check=True, dry_run=True)
 Member.objects.create_superuser("sara", "sara@example.com", "a-password")
@@ -68,31 +94,36 @@ def host_database(transactional_db):
 def host(tmp_path, host_database, sim):
     url = f"http://127.0.0.1:{free_port()}"
     env = {**os.environ, **sim.settings(), "PUBLIC_URL": url, "PYTHONUNBUFFERED": "1"}
-    env["PYTHONPATH"] = str(ROOT)
+    env["ZARIN_CALL_BACK"] = f"{url}/pay/back/"
+    env.pop("PYTHONPATH", None)
+    interpreter = env.get("HOST_PYTHON", sys.executable)
     env.pop("DJANGO_SETTINGS_MODULE", None)
 
     def python(*arguments):
-        command = [sys.executable, *arguments]
+        command = [interpreter, *arguments]
         done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
 
-    python("-m", "django", "startproject", "acme", ".")
-    (tmp_path / "members").mkdir()
+    python("-m", "django", "startproject", "config", ".")
+    if "HOST_PYTHON" not in env:
+        env["PYTHONPATH"] = str(ROOT)
+    (tmp_path / "accounts").mkdir()
+    urls = [OWN_URLS, EXAMPLES["urls.py"], EXAMPLES["zarinpal_urls.py"], COLLIDING_URLS]
     for path, text in {
-        "members/__init__.py": "",
-        "members/models.py": MEMBER_MODEL,
-        "members/views.py": EXAMPLES["views.py"],
-        "acme/settings.py": OWN_SETTINGS.format(database=host_database) + EXAMPLES["settings.py"],
-        "acme/urls.py": OWN_URLS + EXAMPLES["urls.py"],
-        "acme/wsgi.py": EXAMPLES["wsgi.py"],
+        "accounts/__init__.py": "",
+        "accounts/models.py": MEMBER_MODEL,
+        "accounts/views.py": EXAMPLES["views.py"],
+        "config/settings.py": OWN_SETTINGS.format(database=host_database) + EXAMPLES["settings.py"],
+        "config/urls.py": "".join(urls),
+        "config/wsgi.py": EXAMPLES["wsgi.py"],
     }.items():
         with open(tmp_path / path, "a") as file:
             file.write(text)
-    python("manage.py", "makemigrations", "members")
+    python("manage.py", "makemigrations", "accounts")
     python("manage.py", "shell", "-c", SET_UP)
 
     address = urlsplit(url).netloc
-    command = [sys.executable, tmp_path / "manage.py", "runserver", address, "--noreload"]
+    command = [interpreter, tmp_path / "manage.py", "runserver", address, "--noreload"]
     with Process(command, env, url) as server:
         server.wait_for(lambda: requests.get(f"{url}/billing/plans/", timeout=30).ok)
         yield server
@@ -113,10 +144,22 @@ def test_existing_project_sells_spends_mails_and_shows_it_to_staff(host, sim):
     get("/admin/login/")
     post("/admin/login/?next=/admin/", data={"username": "sara", "password": "a-password"})
     (plan,) = get("/billing/plans/").json()["token_plans"]
-    order = {"gateway": "zarinpal", "token_plan_id": plan["id"], "language": "fa"}
-    payment = post("/billing/checkout/", json=order).json()["payment"]
+    order = {"token_plan_id": plan["id"], "language": "fa"}
+    payment = post("/pay/", json=order).json()["payment"]
     sim.zarinpal.pay(payment["authority"])
-    session.get(sim.zarinpal.return_url(payment["authority"]), timeout=60)
+    return_url = sim.zarinpal.return_url(payment["authority"])
+    assert return_url.startswith(f"{host.url}/pay/back/")
+    for _ in range(2):
+        landing = requests.get(return_url, timeout=60)
+        assert (landing.status_code, urlsplit(landing.url).path) == (
+            200,
+            "/billing/result/success/",
+        )
+        unsigned = requests.post(f"{host.url}/billing/webhooks/wave/", json={}, timeout=60)
+        assert unsigned.json()["errors"][0]["code"] == "bad_signature"
+    assert get("/billing/payments/?page_size=1").json()["results"][0]["id"] == payment["id"]
+    refusal = post("/billing/checkout/", json={"gateway": "zarinpal", "token_plan_id": "x"}).json()
+    assert (refusal["type"], refusal["errors"][0]["attr"]) == ("validation_error", "token_plan_id")
 
     payment = get(f"/billing/payments/{payment['id']}/").json()
     assert (payment["status"], len(payment["user"])) == ("completed", 36)

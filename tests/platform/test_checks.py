@@ -1,6 +1,9 @@
 import pytest
+from django.core.management import call_command
+from django.core.management.base import SystemCheckError
+from django.db import connections
 
-from billing.checks import check_rate_limit_cache, check_settings
+from billing.checks import check_databases, check_rate_limit_cache, check_settings
 from tests.support import network
 
 
@@ -38,6 +41,22 @@ def test_an_unreadable_setting_is_found_before_a_buyer_meets_it(settings):
 def test_rate_limits_without_a_shared_cache_are_reported(settings):
     settings.RATELIMIT_ENABLE = True
     assert [warning.id for warning in check_rate_limit_cache()] == ["billing.W002"]
+
+
+def test_migrate_says_which_databases_work(monkeypatch, db):
+    assert check_databases() == []
+    monkeypatch.setattr(connections["default"], "vendor", "mysql")
+    with pytest.raises(SystemCheckError, match="E010.*PostgreSQL and SQLite"):
+        call_command("migrate", skip_checks=False)
+
+
+def test_billing_may_not_be_routed_to_another_database(settings):
+    class Router:
+        def db_for_write(self, model, **hints):
+            return "money"
+
+    settings.DATABASE_ROUTERS = [Router()]
+    assert [error.id for error in check_databases()] == ["billing.E011"]
 
 
 def test_the_suite_itself_may_not_leave_loopback():

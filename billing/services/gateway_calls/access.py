@@ -7,7 +7,6 @@ from datetime import timedelta
 from typing import TypeVar
 
 from django.db import connection
-from django.urls import reverse
 from django.utils.translation import gettext as _
 
 from billing.conf import public_url, setting
@@ -15,6 +14,7 @@ from billing.errors import GatewayTrouble, InvalidRequest
 from billing.gateways import configured_gateways
 from billing.gateways.base import Gateway
 from billing.gateways.types import Attempt, Item
+from billing.links import route_path
 from billing.models import Payment, Refund
 
 Row = TypeVar("Row", Payment, Refund)
@@ -60,7 +60,7 @@ def attempt_of(payment: Payment) -> Attempt:
         description=", ".join(item.name for item in items)[:200],
         items=items,
         email=payment.customer.contact_email,
-        return_url=public_url(reverse("payment-return", args=[payment.reference])),
+        return_url=public_url(route_path("payment-return", payment.reference)),
         created_at=payment.created_at,
         expires_at=payment.expires_at,
         private=payment.private,

@@ -4,7 +4,6 @@ from urllib.parse import urlsplit
 
 from django.core.exceptions import ValidationError
 from django.core.validators import URLValidator
-from django.urls import reverse
 from django.utils.translation import gettext as _
 
 from billing.conf import public_url, setting
@@ -12,11 +11,12 @@ from billing.errors import GatewayTrouble, InvalidRequest
 from billing.gateways import all_gateways
 from billing.gateways.base import Gateway
 from billing.gateways.types import GatewayError, GatewayRefused
+from billing.links import route_path
 
 
 def athm_webhook_url() -> str:
     """The address to offer when staff name none."""
-    return setting("DJANGO_ATHM_WEBHOOK_URL") or public_url(reverse("athmovil-webhook"))
+    return setting("DJANGO_ATHM_WEBHOOK_URL") or public_url(route_path("athmovil-webhook"))
 
 
 def gateway_with_credentials(gateway_name: str) -> Gateway:

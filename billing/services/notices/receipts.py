@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from django.conf import settings
 from django.core.signing import BadSignature, Signer
 from django.db import transaction
-from django.urls import reverse
 from django.utils import translation
 from django.utils.translation import gettext as _
 
 from billing.conf import public_url, setting
 from billing.errors import Conflict, NotFound
+from billing.links import route_path
 from billing.models import Customer, Payment, Refund, RefundStatus
 from billing.models.notices import Receipt, ReceiptCounter
 from billing.money import Money
@@ -87,7 +87,7 @@ def buyer_language(customer: Customer, payment: Payment | None) -> str:
 
 def receipt_url(receipt: Receipt) -> str:
     # The signature goes in the query, which the request log leaves out.
-    path = reverse("receipt-page", args=[receipt.number])
+    path = route_path("receipt-page", receipt.number)
     return public_url(f"{path}?signature={Signer(salt=_LINK_SALT).signature(_signed(receipt))}")
 
 

@@ -19,7 +19,6 @@ from typing import Any
 from django.contrib.auth import get_user_model
 from django.db import DEFAULT_DB_ALIAS, DatabaseError, connection, connections
 from django.utils import timezone
-from psycopg import RawCursor, errors
 
 from billing.conf import setting
 from billing.models import Customer
@@ -27,6 +26,13 @@ from billing.services.core.actors import Actor
 from billing.services.customers.identity import CustomerRef, users_can_be_hidden
 from billing.services.tokens.batch_keys import RANGE_END
 from billing.services.tokens.spend_requests import SpendRequest
+
+try:
+    from psycopg import RawCursor, errors
+
+    HAS_DRIVER = True
+except ImportError:  # Another project may have psycopg2, an older psycopg, or only SQLite.
+    HAS_DRIVER = False
 
 logger = logging.getLogger(__name__)
 
@@ -208,7 +214,8 @@ def single_statement(column: str) -> str:
 def _applies(database: Any) -> bool:
     # In a caller's transaction the row would stay locked ahead of its customer, against the order.
     return (
-        database.vendor == "postgresql"
+        HAS_DRIVER
+        and database.vendor == "postgresql"
         and database.get_autocommit()
         and _user_is_active_sql() is not None
     )
