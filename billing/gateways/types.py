@@ -119,6 +119,8 @@ class Report:
     refunded: Money | None = None  # The total so far, chargebacks apart. None: not told.
     dispute: Dispute = Dispute.NONE
     payer: Payer | None = None
+    # Something that the adapter cannot interpret, such as a new status. It goes to staff at once.
+    doubt: str = ""
 
 
 @dataclass(frozen=True)

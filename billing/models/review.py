@@ -10,6 +10,7 @@ class ReviewReason(models.TextChoices):
     MISMATCH = "mismatch", "The gateway's figures differ from ours"
     DUPLICATE = "duplicate", "The order was paid twice"
     UNANSWERED = "unanswered", "No outcome after a week"
+    UNCLEAR = "unclear", "The gateway's answer needs a person"
     REFUND_UNKNOWN = "refund_unknown", "A refund's outcome is unknown"
     REFUNDED_TWICE = "refunded_twice", "Money may have gone back twice"
     # Only the first release opened these. It delivered the order, so nothing is withheld.

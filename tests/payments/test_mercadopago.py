@@ -107,6 +107,16 @@ def test_status_that_is_not_paid_grants_nothing(buyer, sim, pack, state):
     sim.mercadopago.set_status(payment.gateway_id, state)
     reconcile()
     assert (status_of(payment), buyer.tokens) == ("pending", 0)
+    assert ReviewItem.objects.filter(reason="unclear").count() == (state == "something_new")
+
+
+def test_a_new_status_on_a_paid_payment_reaches_staff_once(buyer, sim, pack):
+    payment = buyer.buy(pack, "mercadopago")
+    sim.mercadopago.set_status(payment.gateway_id, "clawed_back")
+    reconcile()
+    reconcile()
+    assert "clawed_back" in ReviewItem.objects.get().detail
+    assert (status_of(payment), buyer.tokens) == ("completed", 1000)
 
 
 @pytest.mark.parametrize("amount", [19.89, "19.9001", 0, -19.9])

@@ -11,6 +11,7 @@ from billing.gateways.types import Dispute, Report, State
 from billing.money import Money
 
 PAID_STATUSES = ("approved", "refunded", "charged_back", "in_mediation")
+UNDECIDED_STATUSES = ("pending", "in_process", "authorized")  # The last is only a hold.
 CLOSED_STATUSES = ("rejected", "cancelled")
 # Mercado Pago ends a pending payment after 30 days, and a 3-D Secure challenge after one.
 PENDING_LIFETIME = timedelta(days=30)
@@ -42,8 +43,12 @@ def payment_report(payment: Fields) -> Report:
             next_action=_challenge(payment.child("three_ds_info")),
             payable_until=timezone.now() + CHALLENGE_LIFETIME,
         )
-    # Also `authorized`, which is only a hold, and any status we have not heard of.
-    return replace(report, payable_until=timezone.now() + PENDING_LIFETIME)
+    doubt = "" if status in UNDECIDED_STATUSES else unknown_status(status, detail)
+    return replace(report, payable_until=timezone.now() + PENDING_LIFETIME, doubt=doubt)
+
+
+def unknown_status(status: str, detail: str) -> str:
+    return f"Mercado Pago reports a status that we do not know: {status!a}, with {detail!a}."
 
 
 def _challenge(info: Fields) -> dict[str, str] | None:
@@ -59,6 +64,8 @@ def _paid(report: Report, payment: Fields, status: str) -> Report:
     dispute = Dispute.NONE
     if status == "charged_back":
         dispute = Dispute.WON if report.detail == "reimbursed" else Dispute.CHARGED_BACK
+        if report.detail not in ("in_process", "settled", "reimbursed"):
+            report = replace(report, doubt=unknown_status(status, report.detail))
     if total is None:
         detail = "amount_or_currency_differs"
         return replace(report, state=State.MISMATCH, detail=detail, dispute=dispute)

@@ -10,7 +10,7 @@ from billing.money import Money
 from billing.services.core.idempotency import fingerprint
 from billing.services.core.transaction import CustomerTransaction
 
-_TOLD_APART_BY_FIGURES = (ReviewReason.MISMATCH, ReviewReason.REFUNDED_TWICE)
+_TOLD_APART_BY_FIGURES = (ReviewReason.MISMATCH, ReviewReason.REFUNDED_TWICE, ReviewReason.UNCLEAR)
 
 
 def review_open(

@@ -53,6 +53,8 @@ def payment_settle(
             _apply_paid_report(tx, payment, report, asked_at)
         elif not payment.is_paid and _is_about(payment, report):
             _apply_unpaid_report(tx, payment, report, asked_at)
+        if report.doubt:
+            review_open(tx, payment, ReviewReason.UNCLEAR, storable(report.doubt, 500))
         if may_be_in_review and not problem and not payment.is_pending:
             _close_answered_reviews(tx, payment)
         payment.checked_at = max(asked_at, payment.checked_at or asked_at)
