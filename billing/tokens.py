@@ -1,14 +1,16 @@
 """Tokens from Python, for projects that install `billing`. docs/tokens.md has the rules.
 
-`user` is a user or their primary key. These calls act as the service: they share its idempotency
-keys with the REST API. Each commits by itself, or joins the transaction it is called in, which a
-refusal leaves usable.
+`user` is a user, their primary key, or a `CustomerId`. These calls act as the service: they share
+its idempotency keys with the REST API. Each commits by itself, or joins the transaction it is
+called in, which a refusal leaves usable.
 """
 
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from datetime import date
 from itertools import islice
 from typing import Any
+from uuid import UUID
 
 from django.contrib.auth import get_user_model
 from django.db.models import QuerySet
@@ -25,17 +27,28 @@ from billing.errors import (
 from billing.models import LedgerEntry, Plan
 from billing.services.core.actors import SERVICE
 from billing.services.core.inputs import MAX_ID, whole_number
-from billing.services.customers.identity import CustomerRef, customer_get_active, user_id_parse
+from billing.services.customers.details import customer_save
+from billing.services.customers.identity import (
+    CustomerRef,
+    customer_get,
+    customer_get_active,
+    customer_id_parse,
+    user_id_parse,
+)
+from billing.services.erasure.customers import customer_erase
 from billing.services.tokens import holds, spending
 from billing.services.tokens.grants import GrantResult, tokens_grant
 from billing.services.tokens.holds import HoldResult
 from billing.services.tokens.spend_requests import MAX_BATCH_ITEMS, SpendRequest, SpendResult
+from billing.services.tokens.state import CustomerState, customer_state
 from billing.services.tokens.usage import Balance, UsageDay, balance_get, ledger_get, usage_page
 
 __all__ = [
     "Balance",
     "BillingError",
     "Conflict",
+    "CustomerId",
+    "CustomerState",
     "Forbidden",
     "GrantResult",
     "HoldResult",
@@ -45,15 +58,41 @@ __all__ = [
     "SpendResult",
     "UsageDay",
     "balance",
+    "erase_customer",
+    "get_customer",
     "grant",
     "hold",
     "ledger",
     "release",
+    "save_customer",
     "settle",
     "spend",
     "spend_batch",
     "usage",
 ]
+
+
+@dataclass(frozen=True)
+class CustomerId:
+    """Names a customer by your own id, wherever a `user` is taken."""
+
+    value: str | int | UUID
+
+
+def save_customer(customer_id: CustomerId | str | int | UUID, **fields: Any) -> CustomerState:
+    """Create or update. `fields` are `email`, `name`, `language`, `is_active`, `metadata` and
+    `user_id`; what is left out is kept."""
+    value = customer_id.value if isinstance(customer_id, CustomerId) else customer_id
+    return customer_state(customer_save(value, fields)[0])
+
+
+def get_customer(user: Any) -> CustomerState:
+    return customer_state(customer_get(_customer(user)))
+
+
+def erase_customer(user: Any) -> None:
+    """It cannot be undone. Raises Conflict while a payment or a refund is open."""
+    customer_erase(customer_get(_customer(user)).pk, actor=SERVICE)
 
 
 def spend(
@@ -67,7 +106,8 @@ def spend(
 def spend_batch(
     items: Iterable[Mapping[str, Any]], *, idempotency_key: str | None = None
 ) -> list[SpendResult | BillingError]:
-    """Items have `user_id` and `amount`, and may have `description` and `idempotency_key`.
+    """Items have `customer_id` or `user_id`, and `amount`. They may have `description` and
+    `idempotency_key`.
 
     A failed item's error is returned in its place, not raised.
     """
@@ -143,6 +183,8 @@ def usage(user: Any, first_day: date | None = None, last_day: date | None = None
 
 
 def _customer(user: Any) -> CustomerRef:
+    if isinstance(user, CustomerId):
+        return customer_id_parse(user.value)
     return user_id_parse(user.pk if isinstance(user, get_user_model()) else user)
 
 

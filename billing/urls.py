@@ -5,6 +5,7 @@ from billing.api import (
     athmovil,
     catalogue,
     checkout,
+    customers,
     mercadopago,
     payments,
     receipts,
@@ -54,6 +55,7 @@ urlpatterns = [
         route(path, WebhookView.as_view(gateway=gateway), name=f"{gateway}-webhook")
         for gateway, path in _WEBHOOKS.items()
     ),
+    *customers.urlpatterns,
     *athmovil.urlpatterns,
     *receipts.urlpatterns,
     *(

@@ -334,11 +334,21 @@ paths:
       operationId: api_v1_payments_intent_retrieve
       summary: One order
       parameters:
+      - in: query
+        name: customer_id
+        schema:
+          type: string
+        description: Your own id, in place of `user_id`.
       - in: path
         name: id
         schema:
           type: string
         required: true
+      - in: query
+        name: user_id
+        schema:
+          type: string
+        description: The customer, when a service key is used.
       tags:
       - mercadopago
       security:
@@ -644,6 +654,147 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+  /billing/customer/:
+    get:
+      operationId: billing_customer_retrieve
+      summary: One's own state
+      tags:
+      - customers
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/CustomerState'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/customers/:
+    get:
+      operationId: billing_customers_list
+      summary: Customers, newest first
+      parameters:
+      - name: cursor
+        required: false
+        in: query
+        description: The pagination cursor value.
+        schema:
+          type: string
+      - name: page_size
+        required: false
+        in: query
+        description: Number of results to return per page.
+        schema:
+          type: integer
+      tags:
+      - customers
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/PaginatedListedCustomerList'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/customers/{customer_id}/:
+    get:
+      operationId: billing_customers_retrieve
+      summary: A customer's state
+      parameters:
+      - in: path
+        name: customer_id
+        schema:
+          type: string
+        required: true
+      tags:
+      - customers
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/CustomerState'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+    put:
+      operationId: billing_customers_update
+      summary: Create or update a customer
+      parameters:
+      - in: path
+        name: customer_id
+        schema:
+          type: string
+        required: true
+      tags:
+      - customers
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/CustomerInputRequest'
+            examples:
+              New:
+                value:
+                  email: ana@example.com
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/CustomerState'
+          description: ''
+        '201':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/CustomerState'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+    delete:
+      operationId: billing_customers_destroy
+      description: It cannot be undone. 409 while a payment or a refund is open.
+      summary: Erase a customer
+      parameters:
+      - in: path
+        name: customer_id
+        schema:
+          type: string
+        required: true
+      tags:
+      - customers
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '204':
+          description: No response body
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
   /billing/gateways/:
     get:
       operationId: billing_gateways_retrieve
@@ -680,6 +831,11 @@ paths:
         name: currency
         schema:
           type: string
+      - in: query
+        name: customer_id
+        schema:
+          type: string
+        description: Your own id, in place of `user_id`.
       - in: query
         name: gateway
         schema:
@@ -747,6 +903,11 @@ paths:
       operationId: billing_payments_retrieve
       summary: One payment
       parameters:
+      - in: query
+        name: customer_id
+        schema:
+          type: string
+        description: Your own id, in place of `user_id`.
       - in: path
         name: id
         schema:
@@ -791,6 +952,11 @@ paths:
         required: true
       tags:
       - payments
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/NamesCustomerRequest'
       security:
       - serviceKey: []
       - jwtAuth: []
@@ -811,11 +977,21 @@ paths:
       description: A printable page, or JSON when `Accept` asks for `application/json`.
       summary: A paid payment's receipt
       parameters:
+      - in: query
+        name: customer_id
+        schema:
+          type: string
+        description: Your own id, in place of `user_id`.
       - in: path
         name: id
         schema:
           type: integer
         required: true
+      - in: query
+        name: user_id
+        schema:
+          type: string
+        description: The customer, when a service key is used.
       tags:
       - payments
       security:
@@ -927,6 +1103,11 @@ paths:
       summary: The active subscription and its queue
       parameters:
       - in: query
+        name: customer_id
+        schema:
+          type: string
+        description: Your own id, in place of `user_id`.
+      - in: query
         name: user_id
         schema:
           type: string
@@ -952,6 +1133,11 @@ paths:
       operationId: billing_subscriptions_list
       summary: Every subscription
       parameters:
+      - in: query
+        name: customer_id
+        schema:
+          type: string
+        description: Your own id, in place of `user_id`.
       - name: page
         required: false
         in: query
@@ -1031,6 +1217,11 @@ paths:
         required: true
       tags:
       - subscriptions
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/NamesCustomerRequest'
       security:
       - serviceKey: []
       - jwtAuth: []
@@ -1051,6 +1242,11 @@ paths:
       summary: The balance
       parameters:
       - in: query
+        name: customer_id
+        schema:
+          type: string
+        description: Your own id, in place of `user_id`.
+      - in: query
         name: user_id
         schema:
           type: string
@@ -1069,7 +1265,8 @@ paths:
               examples:
                 Balance:
                   value:
-                    user_id: 1
+                    customer_id: tg:42
+                    user_id: null
                     tokens_available: 975
                     tokens_held: 0
           description: ''
@@ -1262,6 +1459,11 @@ paths:
         schema:
           type: string
       - in: query
+        name: customer_id
+        schema:
+          type: string
+        description: Your own id, in place of `user_id`.
+      - in: query
         name: hold
         schema:
           type: number
@@ -1425,6 +1627,11 @@ paths:
         366 days.
       summary: Tokens spent on each UTC day
       parameters:
+      - in: query
+        name: customer_id
+        schema:
+          type: string
+        description: Your own id, in place of `user_id`.
       - in: query
         name: from
         schema:
@@ -1699,11 +1906,16 @@ components:
     Balance:
       type: object
       properties:
+        customer_id:
+          type: string
+          nullable: true
+          description: Your own id; null once erased.
         user_id:
           oneOf:
           - type: integer
           - type: string
           example: 1
+          nullable: true
           readOnly: true
         tokens_available:
           type: integer
@@ -1712,9 +1924,29 @@ components:
           type: integer
           description: Set aside by open holds.
       required:
+      - customer_id
       - tokens_available
       - tokens_held
       - user_id
+    BalanceState:
+      type: object
+      properties:
+        subscription_id:
+          type: integer
+          nullable: true
+        name:
+          type: string
+        tokens:
+          type: integer
+        expires_at:
+          type: string
+          format: date-time
+          nullable: true
+      required:
+      - expires_at
+      - name
+      - subscription_id
+      - tokens
     Checkout:
       type: object
       properties:
@@ -1729,6 +1961,15 @@ components:
       type: object
       description: Give exactly one of token_plan_id, full_plan_id and payment_intent_id.
       properties:
+        customer_id:
+          oneOf:
+          - type: integer
+          - type: string
+          description: A service gives this or `user_id`.
+        user_id:
+          oneOf:
+          - type: integer
+          - type: string
         token_plan_id:
           type: integer
           maximum: 9007199254740992
@@ -1799,6 +2040,93 @@ components:
           additionalProperties: {}
       required:
       - gateway
+    CustomerInputRequest:
+      type: object
+      description: What is left out is kept, and null clears a detail.
+      properties:
+        email:
+          nullable: true
+          oneOf:
+          - type: string
+            format: email
+            maxLength: 254
+          - type: string
+            maxLength: 0
+        name:
+          type: string
+          nullable: true
+          maxLength: 200
+        language:
+          type: string
+          nullable: true
+          description: Such as en or es-PE.
+        is_active:
+          type: boolean
+        metadata:
+          type: object
+          additionalProperties: {}
+          nullable: true
+          description: At most 4096 bytes.
+        user_id:
+          oneOf:
+          - type: integer
+          - type: string
+          description: Give this user's customer the id.
+    CustomerState:
+      type: object
+      properties:
+        customer_id:
+          type: string
+          nullable: true
+          description: Your own id; null once erased.
+        user_id:
+          oneOf:
+          - type: integer
+          - type: string
+          example: 1
+          nullable: true
+          readOnly: true
+        email:
+          type: string
+        name:
+          type: string
+        language:
+          type: string
+        is_active:
+          type: boolean
+        metadata:
+          type: object
+          additionalProperties: {}
+        plan:
+          allOf:
+          - $ref: '#/components/schemas/PlanState'
+          nullable: true
+        features:
+          type: object
+          additionalProperties: {}
+        tokens_available:
+          type: integer
+          description: What a spend could take now.
+        tokens_held:
+          type: integer
+        balances:
+          type: array
+          items:
+            $ref: '#/components/schemas/BalanceState'
+          description: The first 50, in spending order.
+      required:
+      - balances
+      - customer_id
+      - email
+      - features
+      - is_active
+      - language
+      - metadata
+      - name
+      - plan
+      - tokens_available
+      - tokens_held
+      - user_id
     Detail:
       type: object
       properties:
@@ -1916,14 +2244,18 @@ components:
     GrantInputRequest:
       type: object
       properties:
-        idempotency_key:
-          type: string
-          maxLength: 255
+        customer_id:
+          oneOf:
+          - type: integer
+          - type: string
+          description: A service gives this or `user_id`.
         user_id:
           oneOf:
           - type: integer
           - type: string
-          example: 1
+        idempotency_key:
+          type: string
+          maxLength: 255
         amount:
           type: integer
           maximum: 1000000000000
@@ -1947,17 +2279,21 @@ components:
           maxLength: 200
       required:
       - reason
-      - user_id
     Hold:
       type: object
       properties:
         id:
           type: integer
+        customer_id:
+          type: string
+          nullable: true
+          description: Your own id; null once erased.
         user_id:
           oneOf:
           - type: integer
           - type: string
           example: 1
+          nullable: true
           readOnly: true
         status:
           type: string
@@ -1977,6 +2313,7 @@ components:
           type: integer
       required:
       - amount
+      - customer_id
       - expires_at
       - id
       - shortfall
@@ -1987,14 +2324,18 @@ components:
     HoldInputRequest:
       type: object
       properties:
-        idempotency_key:
-          type: string
-          maxLength: 255
+        customer_id:
+          oneOf:
+          - type: integer
+          - type: string
+          description: A service gives this or `user_id`.
         user_id:
           oneOf:
           - type: integer
           - type: string
-          example: 1
+        idempotency_key:
+          type: string
+          maxLength: 255
         amount:
           type: integer
           maximum: 1000000000000
@@ -2010,7 +2351,6 @@ components:
           maxLength: 200
       required:
       - amount
-      - user_id
     Intent:
       type: object
       properties:
@@ -2064,6 +2404,15 @@ components:
       description: Front ends send null or "" for a field they do not use, so those
         count as left out.
       properties:
+        customer_id:
+          oneOf:
+          - type: integer
+          - type: string
+          description: A service gives this or `user_id`.
+        user_id:
+          oneOf:
+          - type: integer
+          - type: string
         token_plan_ids:
           type: array
           items:
@@ -2166,6 +2515,51 @@ components:
       required:
       - maximum
       - minimum
+    ListedCustomer:
+      type: object
+      properties:
+        customer_id:
+          type: string
+          nullable: true
+          description: Your own id; null once erased.
+        user_id:
+          oneOf:
+          - type: integer
+          - type: string
+          example: 1
+          nullable: true
+          readOnly: true
+        email:
+          type: string
+        name:
+          type: string
+        language:
+          type: string
+        is_active:
+          type: boolean
+        metadata:
+          type: object
+          additionalProperties: {}
+      required:
+      - customer_id
+      - email
+      - is_active
+      - language
+      - metadata
+      - name
+      - user_id
+    NamesCustomerRequest:
+      type: object
+      properties:
+        customer_id:
+          oneOf:
+          - type: integer
+          - type: string
+          description: A service gives this or `user_id`.
+        user_id:
+          oneOf:
+          - type: integer
+          - type: string
     NewPlan:
       type: object
       description: What would become of a full plan that is bought now.
@@ -2254,6 +2648,20 @@ components:
           type: array
           items:
             $ref: '#/components/schemas/LedgerEntry'
+    PaginatedListedCustomerList:
+      type: object
+      required:
+      - results
+      properties:
+        next:
+          type: string
+          nullable: true
+          format: uri
+          example: http://api.example.org/accounts/?cursor=cD00ODY%3D"
+        results:
+          type: array
+          items:
+            $ref: '#/components/schemas/ListedCustomer'
     PaginatedPaymentList:
       type: object
       required:
@@ -2375,11 +2783,16 @@ components:
       properties:
         id:
           type: integer
+        customer_id:
+          type: string
+          nullable: true
+          description: Your own id; null once erased.
         user:
           oneOf:
           - type: integer
           - type: string
           example: 1
+          nullable: true
           readOnly: true
         payment_intent:
           type: string
@@ -2474,6 +2887,7 @@ components:
       - authority
       - created_at
       - currency
+      - customer_id
       - description
       - expires_at
       - fee
@@ -2496,6 +2910,34 @@ components:
       - token_plan
       - updated_at
       - user
+    PlanState:
+      type: object
+      properties:
+        id:
+          type: integer
+          description: The full plan.
+        name:
+          type: string
+        is_default:
+          type: boolean
+        subscription_id:
+          type: integer
+          nullable: true
+        ends_at:
+          type: string
+          format: date-time
+          nullable: true
+        next_refill_at:
+          type: string
+          format: date-time
+          nullable: true
+      required:
+      - ends_at
+      - id
+      - is_default
+      - name
+      - next_refill_at
+      - subscription_id
     Plans:
       type: object
       properties:
@@ -2621,11 +3063,16 @@ components:
       properties:
         id:
           type: integer
+        customer_id:
+          type: string
+          nullable: true
+          description: Your own id; null once erased.
         user:
           oneOf:
           - type: integer
           - type: string
           example: 1
+          nullable: true
           readOnly: true
         name:
           type: string
@@ -2675,6 +3122,7 @@ components:
       required:
       - can_start_now
       - created_at
+      - customer_id
       - duration_days
       - end_date
       - expected_start_date
@@ -3002,15 +3450,18 @@ components:
     SpendInputRequest:
       type: object
       properties:
-        idempotency_key:
-          type: string
-          maxLength: 255
+        customer_id:
+          oneOf:
+          - type: integer
+          - type: string
+          description: A service gives this or `user_id`.
         user_id:
           oneOf:
           - type: integer
           - type: string
-          example: 1
-          description: The customer, when a service key is used.
+        idempotency_key:
+          type: string
+          maxLength: 255
         amount:
           type: integer
           maximum: 1000000000000
@@ -3042,15 +3493,20 @@ components:
       - ok
     SpendItemInputRequest:
       type: object
+      description: Give `customer_id` or `user_id`.
       properties:
-        idempotency_key:
-          type: string
-          maxLength: 255
+        customer_id:
+          oneOf:
+          - type: integer
+          - type: string
+          description: A service gives this or `user_id`.
         user_id:
           oneOf:
           - type: integer
           - type: string
-          example: 1
+        idempotency_key:
+          type: string
+          maxLength: 255
         amount:
           type: integer
           maximum: 1000000000000
@@ -3061,17 +3517,21 @@ components:
           maxLength: 200
       required:
       - amount
-      - user_id
     Subscription:
       type: object
       properties:
         id:
           type: integer
+        customer_id:
+          type: string
+          nullable: true
+          description: Your own id; null once erased.
         user:
           oneOf:
           - type: integer
           - type: string
           example: 1
+          nullable: true
           readOnly: true
         name:
           type: string
@@ -3110,6 +3570,7 @@ components:
           format: date-time
       required:
       - created_at
+      - customer_id
       - duration_days
       - end_date
       - full_plan
@@ -3129,11 +3590,16 @@ components:
         id:
           type: integer
           nullable: true
+        customer_id:
+          type: string
+          nullable: true
+          description: Your own id; null once erased.
         user:
           oneOf:
           - type: integer
           - type: string
           example: 1
+          nullable: true
           readOnly: true
         name:
           type: string
@@ -3179,6 +3645,7 @@ components:
         new_plan:
           $ref: '#/components/schemas/NewPlan'
       required:
+      - customer_id
       - end_date
       - full_plan
       - id

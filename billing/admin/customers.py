@@ -9,10 +9,13 @@ from django.contrib import admin, messages
 from django.contrib.auth import get_user_model
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.http import HttpRequest, HttpResponse
+from django.http.response import HttpResponseBase
 
 from billing.admin import search, tables
-from billing.admin.base import ReadOnlyAdmin, button
+from billing.admin.base import button
+from billing.admin.customer_access import CustomerAccessAdmin
 from billing.admin.display import EMPTY, Table, admin_url, badge, column, link, when
+from billing.admin.exports import Columns, csv_response, customer_id_cell
 from billing.admin.forms import IdempotentForm, ReasonField, TokensField, posted
 from billing.admin.lists import UncountedList
 from billing.errors import BillingError
@@ -23,6 +26,16 @@ from billing.services.customers.identity import CustomerRef, customers_create_fo
 from billing.services.tokens import queue
 from billing.services.tokens.grants import tokens_adjust, tokens_grant
 from billing.services.tokens.subscriptions import SubscriptionSummary, summary_get
+
+CSV_COLUMNS: Columns = {
+    "customer_id": customer_id_cell,
+    "user_id": lambda c: c.user_id,
+    "email": lambda c: c.contact_email,
+    "name": lambda c: c.contact_name,
+    "language": lambda c: c.contact_language,
+    "is_active": lambda c: c.is_enabled,
+    "created_at": lambda c: c.created_at,
+}
 
 
 class GrantForm(IdempotentForm):
@@ -72,7 +85,7 @@ class PlanFilter(admin.SimpleListFilter):
 
 
 @admin.register(Customer)
-class CustomerAdmin(ReadOnlyAdmin):
+class CustomerAdmin(CustomerAccessAdmin):
     viewable_with = "billing.grant_tokens"
     list_display = ("customer", "full_name", "current_plan", "queued", "tokens")
     list_select_related = ("user",)
@@ -172,6 +185,10 @@ class CustomerAdmin(ReadOnlyAdmin):
                 return None
         intro = "Corrects a mistake, and moves no money. To give money back, refund the payment."
         return self._form_page(request, row, form, "Adjust balance", intro)
+
+    @button("Export CSV", permission="billing.view_customer", has_page=True, on_list=True)
+    def export(self, request: HttpRequest) -> HttpResponseBase:
+        return csv_response(self, request, "customers", CSV_COLUMNS)
 
     def _form_page(
         self, request: HttpRequest, row: Any, form: IdempotentForm, verb: str, intro: str

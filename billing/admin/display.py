@@ -101,6 +101,8 @@ def gateway_label(name: str) -> str:
 
 def actor_name(label: str) -> str:
     names = {"service": "Your server", "system": "Automatic", "webhook": "Gateway's webhook"}
+    if label.startswith("service:"):
+        return f"Key {label.removeprefix('service:')}"
     return names.get(label) or (label[6:] if label.startswith("staff:") else label.capitalize())
 
 

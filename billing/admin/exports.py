@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime
@@ -14,6 +15,7 @@ from django.utils import timezone
 
 from billing.admin.base import BillingAdmin
 from billing.errors import InvalidRequest
+from billing.models import Customer
 
 BATCH_SIZE = 2000
 Columns = Mapping[str, Callable[[Any], object]]
@@ -51,10 +53,20 @@ def _chunks(rows: QuerySet[Any], columns: Columns) -> Iterator[str]:
         last_id = batch[-1].pk
 
 
+class _Digits(str):
+    """A signed whole number as text, which no spreadsheet runs as a formula."""
+
+
+def customer_id_cell(customer: Customer) -> str:
+    """Ids such as -1001234 and +15551234 are written as they are."""
+    text = customer.external_id or ""
+    return _Digits(text) if re.fullmatch(r"[-+][0-9]+", text) else text
+
+
 def _cell(value: object) -> object:
     if isinstance(value, datetime):
         return f"{timezone.localtime(value):%Y-%m-%d %H:%M:%S}"
-    return _defused(value) if isinstance(value, str) else value
+    return _defused(value) if isinstance(value, str) and not isinstance(value, _Digits) else value
 
 
 def _defused(text: str) -> str:

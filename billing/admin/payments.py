@@ -22,7 +22,7 @@ from billing.admin.display import (
     money,
     when,
 )
-from billing.admin.exports import Columns, csv_response
+from billing.admin.exports import Columns, csv_response, customer_id_cell
 from billing.admin.lists import CurrencyFilter, GatewayFilter, PeriodFilter
 from billing.admin.timeline import timeline_table
 from billing.gateways.types import GatewayError
@@ -64,6 +64,7 @@ CSV_COLUMNS: Columns = {
     "payer_phone": lambda p: p.client and p.client.phone,
     "metadata_1": lambda p: p.metadata_1,
     "metadata_2": lambda p: p.metadata_2,
+    "customer_id": lambda p: customer_id_cell(p.customer),
 }
 
 

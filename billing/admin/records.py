@@ -22,7 +22,7 @@ from billing.admin.display import (
     money,
     when,
 )
-from billing.admin.exports import Columns, csv_response
+from billing.admin.exports import Columns, csv_response, customer_id_cell
 from billing.admin.lists import CurrencyFilter, PeriodFilter
 from billing.admin.refunding import outcome_of
 from billing.models import Client, LedgerEntry, Payment, PaymentIntent, Refund, Subscription
@@ -45,6 +45,7 @@ REFUND_COLUMNS: Columns = {
     "gateway_id": lambda r: r.gateway_id,
     "reason": lambda r: r.reason,
     "actor": lambda r: r.actor,
+    "customer_id": lambda r: customer_id_cell(r.payment.customer),
 }
 LEDGER_COLUMNS: Columns = {
     "id": lambda e: e.pk,
@@ -58,6 +59,7 @@ LEDGER_COLUMNS: Columns = {
     "hold": lambda e: e.hold_id,
     "description": lambda e: e.description,
     "actor": lambda e: e.actor,
+    "customer_id": lambda e: customer_id_cell(e.customer),
 }
 
 

@@ -102,7 +102,7 @@ class AthmStatusView(AthmView):
         payment = _payment_named(request, request.query_params)
         # The limit protects the gateway. Beyond it, the server's own last check is the answer.
         with suppress(Throttled):
-            enforce(request, "athm-status", CALLS_PER_CUSTOMER, key=request.user.pk)
+            enforce(request, "athm-status", CALLS_PER_CUSTOMER, key=payment.customer_id)
             payment = payment_watch(payment)
         return _reply(payment)
 
@@ -117,7 +117,7 @@ class AthmAuthorizeView(AthmView):
         responses=AthmPaymentSerializer,
     )
     def post(self, request: Request) -> Response:
-        enforce(request, "athm-authorize", CALLS_PER_CUSTOMER, key=request.user.pk)
+        enforce(request, "athm-authorize", CALLS_PER_CUSTOMER, key=own_customer(request).pk)
         return _reply(payment_authorize(_payment_named(request, request.data)))
 
 
@@ -130,7 +130,7 @@ class AthmCancelView(AthmView):
         responses=AthmPaymentSerializer,
     )
     def post(self, request: Request) -> Response:
-        enforce(request, "payment-cancel", CALLS_PER_CUSTOMER, key=request.user.pk)
+        enforce(request, "payment-cancel", CALLS_PER_CUSTOMER, key=own_customer(request).pk)
         return _reply(payment_cancel(_payment_named(request, request.data), actor=CUSTOMER))
 
 

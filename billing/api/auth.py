@@ -11,7 +11,9 @@ from rest_framework.permissions import BasePermission
 from rest_framework.request import Request
 
 from billing.conf import setting
-from billing.services.customers.service_keys import service_key_is_valid
+from billing.models import ServiceKey
+from billing.services.core.actors import Actor
+from billing.services.customers.service_keys import service_key_find
 from billing.text import ascii_digits
 
 
@@ -22,8 +24,9 @@ class ServiceCaller:
     is_authenticated = True
     is_staff = False
 
-
-SERVICE_CALLER = ServiceCaller()
+    def __init__(self, key: ServiceKey) -> None:
+        self.key = key
+        self.actor = Actor.service(key)
 
 
 class ServiceKeyAuthentication(BaseAuthentication):
@@ -31,9 +34,11 @@ class ServiceKeyAuthentication(BaseAuthentication):
         scheme, _space, key = request.META.get("HTTP_AUTHORIZATION", "").strip().partition(" ")
         if scheme.lower() != "api-key":
             return None
-        if not service_key_is_valid(key.strip()):
+        if (row := service_key_find(key.strip())) is None:
             raise AuthenticationFailed(_("This service key is unknown or revoked."), "invalid_key")
-        return SERVICE_CALLER, None
+        if row.is_expired:
+            raise AuthenticationFailed(_("This service key has expired."), "invalid_key")
+        return ServiceCaller(row), None
 
     def authenticate_header(self, request: Request) -> str:
         return 'Bearer realm="api", Api-Key realm="api"'
@@ -55,7 +60,7 @@ class ServiceKeyScheme(OpenApiAuthenticationExtension):
 
 def is_service(request: Request) -> bool:
     caller: object = request.user
-    return caller is SERVICE_CALLER
+    return isinstance(caller, ServiceCaller)
 
 
 class IsCustomerOrService(BasePermission):

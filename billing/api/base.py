@@ -1,5 +1,6 @@
 """What all of billing's views share, whichever project they are installed in."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from django.db import transaction
@@ -11,14 +12,20 @@ from rest_framework.serializers import Serializer
 from rest_framework.settings import api_settings
 from rest_framework.views import APIView
 
-from billing.api.auth import IsCustomer, ServiceKeyAuthentication, is_service
+from billing.api.auth import IsCustomer, ServiceCaller, ServiceKeyAuthentication, is_service
 from billing.api.errors import exception_handler
 from billing.api.parsers import BoundedJSONParser
 from billing.api.policies import STOCK_SETTINGS, StockJSONRenderer, StockNegotiation
 from billing.errors import Forbidden, InvalidRequest
-from billing.models import Customer
+from billing.models import Customer, Scope
+from billing.services.core.actors import CUSTOMER, Actor
 from billing.services.core.idempotency import key_clean
-from billing.services.customers.identity import CustomerRef, customer_get_active, user_id_parse
+from billing.services.customers.identity import (
+    CustomerRef,
+    customer_get,
+    customer_get_active,
+    customer_ref_parse,
+)
 
 CUSTOMER_AUTHENTICATION: list[Any] = list(api_settings.DEFAULT_AUTHENTICATION_CLASSES)
 
@@ -33,6 +40,7 @@ OTP_CODE = OpenApiParameter(
     description="A one-time code, from staff who have an authenticator or must have one.",
 )
 USER_ID = OpenApiParameter("user_id", description="The customer, when a service key is used.")
+CUSTOMER_ID = OpenApiParameter("customer_id", description="Your own id, in place of `user_id`.")
 
 
 class BillingView(APIView):
@@ -42,6 +50,7 @@ class BillingView(APIView):
     # Only authentication comes from the project. Its throttles or versioning would turn away
     # gateways, returning buyers and spends.
     renderer_classes = [StockJSONRenderer]
+    scope: Scope | None = None  # What a service key needs here. With none, no key gets in.
     throttle_classes = []
     versioning_class = None
     content_negotiation_class: Any = StockNegotiation
@@ -52,6 +61,18 @@ class BillingView(APIView):
     def as_view(cls, **initkwargs: Any) -> Any:
         # Under ATOMIC_REQUESTS an attempt would not be committed before its gateway is called.
         return transaction.non_atomic_requests(super().as_view(**initkwargs))
+
+    def scopes_accepted(self, method: str | None) -> list[Scope]:
+        return [self.scope] if self.scope else []
+
+    def check_permissions(self, request: Request) -> None:
+        super().check_permissions(request)
+        caller: object = request.user
+        if isinstance(caller, ServiceCaller):
+            accepted = self.scopes_accepted(request.method)
+            if not any(scope in caller.key.scopes for scope in accepted):
+                message = _("This service key lacks the scope %(scope)s.")
+                raise Forbidden(message % {"scope": ", ".join(accepted)}, code="scope_missing")
 
     def get_exception_handler(self) -> Any:
         return exception_handler
@@ -81,19 +102,43 @@ def idempotency_key(request: Request) -> str:
     return keys.pop() if keys else ""
 
 
-def customer_named(request: Request, user_id: object) -> CustomerRef:
+def actor_of(request: Request) -> Actor:
+    """For routes that services and customers call."""
+    caller: object = request.user
+    return caller.actor if isinstance(caller, ServiceCaller) else CUSTOMER
+
+
+def customer_named(request: Request, fields: Mapping[str, Any]) -> CustomerRef:
     """The customer a request is about: whoever a service names, or else the caller."""
     if is_service(request):
-        return user_id_parse(user_id)
-    own = CustomerRef.of_user(request.user)
-    if user_id is not None and user_id_parse(user_id) != own:
-        raise Forbidden(_("You can only act on your own account."), attr="user_id")
+        return customer_ref_parse(fields)
+    own = _own_ref(request)
+    if fields.get("user_id") is None and fields.get("customer_id") is None:
+        return own
+    named = customer_ref_parse(fields)
+    if named != own and getattr(customer_get(own), named.column) != named.value:
+        attr = "user_id" if named.column == "user_id" else "customer_id"
+        raise Forbidden(_("You can only act on your own account."), attr=attr)
     return own
 
 
 def customer_to_read(request: Request) -> Customer:
-    return customer_get_active(customer_named(request, request.query_params.get("user_id")))
+    return customer_get_active(customer_named(request, request.query_params))
+
+
+def customer_served(request: Request) -> Customer:
+    """The caller, or the customer that a service names in the body or else in the query."""
+    if not is_service(request):
+        return own_customer(request)
+    in_body = "customer_id" in request.data or "user_id" in request.data
+    return customer_get_active(
+        customer_ref_parse(request.data if in_body else request.query_params)
+    )
 
 
 def own_customer(request: Request) -> Customer:
-    return customer_get_active(CustomerRef.of_user(request.user))
+    return customer_get_active(_own_ref(request))
+
+
+def _own_ref(request: Request) -> CustomerRef:
+    return CustomerRef.of_user(request.user)

@@ -4,17 +4,32 @@ from typing import Any
 
 from django.utils.translation import get_supported_language_variant
 from django.utils.translation import gettext as _
-from drf_spectacular.utils import OpenApiExample, extend_schema
+from drf_spectacular.utils import OpenApiExample, extend_schema, extend_schema_serializer
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from billing.api.base import IDEMPOTENCY_KEY, BillingView, idempotency_key, own_customer, validated
-from billing.api.fields import AmountInput, CurrencyInput, IdInput, Input, Output
+from billing.api.auth import IsCustomerOrService, is_service
+from billing.api.base import (
+    IDEMPOTENCY_KEY,
+    BillingView,
+    actor_of,
+    customer_served,
+    idempotency_key,
+    validated,
+)
+from billing.api.fields import (
+    AmountInput,
+    CurrencyInput,
+    IdInput,
+    Input,
+    NamesCustomer,
+    Output,
+)
 from billing.api.payments import NextActionSerializer, PaymentSerializer, next_action_of
 from billing.api.ratelimits import enforce
 from billing.errors import InvalidRequest
-from billing.models import Payment
+from billing.models import Customer, Payment, Scope
 from billing.services.orders.intents import Cart
 from billing.services.payments.checkout import CheckoutRequest, checkout_start
 
@@ -71,19 +86,28 @@ class CheckoutInput(OrderInput):
     payer = serializers.DictField(required=False)
 
 
+@extend_schema_serializer(component_name="CheckoutInput")
+class AnyCheckoutInput(NamesCustomer, CheckoutInput):
+    pass
+
+
 class CheckoutSerializer(Output):
     payment = PaymentSerializer()
     next_action = NextActionSerializer()
 
 
-def guard_start(request: Request) -> None:
-    enforce(request, "payment-start", STARTS_PER_CUSTOMER, key=request.user.pk)
-    enforce(request, "payment-start-address", STARTS_PER_ADDRESS)
+def guard_start(request: Request) -> Customer:
+    """The customer that an order or a payment is for, once the limits allow one more."""
+    customer = customer_served(request)
+    enforce(request, "payment-start", STARTS_PER_CUSTOMER, key=customer.pk)
+    if not is_service(request):  # One server starts the payments of all its customers.
+        enforce(request, "payment-start-address", STARTS_PER_ADDRESS)
     _refuse_card_data(request.data)
+    return customer
 
 
 def start_payment(request: Request, serializer: type[Input], gateway: str = "") -> Payment:
-    guard_start(request)
+    customer = guard_start(request)
     fields = validated(serializer, request.data)
     cart = Cart(
         token_plan_ids=[fields["token_plan_id"]] if "token_plan_id" in fields else [],
@@ -102,7 +126,7 @@ def start_payment(request: Request, serializer: type[Input], gateway: str = "") 
         metadata_1=fields.get("metadata_1", ""),
         metadata_2=fields.get("metadata_2", ""),
     )
-    return checkout_start(own_customer(request).pk, checkout, idempotency_key(request))
+    return checkout_start(customer.pk, checkout, idempotency_key(request), actor=actor_of(request))
 
 
 def _refuse_card_data(value: object) -> None:
@@ -118,11 +142,14 @@ def _refuse_card_data(value: object) -> None:
 
 
 class CheckoutView(BillingView):
+    permission_classes = [IsCustomerOrService]
+    scope = Scope.CHECKOUT
+
     @extend_schema(
         summary="Start a payment",
         tags=["payments"],
         parameters=[IDEMPOTENCY_KEY],
-        request=CheckoutInput,
+        request=AnyCheckoutInput,
         responses={201: CheckoutSerializer},
         examples=[
             OpenApiExample(name, value, request_only=True)
@@ -141,6 +168,6 @@ class CheckoutView(BillingView):
         ],
     )
     def post(self, request: Request) -> Response:
-        payment = start_payment(request, CheckoutInput)
+        payment = start_payment(request, AnyCheckoutInput)
         reply = {"payment": payment, "next_action": next_action_of(payment)}
         return Response(CheckoutSerializer(reply).data, status=201)

@@ -57,9 +57,27 @@ class UtcTime(serializers.DateTimeField):
         super().__init__(format="iso-8601", default_timezone=UTC, **options)
 
 
-@extend_schema_field({"oneOf": [{"type": "integer"}, {"type": "string"}], "example": 1})
+@extend_schema_field(
+    {"oneOf": [{"type": "integer"}, {"type": "string"}], "example": 1, "nullable": True}
+)
 class UserId(serializers.ReadOnlyField):
     """An integer with the bundled user model; another project's may be a UUID."""
+
+
+class CustomerId(serializers.CharField):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_null=True, help_text="Your own id; null once erased.", **options)
+
+
+@extend_schema_field({"oneOf": [{"type": "integer"}, {"type": "string"}]})
+class NameInput(serializers.Field):
+    def to_internal_value(self, data: Any) -> Any:
+        return data  # `customer_ref_parse` checks it.
+
+
+class NamesCustomer(serializers.Serializer):
+    customer_id = NameInput(required=False, help_text="A service gives this or `user_id`.")
+    user_id = NameInput(required=False)
 
 
 class BlankAsNull(serializers.CharField):

@@ -4,16 +4,22 @@ from datetime import UTC, datetime
 from typing import Any
 
 import django_filters
+from django.core import signing
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db.models import QuerySet
+from django.utils.translation import gettext as _
 from django_filters.fields import ChoiceField
 from django_filters.rest_framework import DjangoFilterBackend
 from rest_framework.generics import ListAPIView
-from rest_framework.pagination import PageNumberPagination
+from rest_framework.pagination import CursorPagination, PageNumberPagination
+from rest_framework.request import Request
+from rest_framework.response import Response
+from rest_framework.utils.urls import replace_query_param
 
 from billing.api.auth import IsCustomerOrService
 from billing.api.base import BillingView, customer_to_read
-from billing.models import Customer
+from billing.errors import InvalidRequest
+from billing.models import Customer, Scope
 
 
 class WordField(ChoiceField):
@@ -46,8 +52,44 @@ class Pages(PageNumberPagination):
     max_page_size = 200
 
 
+class CursorPages(CursorPagination):
+    """Newest first. The cursor is the signed id of the last row shown, so no page is counted
+    or skipped over, and rows written meanwhile shift nothing."""
+
+    page_size = Pages.page_size
+    page_size_query_param = Pages.page_size_query_param
+    max_page_size = Pages.max_page_size
+
+    def paginate_queryset(
+        self, queryset: QuerySet[Any], request: Request, view: Any = None
+    ) -> list[Any]:
+        signer = signing.Signer(salt="billing.ledger", sep=".")
+        if cursor := request.query_params.get("cursor"):
+            try:
+                queryset = queryset.filter(pk__lt=int(signer.unsign(cursor)))
+            except signing.BadSignature:
+                message = _("This cursor is not valid. Start again from the first page.")
+                raise InvalidRequest(message, attr="cursor") from None
+        size = self.get_page_size(request) or Pages.page_size
+        rows = list(queryset[: size + 1])
+        self.next_url = None
+        if len(rows) > size:
+            cursor = signer.sign(str(rows[size - 1].pk))
+            self.next_url = replace_query_param(request.build_absolute_uri(), "cursor", cursor)
+        return rows[:size]
+
+    def get_paginated_response(self, data: Any) -> Response:
+        return Response({"next": self.next_url, "results": data})
+
+    def get_paginated_response_schema(self, schema: dict[str, Any]) -> dict[str, Any]:
+        page = super().get_paginated_response_schema(schema)
+        del page["properties"]["previous"]
+        return page
+
+
 class CustomerListView(BillingView, ListAPIView):
     permission_classes = [IsCustomerOrService]
+    scope = Scope.READ
     filter_backends = [DjangoFilterBackend]
     pagination_class: Any = Pages
 

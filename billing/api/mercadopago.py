@@ -8,7 +8,17 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from billing.api.base import IDEMPOTENCY_KEY, BillingView, idempotency_key, own_customer, validated
+from billing.api.auth import IsCustomerOrService
+from billing.api.base import (
+    CUSTOMER_ID,
+    IDEMPOTENCY_KEY,
+    USER_ID,
+    BillingView,
+    actor_of,
+    customer_served,
+    idempotency_key,
+    validated,
+)
 from billing.api.checkout import CheckoutInput, StartNowInput, guard_start, start_payment
 from billing.api.fields import (
     AmountInput,
@@ -16,6 +26,7 @@ from billing.api.fields import (
     IdInput,
     Input,
     MoneyNumber,
+    NamesCustomer,
     Output,
     UtcTime,
 )
@@ -26,13 +37,13 @@ from billing.api.payments import (
     subscription_ids,
 )
 from billing.gateways import configured_gateways
-from billing.models import IntentStatus, Payment, PaymentIntent
+from billing.models import IntentStatus, Payment, PaymentIntent, Scope
 from billing.services.orders.intents import MAX_CART_ITEMS, Cart, intent_create, intent_get
 
 GATEWAY = "mercadopago"
 
 
-class IntentInput(Input):
+class IntentInput(NamesCustomer, Input):
     token_plan_ids = serializers.ListField(
         child=IdInput(), required=False, max_length=MAX_CART_ITEMS
     )
@@ -78,6 +89,9 @@ def _intent_reply(intent: PaymentIntent, status: int) -> Response:
 
 
 class IntentCreateView(BillingView):
+    permission_classes = [IsCustomerOrService]
+    scope = Scope.CHECKOUT
+
     @extend_schema(
         summary="Make an order from a cart of plans",
         description="The order can be paid through any gateway that takes its currency.",
@@ -90,22 +104,34 @@ class IntentCreateView(BillingView):
         ],
     )
     def post(self, request: Request) -> Response:
-        guard_start(request)
-        cart = Cart(**validated(IntentInput, request.data))
+        customer = guard_start(request)
+        fields = validated(IntentInput, request.data)
+        cart = Cart(**{name: fields[name] for name in fields.keys() - {"customer_id", "user_id"}})
         gateway = configured_gateways().get(GATEWAY)
         intent = intent_create(
-            own_customer(request).pk,
+            customer.pk,
             cart,
             currencies=list(gateway.limits()) if gateway else [],
             idempotency_key=idempotency_key(request),
+            actor=actor_of(request),
         )
         return _intent_reply(intent, 201)
 
 
 class IntentView(BillingView):
-    @extend_schema(summary="One order", tags=[GATEWAY], responses=IntentReplySerializer)
+    permission_classes = [IsCustomerOrService]
+
+    def scopes_accepted(self, method: str | None) -> list[Scope]:
+        return [Scope.READ, Scope.CHECKOUT]
+
+    @extend_schema(
+        summary="One order",
+        tags=[GATEWAY],
+        parameters=[CUSTOMER_ID, USER_ID],
+        responses=IntentReplySerializer,
+    )
     def get(self, request: Request, id: str) -> Response:
-        return _intent_reply(intent_get(own_customer(request).pk, id), 200)
+        return _intent_reply(intent_get(customer_served(request).pk, id), 200)
 
 
 class ProcessInput(CheckoutInput):

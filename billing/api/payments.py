@@ -11,13 +11,28 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from billing.api.auth import IsCustomerOrService
-from billing.api.base import IDEMPOTENCY_KEY, USER_ID, BillingView, customer_to_read, own_customer
-from billing.api.fields import BlankAsNull, MoneyText, Output, UserId, UtcTime
+from billing.api.base import (
+    CUSTOMER_ID,
+    IDEMPOTENCY_KEY,
+    USER_ID,
+    BillingView,
+    actor_of,
+    customer_served,
+    customer_to_read,
+)
+from billing.api.fields import (
+    BlankAsNull,
+    CustomerId,
+    MoneyText,
+    NamesCustomer,
+    Output,
+    UserId,
+    UtcTime,
+)
 from billing.api.lists import CustomerListView, MomentFilter, WordFilter
 from billing.api.ratelimits import enforce
 from billing.errors import NotFound
-from billing.models import Payment, PaymentStatus
-from billing.services.core.actors import CUSTOMER
+from billing.models import Payment, PaymentStatus, Scope
 from billing.services.gateway_calls.access import gateway_of
 from billing.services.payments.checks import payment_cancel
 
@@ -43,6 +58,7 @@ def subscription_ids(payment: Payment) -> list[int]:
 
 class PaymentSerializer(Output):
     id = serializers.IntegerField()
+    customer_id = CustomerId(source="customer.external_id")
     user = UserId(source="user_id")
     payment_intent = serializers.CharField(source="intent_id")
     description = serializers.SerializerMethodField()
@@ -106,7 +122,9 @@ class PaymentFilter(django_filters.FilterSet):
     created_before = MomentFilter("created_at", "lt")
 
 
-@extend_schema_view(get=extend_schema(summary="Payments", tags=["payments"], parameters=[USER_ID]))
+@extend_schema_view(
+    get=extend_schema(summary="Payments", tags=["payments"], parameters=[CUSTOMER_ID, USER_ID])
+)
 class PaymentListView(CustomerListView):
     queryset = Payment.objects.select_related("customer").prefetch_related(
         "subscriptions", "intent__items"
@@ -117,9 +135,13 @@ class PaymentListView(CustomerListView):
 
 class PaymentView(BillingView):
     permission_classes = [IsCustomerOrService]
+    scope = Scope.READ
 
     @extend_schema(
-        summary="One payment", tags=["payments"], parameters=[USER_ID], responses=PaymentSerializer
+        summary="One payment",
+        tags=["payments"],
+        parameters=[CUSTOMER_ID, USER_ID],
+        responses=PaymentSerializer,
     )
     def get(self, request: Request, id: int) -> Response:
         payment = payment_find(pk=id, customer=customer_to_read(request))
@@ -127,16 +149,18 @@ class PaymentView(BillingView):
 
 
 class CancelView(BillingView):
+    permission_classes = [IsCustomerOrService]
+    scope = Scope.CHECKOUT
+
     @extend_schema(
         summary="Cancel a pending payment",
         tags=["payments"],
         parameters=[IDEMPOTENCY_KEY],
-        request=None,
+        request=NamesCustomer,
         responses=PaymentSerializer,
     )
     def post(self, request: Request, id: int) -> Response:
-        enforce(request, "payment-cancel", "60/m", key=request.user.pk)
-        payment = payment_cancel(
-            payment_find(pk=id, customer=own_customer(request)), actor=CUSTOMER
-        )
+        customer = customer_served(request)
+        enforce(request, "payment-cancel", "60/m", key=customer.pk)
+        payment = payment_cancel(payment_find(pk=id, customer=customer), actor=actor_of(request))
         return Response(PaymentSerializer(payment).data)

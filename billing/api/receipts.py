@@ -16,12 +16,19 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from billing.api.base import BillingView, own_customer
+from billing.api.auth import IsCustomerOrService
+from billing.api.base import (
+    CUSTOMER_ID,
+    USER_ID,
+    BillingView,
+    customer_served,
+)
 from billing.api.fields import BlankAsNull, MoneyText, Output, UtcTime
 from billing.api.payments import payment_find
 from billing.api.routing import route
 from billing.errors import NotFound
 from billing.gateways import all_gateways
+from billing.models import Scope
 from billing.models.notices import Receipt
 from billing.services.notices.receipts import (
     buyer_language,
@@ -80,6 +87,9 @@ class ReceiptSerializer(Output):
 
 
 class ReceiptView(BillingView):
+    permission_classes = [IsCustomerOrService]
+    scope = Scope.READ
+
     def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
         # Errors are JSON whatever was asked for.
         return super().perform_content_negotiation(request, force=True)
@@ -88,13 +98,14 @@ class ReceiptView(BillingView):
         summary="A paid payment's receipt",
         description="A printable page, or JSON when `Accept` asks for `application/json`.",
         tags=["payments"],
+        parameters=[CUSTOMER_ID, USER_ID],
         responses={
             (200, "text/html"): OpenApiTypes.STR,
             (200, "application/json"): ReceiptSerializer,
         },
     )
     def get(self, request: Request, id: int) -> HttpResponse:
-        receipt = receipt_issue(payment_find(pk=id, customer=own_customer(request)))
+        receipt = receipt_issue(payment_find(pk=id, customer=customer_served(request)))
         if request.get_preferred_type(["text/html", "application/json"]) == "application/json":
             facts = {
                 "receipt": receipt,

@@ -9,23 +9,25 @@ from rest_framework.response import Response
 
 from billing.api.auth import IsCustomerOrService
 from billing.api.base import (
+    CUSTOMER_ID,
     IDEMPOTENCY_KEY,
     USER_ID,
     BillingView,
+    actor_of,
+    customer_served,
     customer_to_read,
     idempotency_key,
-    own_customer,
 )
-from billing.api.fields import Output, UserId, UtcTime
+from billing.api.fields import CustomerId, NamesCustomer, Output, UserId, UtcTime
 from billing.api.lists import CustomerListView, WordFilter
-from billing.models import Customer, PlanType, Subscription, SubscriptionStatus
-from billing.services.core.actors import CUSTOMER
+from billing.models import Customer, PlanType, Scope, Subscription, SubscriptionStatus
 from billing.services.tokens import queue
 from billing.services.tokens.subscriptions import subscription_start_now, summary_get
 
 
 class SubscriptionSerializer(Output):
     id = serializers.IntegerField()
+    customer_id = CustomerId(source="customer.external_id")
     user = UserId(source="user_id")
     name = serializers.CharField()
     plan_type = serializers.CharField(help_text="token_plan or full_plan.")
@@ -57,6 +59,7 @@ class NewPlanSerializer(Output):
 
 class SubscriptionSummarySerializer(Output):
     id = serializers.IntegerField(allow_null=True)
+    customer_id = CustomerId(source="customer.external_id")
     user = UserId()
     name = serializers.CharField(allow_null=True)
     token_plan = serializers.IntegerField(source="token_plan_id", allow_null=True)
@@ -81,6 +84,7 @@ def _summary(customer: Customer) -> Response:
     nothing = {"status": "none", "tokens_included": 0, "tokens_remaining": 0}
     fields = {
         **(vars(summary.active) if summary.active else nothing),
+        "customer": customer,
         "user": customer.user_id,
         "queued_token_plan": next((s.token_plan_id for s in queued if s.token_plan_id), None),
         "queued_full_plan": next((s.full_plan_id for s in queued if s.full_plan_id), None),
@@ -88,6 +92,7 @@ def _summary(customer: Customer) -> Response:
         "queue": [
             {
                 **vars(s),
+                "customer": customer,
                 "user_id": customer.user_id,
                 "expected_start_date": starts.get(s.pk),
                 "can_start_now": queue.can_start_now(s, summary.live),
@@ -105,10 +110,11 @@ def _summary(customer: Customer) -> Response:
 @extend_schema(tags=["subscriptions"])
 class SubscriptionView(BillingView):
     permission_classes = [IsCustomerOrService]
+    scope = Scope.READ
 
     @extend_schema(
         summary="The active subscription and its queue",
-        parameters=[USER_ID],
+        parameters=[CUSTOMER_ID, USER_ID],
         responses=SubscriptionSummarySerializer,
     )
     def get(self, request: Request) -> Response:
@@ -121,7 +127,9 @@ class SubscriptionFilter(django_filters.FilterSet):
 
 
 @extend_schema_view(
-    get=extend_schema(summary="Every subscription", tags=["subscriptions"], parameters=[USER_ID])
+    get=extend_schema(
+        summary="Every subscription", tags=["subscriptions"], parameters=[CUSTOMER_ID, USER_ID]
+    )
 )
 class SubscriptionListView(CustomerListView):
     queryset = Subscription.objects.select_related("customer")
@@ -133,14 +141,17 @@ class SubscriptionListView(CustomerListView):
 
 
 class ActivateView(BillingView):
+    permission_classes = [IsCustomerOrService]
+    scope = Scope.CHECKOUT
+
     @extend_schema(
         summary="Start a queued full plan now",
         tags=["subscriptions"],
         parameters=[IDEMPOTENCY_KEY],
-        request=None,
+        request=NamesCustomer,
         responses=SubscriptionSummarySerializer,
     )
     def post(self, request: Request, id: int) -> Response:
-        customer, key = own_customer(request), idempotency_key(request)
-        subscription_start_now(customer.pk, id, actor=CUSTOMER, idempotency_key=key)
+        customer, key = customer_served(request), idempotency_key(request)
+        subscription_start_now(customer.pk, id, actor=actor_of(request), idempotency_key=key)
         return _summary(customer)

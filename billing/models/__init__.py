@@ -5,7 +5,7 @@ from billing.models.events import Event, EventType
 from billing.models.idempotency import IdempotencyKey
 from billing.models.intents import IntentItem, IntentStatus, PaymentIntent
 from billing.models.jobs import FailedJob, JobLease
-from billing.models.keys import ServiceKey
+from billing.models.keys import Scope, ServiceKey
 from billing.models.ledger import EntryKind, Hold, HoldStatus, LedgerEntry
 from billing.models.payments import Client, Payment, PaymentStatus
 from billing.models.plans import FullPlan, FullPlanPrice, Plan, PlanType, TokenPlan, TokenPlanPrice
@@ -41,6 +41,7 @@ __all__ = [
     "RefundStatus",
     "ReviewItem",
     "ReviewReason",
+    "Scope",
     "ServiceKey",
     "Subscription",
     "SubscriptionStatus",

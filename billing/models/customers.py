@@ -26,6 +26,7 @@ class Customer(models.Model):
     email = models.CharField("e-mail", max_length=254, blank=True)
     name = models.CharField(max_length=200, blank=True)
     language = models.CharField(max_length=10, blank=True)
+    metadata = models.JSONField(default=dict, blank=True)
     is_active = models.BooleanField("active", default=True)
     created_at = models.DateTimeField(default=timezone.now, editable=False)
     erased_at = models.DateTimeField(null=True, blank=True, editable=False)

@@ -65,7 +65,7 @@ def test_a_plan_can_be_granted_and_a_balance_corrected(owner, buyer, monthly):
 
 
 def test_a_service_key_is_shown_once_and_works_until_revoked(owner, buyer):
-    page = submit(owner, f"{BILLING}/servicekey/create/", name="Chat")
+    page = submit(owner, f"{BILLING}/servicekey/create/", name="Chat", scopes=["read"])
     [key] = re.findall(r"tt_[\w-]{43}", page.text)
     assert "no-store" in page["Cache-Control"]
     server = APIClient(HTTP_AUTHORIZATION=f"Api-Key {key}")

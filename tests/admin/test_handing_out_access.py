@@ -4,7 +4,7 @@ import pytest
 from django.contrib.auth.models import Group, Permission
 
 from accounts.models import User
-from billing.models import ServiceKey
+from billing.models import Scope, ServiceKey
 from billing.models.notices import Endpoint
 from tests.admin.conftest import BILLING, signed_in
 from tests.support.factories import (
@@ -104,14 +104,22 @@ def test_a_customers_password_and_address_need_the_right_to_act_for_them(lacking
     assert customer.check_password(PASSWORD) != allowed
 
 
-@pytest.mark.parametrize("lacking", [*sorted(FOR_CUSTOMERS), None])
-def test_a_service_key_needs_the_permissions_that_it_carries(lacking):
-    client = signed_in(
-        StaffFactory(permissions=["add_servicekey", "view_servicekey", *FOR_CUSTOMERS - {lacking}])
-    )
-    page = client.post(f"{BILLING}/servicekey/create/", {"name": "Chat"})
-    assert (page.status_code, ServiceKey.objects.count()) == ((403, 0) if lacking else (200, 1))
-    assert (f"You lack: billing.{lacking}." in page.text) == bool(lacking)
+@pytest.mark.parametrize(
+    ("held", "given"),
+    [
+        (["view_payment"], []),
+        (["view_payment", "view_customer"], ["read"]),
+        (["grant_tokens"], ["spend", "grant"]),
+        (["view_customer", "change_customer", "delete_customer"], ["customers"]),
+        (FOR_CUSTOMERS, ["read", "spend", "grant", "checkout"]),
+    ],
+)
+def test_a_service_key_needs_the_permissions_that_it_carries(held, given):
+    client = signed_in(StaffFactory(permissions=["add_servicekey", "view_servicekey", *held]))
+    for scope in Scope.values:
+        page = client.post(f"{BILLING}/servicekey/create/", {"name": "Chat", "scopes": [scope]})
+        assert (f"For {scope}, you lack: billing." in page.text) == (scope not in given)
+    assert [key.scopes for key in ServiceKey.objects.order_by("pk")] == [[s] for s in given]
 
 
 @pytest.mark.parametrize("lacking", [*sorted(FOR_EVENTS), None])

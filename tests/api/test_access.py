@@ -9,8 +9,9 @@ from django.urls import URLResolver, get_resolver
 from rest_framework.test import APIClient
 
 from billing import tokens
+from billing.models import Scope
 from tests.support.factories import StaffFactory, UserFactory
-from tests.support.shop import api_client, service_client
+from tests.support.shop import api_client, error_code, service_client
 
 STAFF = {"staff", "refunder", "granter"}
 SIGNED_IN = {"owner", "stranger", *STAFF}
@@ -23,10 +24,13 @@ WHO_MAY_CALL = {
         (ANYONE, "plans gateways payment-return zp-verify payment-success payment-failure"),
         (ANYONE, "register token token-refresh logout password-reset password-reset-confirm"),
         (ANYONE, "schema api-docs healthz readyz shop athmovil-webhook"),
-        (SIGNED_IN, "me password-change payment-intents"),
-        ({"owner"}, "checkout zp-payment payment-process payment-intent payment-cancel"),
+        (SIGNED_IN, "me password-change own-customer"),
+        ({"service", *SIGNED_IN}, "payment-intents"),
+        ({"owner"}, "zp-payment payment-process"),
         ({"owner"}, "athm-initiate athm-status athm-authorize athm-cancel"),
-        ({"owner"}, "subscription-activate payment-receipt"),
+        ({"owner", "service"}, "checkout payment-intent payment-cancel"),
+        ({"owner", "service"}, "subscription-activate payment-receipt"),
+        ({"service"}, "customers customer"),
         ({"owner", "service"}, "subscription subscriptions payments payment"),
         ({"owner", "service"}, "tokens-spend tokens-balance tokens-ledger tokens-usage"),
         ({"service"}, "tokens-spend-batch tokens-holds tokens-hold-settle tokens-hold-release"),
@@ -34,6 +38,21 @@ WHO_MAY_CALL = {
         ({"refunder"}, "payment-refunds"),
         # No login opens these: they need a signature or a token of their own, or a live gateway.
         (set(), "gateway-webhook mercadopago-webhook wave-webhook receipt-page metrics card-frame"),
+    ]
+    for name in names.split()
+}
+# Any one of these scopes lets a key in. A method may have a row of its own.
+SCOPES = {
+    name: set(scopes.split())
+    for scopes, names in [
+        ("read", "subscription subscriptions payments payment payment-receipt"),
+        ("read", "tokens-balance tokens-ledger tokens-usage customers customer"),
+        ("spend", "tokens-spend tokens-spend-batch"),
+        ("spend", "tokens-holds tokens-hold-settle tokens-hold-release"),
+        ("grant", "tokens-grant"),
+        ("customers", "customer:put customer:delete"),
+        ("checkout", "checkout payment-intents payment-cancel subscription-activate"),
+        ("read checkout", "payment-intent"),
     ]
     for name in names.split()
 }
@@ -68,6 +87,7 @@ def ask(buyer, monthly):
         "return": payment.reference,
         "webhooks": "wave",
         "receipts": 1,
+        "customers": payment.customer.external_id,
     }
     query = {"user_id": buyer.user.pk, "ecommerce_id": payment.gateway_id}
     body = {"gateway": "wave", "payment_intent_id": payment.intent_id, "amount": 1, "reason": "Why"}
@@ -114,6 +134,22 @@ def test_every_route_lets_in_exactly_its_callers(ask, callers, monkeypatch):
             other_ending = path.removesuffix("/") if path.endswith("/") else f"{path}/"
             same = ask(callers["owner"], method, other_ending or "/")
             assert same.status_code == replies["owner"].status_code, (method, other_ending)
+
+
+def test_every_route_of_a_service_needs_its_scope(ask, monkeypatch):
+    atomic = transaction.atomic
+    monkeypatch.setattr(transaction, "atomic", lambda *a, durable=False, **k: atomic(*a, **k))
+    keys = {scope: service_client(scopes=[scope]) for scope in Scope.values}
+    for path, pattern in routes():
+        callers = set() if path.startswith("/admin/") else WHO_MAY_CALL[pattern.name]
+        if "service" not in callers or "anonymous" in callers:
+            continue
+        for method in methods(pattern):
+            replies = {scope: ask(client, method, path) for scope, client in keys.items()}
+            refused = {scope for scope, reply in replies.items() if reply.status_code == 403}
+            wanted = SCOPES.get(f"{pattern.name}:{method}") or SCOPES[pattern.name]
+            assert set(keys) - refused == wanted, (method, path)
+            assert {error_code(replies[scope]) for scope in refused} == {"scope_missing"}
 
 
 def test_admin_shows_nothing_to_outsiders_or_to_staff_without_permissions(buyer, pack):

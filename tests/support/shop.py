@@ -32,8 +32,8 @@ def api_client(user):
     return APIClient(HTTP_AUTHORIZATION=f"Bearer {AccessToken.for_user(user)}")
 
 
-def service_client():
-    return APIClient(HTTP_AUTHORIZATION=f"Api-Key {service_key_create('tests')[1]}")
+def service_client(**options):
+    return APIClient(HTTP_AUTHORIZATION=f"Api-Key {service_key_create('tests', **options)[1]}")
 
 
 def error_code(response):

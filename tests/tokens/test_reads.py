@@ -20,6 +20,7 @@ def spend(service, user, amount):
 def test_the_balance_tells_held_tokens_from_available_ones(service, user):
     service.post("/billing/tokens/holds/", {"user_id": user.pk, "amount": 300})
     expected = {"user_id": user.pk, "tokens_available": 700, "tokens_held": 300}
+    expected["customer_id"] = tokens.get_customer(user).customer_id
     assert api_client(user).get(BALANCE).json() == expected
     assert service.get(BALANCE, {"user_id": user.pk}).json() == expected
 

@@ -6,17 +6,23 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from billing.api.auth import IsPermittedStaff, IsService, is_service
-from billing.api.base import IDEMPOTENCY_KEY, OTP_CODE, BillingView, idempotency_key
-from billing.api.fields import IdInput, Output
-from billing.api.tokens.shapes import KeyedInput, TokenAmount, UserIdInput
-from billing.services.core.actors import SERVICE, Actor
+from billing.api.base import (
+    IDEMPOTENCY_KEY,
+    OTP_CODE,
+    BillingView,
+    actor_of,
+    idempotency_key,
+)
+from billing.api.fields import IdInput, NamesCustomer, Output
+from billing.api.tokens.shapes import KeyedInput, TokenAmount
+from billing.models import Scope
+from billing.services.core.actors import Actor
 from billing.services.core.inputs import MAX_DESCRIPTION_LENGTH
-from billing.services.customers.identity import user_id_parse
+from billing.services.customers.identity import customer_ref_parse
 from billing.services.tokens.grants import tokens_grant
 
 
-class GrantInput(KeyedInput):
-    user_id = UserIdInput()
+class GrantInput(NamesCustomer, KeyedInput):
     amount = TokenAmount(required=False, help_text="A pack of this many tokens.")
     token_plan_id = IdInput(required=False)
     full_plan_id = IdInput(required=False)
@@ -34,6 +40,7 @@ class GrantSerializer(Output):
 
 class GrantView(BillingView):
     permission_classes = [IsService | IsPermittedStaff]
+    scope = Scope.GRANT
     staff_permission = "billing.grant_tokens"
 
     @extend_schema(
@@ -52,9 +59,9 @@ class GrantView(BillingView):
     def post(self, request: Request) -> Response:
         fields = request.data
         grant = tokens_grant(
-            user_id_parse(fields.get("user_id")),
+            customer_ref_parse(fields),
             reason=fields.get("reason"),
-            actor=SERVICE if is_service(request) else Actor.staff(request.user),
+            actor=actor_of(request) if is_service(request) else Actor.staff(request.user),
             amount=fields.get("amount"),
             token_plan_id=fields.get("token_plan_id"),
             full_plan_id=fields.get("full_plan_id"),

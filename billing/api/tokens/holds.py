@@ -6,17 +6,15 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from billing.api.auth import IsService
-from billing.api.base import IDEMPOTENCY_KEY, BillingView, idempotency_key
-from billing.api.fields import Output, UserId, UtcTime
-from billing.api.tokens.shapes import Description, KeyedInput, TokenAmount, UserIdInput
-from billing.models import HoldStatus
-from billing.services.core.actors import SERVICE
-from billing.services.customers.identity import user_id_parse
+from billing.api.base import IDEMPOTENCY_KEY, BillingView, actor_of, idempotency_key
+from billing.api.fields import CustomerId, NamesCustomer, Output, UserId, UtcTime
+from billing.api.tokens.shapes import Description, KeyedInput, TokenAmount
+from billing.models import HoldStatus, Scope
+from billing.services.customers.identity import customer_ref_parse
 from billing.services.tokens import holds
 
 
-class HoldInput(KeyedInput):
-    user_id = UserIdInput()
+class HoldInput(NamesCustomer, KeyedInput):
     amount = TokenAmount()
     ttl_seconds = serializers.IntegerField(
         min_value=1, max_value=holds.MAX_TTL_SECONDS, default=holds.DEFAULT_TTL_SECONDS
@@ -30,6 +28,7 @@ class SettleInput(KeyedInput):
 
 class HoldSerializer(Output):
     id = serializers.IntegerField()
+    customer_id = CustomerId()
     user_id = UserId()
     status = serializers.CharField(help_text=", ".join(HoldStatus.values))
     amount = serializers.IntegerField(help_text="What was set aside.")
@@ -41,6 +40,7 @@ class HoldSerializer(Output):
 
 class HoldView(BillingView):
     permission_classes = [IsService]
+    scope = Scope.SPEND
 
     @extend_schema(
         summary="Set tokens aside for work of unknown cost",
@@ -57,9 +57,9 @@ class HoldView(BillingView):
     def post(self, request: Request) -> Response:
         fields = request.data
         hold = holds.hold_create(
-            user_id_parse(fields.get("user_id")),
+            customer_ref_parse(fields),
             fields.get("amount"),
-            actor=SERVICE,
+            actor=actor_of(request),
             ttl_seconds=fields.get("ttl_seconds"),
             description=fields.get("description"),
             idempotency_key=idempotency_key(request),
@@ -69,6 +69,7 @@ class HoldView(BillingView):
 
 class SettleView(BillingView):
     permission_classes = [IsService]
+    scope = Scope.SPEND
 
     @extend_schema(
         summary="Settle a hold at its real cost",
@@ -81,12 +82,13 @@ class SettleView(BillingView):
     )
     def post(self, request: Request, id: int) -> Response:
         amount, key = request.data.get("amount"), idempotency_key(request)
-        hold = holds.hold_settle(id, amount, actor=SERVICE, idempotency_key=key)
+        hold = holds.hold_settle(id, amount, actor=actor_of(request), idempotency_key=key)
         return Response(HoldSerializer(hold).data)
 
 
 class ReleaseView(BillingView):
     permission_classes = [IsService]
+    scope = Scope.SPEND
 
     @extend_schema(
         summary="Release a hold, charging nothing",
@@ -96,5 +98,7 @@ class ReleaseView(BillingView):
         responses=HoldSerializer,
     )
     def post(self, request: Request, id: int) -> Response:
-        hold = holds.hold_release(id, actor=SERVICE, idempotency_key=idempotency_key(request))
+        hold = holds.hold_release(
+            id, actor=actor_of(request), idempotency_key=idempotency_key(request)
+        )
         return Response(HoldSerializer(hold).data)

@@ -4,9 +4,7 @@ from typing import Any
 
 import django_filters
 from django import forms
-from django.core import signing
 from django.db.models import QuerySet
-from django.utils.translation import gettext as _
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import (
     OpenApiExample,
@@ -15,21 +13,20 @@ from drf_spectacular.utils import (
     extend_schema_view,
 )
 from rest_framework import serializers
-from rest_framework.pagination import CursorPagination
 from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.utils.urls import replace_query_param
 
 from billing.api.auth import IsCustomerOrService
-from billing.api.base import USER_ID, BillingView, customer_to_read
-from billing.api.fields import Output, UserId, UtcTime
-from billing.api.lists import CustomerListView, MomentFilter, Pages, WordFilter
-from billing.errors import InvalidRequest
-from billing.models import EntryKind, LedgerEntry
+from billing.api.base import CUSTOMER_ID, USER_ID, BillingView, customer_to_read
+from billing.api.fields import CustomerId, Output, UserId, UtcTime
+from billing.api.lists import CursorPages, CustomerListView, MomentFilter, WordFilter
+from billing.models import EntryKind, LedgerEntry, Scope
 from billing.services.tokens import usage
 
 
 class BalanceSerializer(Output):
+    customer_id = CustomerId()
     user_id = UserId()
     tokens_available = serializers.IntegerField(help_text="What a spend could take now.")
     tokens_held = serializers.IntegerField(help_text="Set aside by open holds.")
@@ -37,19 +34,29 @@ class BalanceSerializer(Output):
 
 class BalanceView(BillingView):
     permission_classes = [IsCustomerOrService]
+    scope = Scope.READ
 
     @extend_schema(
         summary="The balance",
         tags=["tokens"],
-        parameters=[USER_ID],
+        parameters=[CUSTOMER_ID, USER_ID],
         responses=BalanceSerializer,
         examples=[
-            OpenApiExample("Balance", {"user_id": 1, "tokens_available": 975, "tokens_held": 0})
+            OpenApiExample(
+                "Balance",
+                {
+                    "customer_id": "tg:42",
+                    "user_id": None,
+                    "tokens_available": 975,
+                    "tokens_held": 0,
+                },
+            )
         ],
     )
     def get(self, request: Request) -> Response:
         customer = customer_to_read(request)
-        return Response({"user_id": customer.user_id, **vars(usage.balance_get(customer.pk))})
+        names = {"customer_id": customer.external_id, "user_id": customer.user_id}
+        return Response({**names, **vars(usage.balance_get(customer.pk))})
 
 
 class LedgerEntrySerializer(Output):
@@ -74,49 +81,16 @@ class LedgerFilter(django_filters.FilterSet):
     created_before = MomentFilter("created_at", "lt")
 
 
-class LedgerPages(CursorPagination):
-    """Newest first. The cursor is the signed id of the last entry shown, so no page is counted
-    or skipped over, and entries written meanwhile shift nothing."""
-
-    page_size = Pages.page_size
-    page_size_query_param = Pages.page_size_query_param
-    max_page_size = Pages.max_page_size
-
-    def paginate_queryset(
-        self, queryset: QuerySet[Any], request: Request, view: Any = None
-    ) -> list[Any]:
-        signer = signing.Signer(salt="billing.ledger", sep=".")
-        if cursor := request.query_params.get("cursor"):
-            try:
-                queryset = queryset.filter(pk__lt=int(signer.unsign(cursor)))
-            except signing.BadSignature:
-                message = _("This cursor is not valid. Start again from the first page.")
-                raise InvalidRequest(message, attr="cursor") from None
-        size = self.get_page_size(request) or Pages.page_size
-        entries = list(queryset[: size + 1])
-        self.next_url = None
-        if len(entries) > size:
-            cursor = signer.sign(str(entries[size - 1].pk))
-            self.next_url = replace_query_param(request.build_absolute_uri(), "cursor", cursor)
-        return entries[:size]
-
-    def get_paginated_response(self, data: Any) -> Response:
-        return Response({"next": self.next_url, "results": data})
-
-    def get_paginated_response_schema(self, schema: dict[str, Any]) -> dict[str, Any]:
-        page = super().get_paginated_response_schema(schema)
-        del page["properties"]["previous"]
-        return page
-
-
 @extend_schema_view(
-    get=extend_schema(summary="The ledger, newest first", tags=["tokens"], parameters=[USER_ID])
+    get=extend_schema(
+        summary="The ledger, newest first", tags=["tokens"], parameters=[CUSTOMER_ID, USER_ID]
+    )
 )
 class LedgerView(CustomerListView):
     queryset = LedgerEntry.objects.all()
     serializer_class = LedgerEntrySerializer
     filterset_class = LedgerFilter
-    pagination_class = LedgerPages
+    pagination_class = CursorPages
 
     def get_queryset(self) -> QuerySet[Any]:
         if getattr(self, "swagger_fake_view", False):
@@ -136,6 +110,7 @@ class UsageSerializer(Output):
 
 class UsageView(BillingView):
     permission_classes = [IsCustomerOrService]
+    scope = Scope.READ
 
     @extend_schema(
         summary="Tokens spent on each UTC day",
@@ -145,6 +120,7 @@ class UsageView(BillingView):
         ),
         tags=["tokens"],
         parameters=[
+            CUSTOMER_ID,
             USER_ID,
             OpenApiParameter(
                 "from",

@@ -2,17 +2,11 @@
 
 from typing import Any
 
-from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
 from billing.models.plans import MAX_TOKENS
 from billing.services.core.idempotency import MAX_KEY_LENGTH
 from billing.services.core.inputs import MAX_DESCRIPTION_LENGTH
-
-
-@extend_schema_field({"oneOf": [{"type": "integer"}, {"type": "string"}], "example": 1})
-class UserIdInput(serializers.Field):
-    pass
 
 
 class TokenAmount(serializers.IntegerField):

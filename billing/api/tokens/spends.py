@@ -8,18 +8,17 @@ from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from billing.api.auth import IsCustomerOrService, IsService, is_service
-from billing.api.base import IDEMPOTENCY_KEY, BillingView, customer_named, idempotency_key
-from billing.api.fields import Output
-from billing.api.tokens.shapes import Description, KeyedInput, TokenAmount, UserIdInput
+from billing.api.auth import IsCustomerOrService, IsService
+from billing.api.base import IDEMPOTENCY_KEY, BillingView, actor_of, customer_named, idempotency_key
+from billing.api.fields import NamesCustomer, Output
+from billing.api.tokens.shapes import Description, KeyedInput, TokenAmount
 from billing.errors import BillingError
-from billing.services.core.actors import CUSTOMER, SERVICE
+from billing.models import Scope
 from billing.services.tokens.spend_requests import MAX_BATCH_ITEMS, SpendRequest, SpendResult
 from billing.services.tokens.spending import tokens_spend, tokens_spend_batch
 
 
-class SpendInput(KeyedInput):
-    user_id = UserIdInput(required=False, help_text="The customer, when a service key is used.")
+class SpendInput(NamesCustomer, KeyedInput):
     amount = TokenAmount()
     description = Description()
 
@@ -30,7 +29,7 @@ class SpendSerializer(Output):
 
 
 class SpendItemInput(SpendInput):
-    user_id = UserIdInput()
+    """Give `customer_id` or `user_id`."""
 
 
 class SpendBatchInput(KeyedInput):
@@ -65,6 +64,7 @@ class JSONOnly(DefaultContentNegotiation):
 class SpendView(BillingView):
     content_negotiation_class = JSONOnly
     permission_classes = [IsCustomerOrService]
+    scope = Scope.SPEND
 
     @extend_schema(
         summary="Spend tokens",
@@ -86,17 +86,18 @@ class SpendView(BillingView):
     def post(self, request: Request) -> Response:
         fields = request.data
         spend = SpendRequest.of(
-            customer_named(request, fields.get("user_id")),
+            customer_named(request, fields),
             fields.get("amount"),
             fields.get("description"),
             idempotency_key(request),
         )
-        result = tokens_spend(spend, actor=SERVICE if is_service(request) else CUSTOMER)
+        result = tokens_spend(spend, actor=actor_of(request))
         return Response({"amount": result.amount, "tokens_available": result.tokens_available})
 
 
 class SpendBatchView(BillingView):
     permission_classes = [IsService]
+    scope = Scope.SPEND
 
     @extend_schema(
         summary="Spend for many customers",
@@ -123,7 +124,9 @@ class SpendBatchView(BillingView):
     )
     def post(self, request: Request) -> Response:
         results = tokens_spend_batch(
-            request.data.get("items"), actor=SERVICE, idempotency_key=idempotency_key(request)
+            request.data.get("items"),
+            actor=actor_of(request),
+            idempotency_key=idempotency_key(request),
         )
         return Response({"results": [_item_body(result) for result in results]})
 

@@ -13,6 +13,11 @@ class Actor:
     def staff(cls, user: Any) -> "Actor":
         return cls(f"staff:{user.pk}", f"staff:{user.get_username()}"[:200])
 
+    @classmethod
+    def service(cls, key: Any) -> "Actor":
+        """The number tells a key from the one of the same name that replaced it."""
+        return cls(SERVICE.caller, f"service:{key.name} #{key.pk}")
+
 
 CUSTOMER = Actor("customer", "customer")
 # All service keys are one caller, so a retry across a key rotation still charges once.

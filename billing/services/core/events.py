@@ -52,7 +52,7 @@ class EventRecorder:
                 created_at=self.now,
             )
             if event_type != EventType.NOTE:
-                event.data = {"user": self._user_json(), **_describe(subject), **data}
+                event.data = {**self._customer_json(), **_describe(subject), **data}
                 event.dispatch_at = self.now
             events.append(event)
             if subject is not None and event_type in _SIGNALS:
@@ -61,9 +61,10 @@ class EventRecorder:
                 transaction.on_commit(send)
         rows.insert_all(events)
 
-    def _user_json(self) -> int | str | None:
+    def _customer_json(self) -> dict[str, Any]:
         user_id = self.customer.user_id
-        return user_id if user_id is None or isinstance(user_id, int) else str(user_id)
+        user = user_id if user_id is None or isinstance(user_id, int) else str(user_id)
+        return {"user": user, "customer_id": self.customer.external_id}
 
 
 def _payment_id(subject: Subject | None) -> int | None:

@@ -1,5 +1,7 @@
 """Checks on numbers and text in requests, shared by the REST and Python APIs."""
 
+from collections.abc import Collection, Iterable
+
 from django.utils.translation import gettext as _
 
 from billing.errors import InvalidRequest
@@ -37,3 +39,12 @@ def short_text(value: object, attr: str, *, required: bool = False) -> str:
     if required and not value.strip():
         raise InvalidRequest(_("This field is required."), code="required", attr=attr)
     return value.strip()
+
+
+def refuse_unknown(given: Iterable[str], known: Collection[str]) -> None:
+    for name in given:
+        if name not in known:
+            message = _("There is no such field. The fields are: %(known)s.")
+            raise InvalidRequest(
+                message % {"known": ", ".join(known)}, code="unknown_field", attr=name[:100]
+            )

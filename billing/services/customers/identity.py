@@ -1,17 +1,20 @@
 """Finding a customer by the name that a caller uses, whichever user model the project has."""
 
+from collections.abc import Collection, Mapping
 from functools import cache
 from typing import Any, NamedTuple
 from uuid import UUID
 
 from django.contrib.auth import get_user_model
 from django.core.exceptions import ValidationError
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils.translation import gettext as _
 
 from billing.errors import Forbidden, InvalidRequest, NotFound
 from billing.models import Customer
 from billing.text import ascii_digits
+
+MAX_CUSTOMER_ID_LENGTH = 200
 
 
 class CustomerRef(NamedTuple):
@@ -55,15 +58,52 @@ def user_id_parse(value: object) -> CustomerRef:
     return CustomerRef("user_id", user_id)
 
 
+def customer_id_parse(value: object) -> CustomerRef:
+    """The seller's own id. It is compared exactly, and an integer counts as its digits."""
+    text = str(value) if type(value) is int or isinstance(value, str | UUID) else ""
+    # An address cannot carry a slash, nor a part that is only "." or "..".
+    fits_url = "/" not in text and text not in ("", ".", "..")
+    if not (fits_url and len(text) <= MAX_CUSTOMER_ID_LENGTH and text.isprintable()):
+        message = _("A customer_id is 1 to %(limit)d printable characters, with no slash.")
+        raise InvalidRequest(message % {"limit": MAX_CUSTOMER_ID_LENGTH}, attr="customer_id")
+    return CustomerRef("external_id", text)
+
+
+def customer_ref_parse(fields: Mapping[str, Any]) -> CustomerRef:
+    """The customer that a request's `customer_id` or `user_id` names."""
+    customer_id, user_id = fields.get("customer_id"), fields.get("user_id")
+    if (customer_id is None) == (user_id is None):
+        message = _("Name the customer with either customer_id or user_id.")
+        raise InvalidRequest(message, attr="user_id")
+    return user_id_parse(user_id) if customer_id is None else customer_id_parse(customer_id)
+
+
 def customer_get(ref: CustomerRef) -> Customer:
     """A user gets their customer here, on first use. Racing first uses make one."""
     found = Customer.objects.select_related("user").filter(**{ref.column: ref.value})
     for customer in found:
         return customer
     if ref.column != "user_id" or not _user_exists(ref.value):
-        raise _no_such_customer()
+        raise no_such_customer(ref)
     Customer.objects.bulk_create([Customer(user_id=ref.value)], ignore_conflicts=True)
     return found.get()
+
+
+def customers_resolve(refs: Collection[CustomerRef]) -> dict[CustomerRef, CustomerRef]:
+    """Our own key for each `user_id` and `customer_id` that names somebody, in locking order."""
+    user_ids = {ref.value for ref in refs if ref.column == "user_id"}
+    external_ids = {ref.value for ref in refs if ref.column == "external_id"}
+    if user_ids:
+        users = get_user_model()._default_manager.filter(pk__in=user_ids)
+        customers_create_for(users, most=len(user_ids))
+    found = Customer.objects.filter(Q(user__in=user_ids) | Q(external_id__in=external_ids))
+    rows = found.values_list("user_id", "pk", "external_id")
+    resolved = {}
+    for user_id, pk, external_id in sorted(rows, key=lambda row: (row[0] is None, *row[:2])):
+        own = CustomerRef("id", pk)
+        resolved[CustomerRef("external_id", external_id)] = own
+        resolved[CustomerRef("user_id", user_id)] = own
+    return {ref: own for ref, own in resolved.items() if ref in refs}
 
 
 def customers_create_for(users: QuerySet[Any], *, most: int) -> None:
@@ -75,7 +115,7 @@ def customers_create_for(users: QuerySet[Any], *, most: int) -> None:
 def customer_require_present(customer: Customer) -> None:
     is_hidden = customer.user_id is not None and users_can_be_hidden()
     if customer.erased_at or (is_hidden and not _user_exists(customer.user_id)):
-        raise _no_such_customer()
+        raise NotFound(_("There is no such customer."), attr=_naming_field(customer))
 
 
 def customer_require_active(customer: Customer) -> None:
@@ -83,7 +123,9 @@ def customer_require_active(customer: Customer) -> None:
     customer_require_present(customer)
     if not customer.is_enabled:
         raise Forbidden(
-            _("This customer is deactivated."), code="customer_inactive", attr="user_id"
+            _("This customer is deactivated."),
+            code="customer_inactive",
+            attr=_naming_field(customer),
         )
 
 
@@ -102,5 +144,10 @@ def _user_exists(user_id: Any) -> bool:
     return get_user_model()._default_manager.filter(pk=user_id).exists()
 
 
-def _no_such_customer() -> NotFound:
-    return NotFound(_("There is no such customer."), attr="user_id")
+def no_such_customer(ref: CustomerRef) -> NotFound:
+    attr = "user_id" if ref.column == "user_id" else "customer_id"
+    return NotFound(_("There is no such customer."), attr=attr)
+
+
+def _naming_field(customer: Customer) -> str:
+    return "customer_id" if customer.user_id is None else "user_id"

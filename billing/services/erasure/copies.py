@@ -22,7 +22,7 @@ from billing.services.notices.receipts import receipt_counter_lock
 
 # A shorter name or id would also match amounts and ordinary words.
 _SHORTEST_SEARCHED = 5
-_EVENT_FIELDS = {"user": None, "metadata_1": "", "metadata_2": ""}
+_EVENT_FIELDS = {"user": None, "customer_id": None, "metadata_1": "", "metadata_2": ""}
 
 
 def copies_erase(customer: Customer) -> None:

@@ -2,7 +2,11 @@
 
 from typing import Any
 
-from billing.models import Customer
+from django.utils.translation import gettext as _
+
+from billing.errors import Conflict
+from billing.models import Customer, Payment, PaymentStatus, Refund
+from billing.models.refunds import IN_FLIGHT_STATUSES
 from billing.services.core import rows
 from billing.services.core.actors import SYSTEM, Actor
 from billing.services.core.transaction import customer_transaction
@@ -15,16 +19,22 @@ _ERASED = {
     "email": "",
     "name": "",
     "language": "",
+    "metadata": {},
     "is_active": False,
 }
 
 
-def customer_erase(customer_pk: int, *, actor: Actor) -> None:
-    """Ends what is live, and frees the customer's id. Money that is still moving goes to review."""
+def customer_erase(customer_pk: int, *, actor: Actor, force: bool = False) -> None:
+    """Ends what is live, and frees the customer's id. A linked user stays, with no customer.
+
+    It refuses while money is moving. With `force`, that money goes to review instead.
+    """
     with customer_transaction(customer_pk, actor) as tx:
         customer = tx.customer
         if customer.erased_at:
             return
+        if not force:
+            _require_nothing_open(customer)
         tx.load(TokenAccount).close()
         copies_erase(customer)
         # Last, because freeing a unique value also blocks inserts that refer to this row.
@@ -34,7 +44,17 @@ def customer_erase(customer_pk: int, *, actor: Actor) -> None:
         rows.update(customer, rows.changed(customer, before))
 
 
+def _require_nothing_open(customer: Customer) -> None:
+    payments = Payment.objects.filter(customer=customer)
+    if payments.filter(status=PaymentStatus.PENDING).exists():
+        message = _("This customer has an open payment. Cancel it, or wait until it ends.")
+        raise Conflict(message, code="payment_in_progress")
+    if Refund.objects.filter(payment__in=payments, status__in=IN_FLIGHT_STATUSES).exists():
+        message = _("This customer has an open refund. Wait until it ends.")
+        raise Conflict(message, code="refund_in_progress")
+
+
 def user_deleting(sender: type, instance: Any, **_signal: Any) -> None:
     """Receives `pre_delete`, which is sent inside the transaction that deletes the user."""
     for customer_pk in Customer.objects.filter(user=instance.pk).values_list("pk", flat=True):
-        customer_erase(customer_pk, actor=SYSTEM)
+        customer_erase(customer_pk, actor=SYSTEM, force=True)

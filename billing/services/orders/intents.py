@@ -12,7 +12,7 @@ from billing.models import IntentItem, IntentStatus, PaymentIntent, PlanType
 from billing.models.coupons import coupon_code_normalize
 from billing.models.plans import plan_terms
 from billing.services.core import rows
-from billing.services.core.actors import CUSTOMER
+from billing.services.core.actors import CUSTOMER, Actor
 from billing.services.core.idempotency import IdempotentRequest
 from billing.services.core.transaction import CustomerTransaction, customer_transaction
 from billing.services.orders.catalogue import currency_choose
@@ -42,12 +42,17 @@ class Cart:
 
 
 def intent_create(
-    customer_pk: int, cart: Cart, *, currencies: Sequence[str] = (), idempotency_key: object = None
+    customer_pk: int,
+    cart: Cart,
+    *,
+    currencies: Sequence[str] = (),
+    idempotency_key: object = None,
+    actor: Actor = CUSTOMER,
 ) -> PaymentIntent:
     idempotent = IdempotentRequest.of(
-        customer_pk, CUSTOMER, idempotency_key, "intent", cart.identity()
+        customer_pk, actor, idempotency_key, "intent", cart.identity()
     )
-    with customer_transaction(customer_pk, CUSTOMER) as tx:
+    with customer_transaction(customer_pk, actor) as tx:
         if first := idempotent.first_result():
             return PaymentIntent.objects.get(pk=first["intent"])
         intent = intent_write(tx, cart, currencies, attr_suffix="_ids")

@@ -15,9 +15,10 @@ from billing.gateways.types import NEVER_STARTED, GatewayRefused, GatewayUnknown
 from billing.models import IntentStatus, Payment, PaymentIntent, PaymentStatus
 from billing.models.payments import NO_GATEWAY
 from billing.money import InvalidAmount, Money
-from billing.services.core.actors import CUSTOMER
+from billing.services.core.actors import CUSTOMER, Actor
 from billing.services.core.idempotency import IdempotentRequest
 from billing.services.core.transaction import CustomerTransaction, customer_transaction
+from billing.services.customers.identity import customer_require_present
 from billing.services.gateway_calls.access import (
     REPEAT_WAIT_SECONDS,
     await_other_request,
@@ -68,20 +69,25 @@ class CheckoutRequest:
 
 
 def checkout_start(
-    customer_pk: int, request: CheckoutRequest, idempotency_key: object = None
+    customer_pk: int,
+    request: CheckoutRequest,
+    idempotency_key: object = None,
+    *,
+    actor: Actor = CUSTOMER,
 ) -> Payment:
     """Open a payment at the gateway. A retry with the same key gets the same payment."""
     gateway = gateway_get(request.gateway)
     idempotent = IdempotentRequest.of(
-        customer_pk, CUSTOMER, idempotency_key, "checkout", *request.identity()
+        customer_pk, actor, idempotency_key, "checkout", *request.identity()
     )
-    with customer_transaction(customer_pk, CUSTOMER, durable=True) as tx:
+    with customer_transaction(customer_pk, actor, durable=True) as tx:
         first = idempotent.first_result()
         if first and tx.payment(first["payment"]).status_detail == NEVER_STARTED:
             # Its server died before the gateway answered, and the sweep has closed it since.
             idempotent.forget()
             first = None
         if first is None:
+            customer_require_present(tx.customer)  # They may have been erased while we waited.
             payment = _payment_write(tx, gateway, request)
             idempotent.remember({"payment": payment.pk})
     if first is not None:
@@ -179,15 +185,17 @@ def _payment_open(payment: Payment, gateway: Gateway, idempotent: IdempotentRequ
     except GatewayRefused as refusal:
         return _payment_abandon(payment, refusal, idempotent)
     except GatewayUnknown as error:
-        payment = payment_unanswered(payment, gateway, error, actor=CUSTOMER, call="the start")
-        return payment_refresh(payment, actor=CUSTOMER)
-    return payment_settle(payment, gateway, report, asked_at=asked_at, actor=CUSTOMER)
+        payment = payment_unanswered(
+            payment, gateway, error, actor=idempotent.actor, call="the start"
+        )
+        return payment_refresh(payment, actor=idempotent.actor)
+    return payment_settle(payment, gateway, report, asked_at=asked_at, actor=idempotent.actor)
 
 
 def _payment_abandon(
     payment: Payment, refusal: GatewayRefused, idempotent: IdempotentRequest
 ) -> Payment:
-    with customer_transaction(payment.customer_id, CUSTOMER) as tx:
+    with customer_transaction(payment.customer_id, idempotent.actor) as tx:
         payment = tx.payment(payment.pk)
         if payment.is_pending:
             tx.events.note(payment, storable(f"The gateway did not start it: {refusal}", 500))

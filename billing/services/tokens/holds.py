@@ -29,6 +29,7 @@ class HoldResult:
     shortfall: int
     expires_at: datetime
     tokens_available: int
+    customer_id: str | None = None
 
 
 def _outcome(hold: Hold, tokens_available: int) -> dict[str, Any]:
@@ -43,7 +44,11 @@ def _outcome(hold: Hold, tokens_available: int) -> dict[str, Any]:
 
 def _result(customer: Customer, hold: Hold, outcome: dict[str, Any]) -> HoldResult:
     return HoldResult(
-        user_id=customer.user_id, amount=hold.amount, expires_at=hold.expires_at, **outcome
+        user_id=customer.user_id,
+        customer_id=customer.external_id,
+        amount=hold.amount,
+        expires_at=hold.expires_at,
+        **outcome,
     )
 
 

@@ -9,7 +9,7 @@ from django.utils.translation import gettext as _
 from billing.errors import BillingError, InvalidRequest
 from billing.services.core.idempotency import fingerprint, key_clean
 from billing.services.core.inputs import short_text, whole_number
-from billing.services.customers.identity import CustomerRef, user_id_parse
+from billing.services.customers.identity import CustomerRef, customer_ref_parse
 
 MAX_BATCH_ITEMS = 1000
 
@@ -43,7 +43,7 @@ class SpendRequest:
         if not isinstance(fields, dict | Mapping):
             raise InvalidRequest(_("Each item must be an object with user_id and amount."))
         return cls.of(
-            user_id_parse(fields.get("user_id")),
+            customer_ref_parse(fields),
             fields.get("amount"),
             fields.get("description"),
             fields.get("idempotency_key"),

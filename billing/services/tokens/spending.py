@@ -9,7 +9,13 @@ from billing.models import EntryKind
 from billing.services.core.actors import Actor
 from billing.services.core.idempotency import IdempotentRequest, key_clean
 from billing.services.core.transaction import customer_transaction
-from billing.services.customers.identity import CustomerRef, customer_get, customer_require_active
+from billing.services.customers.identity import (
+    CustomerRef,
+    customer_get,
+    customer_require_active,
+    customers_resolve,
+    no_such_customer,
+)
 from billing.services.tokens import spend_sql
 from billing.services.tokens.account import TokenAccount, require_tokens
 from billing.services.tokens.batch_keys import BatchKey, batch_keys_derive
@@ -36,6 +42,7 @@ def tokens_spend_batch(
     outcomes: dict[int, Outcome] = {}
     by_customer: dict[CustomerRef, dict[int, SpendRequest]] = defaultdict(dict)
     parsed = batch_parse(items)
+    refs = _name_alike(parsed)
     if batch_key := key_clean(idempotency_key):
         batch_keys_derive([item for item in parsed if isinstance(item, SpendRequest)], batch_key)
     for place, item in enumerate(parsed):
@@ -43,8 +50,6 @@ def tokens_spend_batch(
             outcomes[place] = item
         else:
             by_customer[item.customer][place] = item
-    # Ascending on both paths, since a caller's own transaction keeps every lock to its end.
-    refs = sorted(by_customer)
     available = spend_sql.spend_many([by_customer[ref] for ref in refs], actor)
     for ref in refs:
         requests = by_customer[ref]
@@ -55,6 +60,26 @@ def tokens_spend_batch(
             locked = _spend_locked(ref, requests.values(), actor)
             outcomes.update(zip(requests, locked, strict=True))
     return [outcomes[place] for place in range(len(outcomes))]
+
+
+def _name_alike(parsed: list[SpendRequest | BillingError]) -> list[CustomerRef]:
+    """Give each customer one name in all of their items, or they would count as two customers.
+
+    Return the names in the order of `spend_sql`'s locks: by user, and then by our own key. A
+    caller's own transaction keeps every lock to its end, so the locked path needs that order too.
+    """
+    named = {item.customer for item in parsed if isinstance(item, SpendRequest)}
+    if all(ref.column == "user_id" for ref in named):
+        return sorted(named)
+    resolved = customers_resolve(named)
+    for place, item in enumerate(parsed):
+        if isinstance(item, BillingError):
+            continue
+        if item.customer in resolved:
+            item.customer = resolved[item.customer]
+        else:
+            parsed[place] = no_such_customer(item.customer)
+    return list(dict.fromkeys(resolved.values()))
 
 
 def _spend_locked(

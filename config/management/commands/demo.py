@@ -19,7 +19,7 @@ from django.core.management import (
 from django.db import connections
 
 from accounts.models import User
-from billing.services.customers.service_keys import service_key_create, service_key_is_valid
+from billing.services.customers.service_keys import service_key_create, service_key_find
 from config import env
 from config.demo import environment
 from config.server import runner
@@ -107,7 +107,7 @@ def _prepare_database() -> None:
 def _service_key(path: Path) -> str:
     """The same key on every run, so that commands copied from the last one still work."""
     path.touch(mode=0o600)
-    if not service_key_is_valid(path.read_text()):
+    if not service_key_find(path.read_text()):
         path.write_text(service_key_create("Demo")[1])
     return path.read_text()
 
