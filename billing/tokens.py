@@ -7,7 +7,7 @@ called in, which a refusal leaves usable.
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from itertools import islice
 from typing import Any
 from uuid import UUID
@@ -37,7 +37,7 @@ from billing.services.customers.identity import (
 )
 from billing.services.erasure.customers import customer_erase
 from billing.services.tokens import holds, spending
-from billing.services.tokens.grants import GrantResult, tokens_grant
+from billing.services.tokens.grants import GrantResult, RevokeResult, gift_revoke, tokens_grant
 from billing.services.tokens.holds import HoldResult
 from billing.services.tokens.spend_requests import MAX_BATCH_ITEMS, SpendRequest, SpendResult
 from billing.services.tokens.state import CustomerState, customer_state
@@ -55,6 +55,7 @@ __all__ = [
     "InsufficientTokens",
     "InvalidRequest",
     "NotFound",
+    "RevokeResult",
     "SpendResult",
     "UsageDay",
     "balance",
@@ -64,6 +65,7 @@ __all__ = [
     "hold",
     "ledger",
     "release",
+    "revoke",
     "save_customer",
     "settle",
     "spend",
@@ -152,14 +154,36 @@ def grant(
     *,
     plan: Plan | None = None,
     reason: str,
+    expires_at: datetime | None = None,
+    days: int | None = None,
     idempotency_key: str | None = None,
 ) -> GrantResult:
-    """Give a pack of `amount`, or a TokenPlan or FullPlan. It joins the queue as if bought."""
+    """Give a pack of `amount`, or a TokenPlan or FullPlan. It joins the queue as if bought.
+
+    An amount may have `expires_at`. A FullPlan may have `days`, which makes it a trial.
+    """
     if not isinstance(plan, Plan | None) or (plan is None) == (amount is None):
         raise InvalidRequest(_("Give either an amount, or a TokenPlan or FullPlan."))
     what = {"amount": amount} if plan is None else {f"{plan.plan_type}_id": plan.pk}
     return tokens_grant(
-        _customer(user), reason=reason, actor=SERVICE, idempotency_key=idempotency_key, **what
+        _customer(user),
+        reason=reason,
+        actor=SERVICE,
+        expires_at=expires_at,
+        days=days,
+        idempotency_key=idempotency_key,
+        **what,
+    )
+
+
+def revoke(
+    gift: GrantResult | int, *, reason: str, idempotency_key: str | None = None
+) -> RevokeResult:
+    """Take back what is left of a gift, named by its grant or its subscription's id."""
+    named = gift.subscription_id if isinstance(gift, GrantResult) else gift
+    subscription_id = whole_number(named, "gift", maximum=MAX_ID)
+    return gift_revoke(
+        subscription_id, reason=reason, actor=SERVICE, idempotency_key=idempotency_key
     )
 
 

@@ -28,6 +28,7 @@ _VIEWS = [
         subscriptions.ActivateView,
         "subscription-activate",
     ),
+    ("billing/subscriptions/<int:id>/revoke/", tokens.grants.RevokeView, "subscription-revoke"),
     ("billing/checkout/", checkout.CheckoutView, "checkout"),
     ("billing/payments/", payments.PaymentListView, "payments"),
     ("billing/payments/<int:id>/", payments.PaymentView, "payment"),

@@ -1165,12 +1165,13 @@ paths:
         name: status
         schema:
           type: string
-          x-spec-enum-id: b5510d5da83b6ab7
+          x-spec-enum-id: 5d3f8320af1e711f
           enum:
           - active
           - expired
           - queued
           - refunded
+          - revoked
           - used_up
         description: |-
           * `active` - Active
@@ -1178,6 +1179,7 @@ paths:
           * `used_up` - Used Up
           * `expired` - Expired
           * `refunded` - Refunded
+          * `revoked` - Revoked
       - in: query
         name: user_id
         schema:
@@ -1231,6 +1233,50 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/SubscriptionSummary'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/subscriptions/{id}/revoke/:
+    post:
+      operationId: billing_subscriptions_revoke_create
+      summary: Take back what is left of a gift
+      parameters:
+      - in: header
+        name: Idempotency-Key
+        schema:
+          type: string
+        description: 'Makes a retry safe: the same key and request gives the first
+          result.'
+      - in: header
+        name: X-OTP-Code
+        schema:
+          type: string
+        description: A one-time code, from staff who have an authenticator or must
+          have one.
+      - in: path
+        name: id
+        schema:
+          type: integer
+        required: true
+      tags:
+      - subscriptions
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/RevokeInputRequest'
+        required: true
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Revoke'
           description: ''
         4XX:
           $ref: '#/components/responses/Refused'
@@ -2103,7 +2149,11 @@ components:
           nullable: true
         features:
           type: object
-          additionalProperties: {}
+          additionalProperties:
+            oneOf:
+            - type: boolean
+            - type: number
+          readOnly: true
         tokens_available:
           type: integer
           description: What a spend could take now.
@@ -2165,15 +2215,34 @@ components:
           type: integer
         duration_days:
           type: integer
+        periods:
+          type: integer
+          description: The tokens come in this many equal parts.
+        rollover_limit:
+          type: integer
+          description: Unused tokens kept at each refill.
+        features:
+          type: object
+          additionalProperties:
+            oneOf:
+            - type: boolean
+            - type: number
+          readOnly: true
+        is_default:
+          type: boolean
       required:
       - currency
       - description
       - duration_days
+      - features
       - id
+      - is_default
       - name
+      - periods
       - price
       - prices
       - prices_display
+      - rollover_limit
       - tokens_included
     Gateway:
       type: object
@@ -2272,6 +2341,15 @@ components:
           maximum: 9007199254740992
           minimum: 1
           format: int64
+        expires_at:
+          type: string
+          format: date-time
+          description: 'With `amount`: when its tokens expire.'
+        days:
+          type: integer
+          maximum: 3650
+          minimum: 1
+          description: 'With `full_plan_id`: the length of a trial.'
         reason:
           type: string
           minLength: 1
@@ -2927,6 +3005,7 @@ components:
           type: string
           format: date-time
           nullable: true
+          description: Null for the default plan.
         next_refill_at:
           type: string
           format: date-time
@@ -2949,7 +3028,13 @@ components:
           type: array
           items:
             $ref: '#/components/schemas/FullPlan'
+        default_plan:
+          allOf:
+          - $ref: '#/components/schemas/FullPlan'
+          nullable: true
+          description: Free, and not for sale.
       required:
+      - default_plan
       - full_plans
       - token_plans
     Process:
@@ -3090,7 +3175,7 @@ components:
           nullable: true
         status:
           type: string
-          description: active, queued, used_up, expired or refunded.
+          description: active, queued, used_up, expired, refunded or revoked.
         tokens_included:
           type: integer
         tokens_remaining:
@@ -3098,6 +3183,21 @@ components:
         duration_days:
           type: integer
           nullable: true
+        is_default:
+          type: boolean
+          description: A stretch of the default plan.
+        periods:
+          type: integer
+        rollover_limit:
+          type: integer
+        tokens_to_come:
+          type: integer
+          description: In periods that have not begun.
+        expires_at:
+          type: string
+          format: date-time
+          nullable: true
+          description: When its present tokens expire.
         start_date:
           type: string
           format: date-time
@@ -3126,17 +3226,22 @@ components:
       - duration_days
       - end_date
       - expected_start_date
+      - expires_at
       - full_plan
       - id
+      - is_default
       - name
       - payment
+      - periods
       - plan_type
       - refund_pending
+      - rollover_limit
       - start_date
       - status
       - token_plan
       - tokens_included
       - tokens_remaining
+      - tokens_to_come
       - user
     Receipt:
       type: object
@@ -3383,6 +3488,36 @@ components:
       required:
       - email
       - password
+    Revoke:
+      type: object
+      properties:
+        subscription_id:
+          type: integer
+        status:
+          type: string
+          description: revoked, unless it had already ended.
+        tokens_revoked:
+          type: integer
+        tokens_available:
+          type: integer
+      required:
+      - status
+      - subscription_id
+      - tokens_available
+      - tokens_revoked
+    RevokeInputRequest:
+      type: object
+      properties:
+        idempotency_key:
+          type: string
+          maxLength: 255
+        reason:
+          type: string
+          minLength: 1
+          description: The customer sees it in their ledger.
+          maxLength: 200
+      required:
+      - reason
     SettleInputRequest:
       type: object
       properties:
@@ -3549,7 +3684,7 @@ components:
           nullable: true
         status:
           type: string
-          description: active, queued, used_up, expired or refunded.
+          description: active, queued, used_up, expired, refunded or revoked.
         tokens_included:
           type: integer
         tokens_remaining:
@@ -3557,6 +3692,21 @@ components:
         duration_days:
           type: integer
           nullable: true
+        is_default:
+          type: boolean
+          description: A stretch of the default plan.
+        periods:
+          type: integer
+        rollover_limit:
+          type: integer
+        tokens_to_come:
+          type: integer
+          description: In periods that have not begun.
+        expires_at:
+          type: string
+          format: date-time
+          nullable: true
+          description: When its present tokens expire.
         start_date:
           type: string
           format: date-time
@@ -3573,16 +3723,21 @@ components:
       - customer_id
       - duration_days
       - end_date
+      - expires_at
       - full_plan
       - id
+      - is_default
       - name
       - payment
+      - periods
       - plan_type
+      - rollover_limit
       - start_date
       - status
       - token_plan
       - tokens_included
       - tokens_remaining
+      - tokens_to_come
       - user
     SubscriptionSummary:
       type: object
@@ -3625,6 +3780,13 @@ components:
           type: string
           format: date-time
           nullable: true
+        tokens_to_come:
+          type: integer
+        expires_at:
+          type: string
+          format: date-time
+          nullable: true
+          description: When its present tokens expire.
         queued_token_plan:
           type: integer
           nullable: true
@@ -3647,6 +3809,7 @@ components:
       required:
       - customer_id
       - end_date
+      - expires_at
       - full_plan
       - id
       - name
@@ -3662,6 +3825,7 @@ components:
       - tokens_held
       - tokens_included
       - tokens_remaining
+      - tokens_to_come
       - user
     TokenPair:
       type: object

@@ -78,7 +78,9 @@ class PlanFilter(admin.SimpleListFilter):
         return [("active", "Has an active plan or pack"), ("none", "Has none")]
 
     def queryset(self, request: HttpRequest, queryset: QuerySet[Any]) -> QuerySet[Any]:
-        active = Exists(Subscription.objects.filter(customer=OuterRef("pk"), status="active"))
+        active = Exists(
+            Subscription.objects.filter(customer=OuterRef("pk"), status="active", is_default=False)
+        )
         if not self.value():
             return queryset
         return queryset.filter(active if self.value() == "active" else ~active)

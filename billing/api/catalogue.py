@@ -9,11 +9,12 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from billing.api.base import PublicView
-from billing.api.fields import MoneyText, Output
+from billing.api.fields import Features, MoneyText, Output
 from billing.gateways import configured_gateways
 from billing.gateways.base import Gateway
 from billing.models import Plan, PlanType
 from billing.services.orders.catalogue import plans_on_sale
+from billing.services.tokens.default_plan import default_plans
 
 
 class TokenPlanSerializer(Output):
@@ -37,18 +38,23 @@ class TokenPlanSerializer(Output):
 
 class FullPlanSerializer(TokenPlanSerializer):
     duration_days = serializers.IntegerField()
+    periods = serializers.IntegerField(help_text="The tokens come in this many equal parts.")
+    rollover_limit = serializers.IntegerField(help_text="Unused tokens kept at each refill.")
+    features = Features()
+    is_default = serializers.BooleanField()
 
 
 class PlansSerializer(Output):
     token_plans = TokenPlanSerializer(many=True)
     full_plans = FullPlanSerializer(many=True)
+    default_plan = FullPlanSerializer(allow_null=True, help_text="Free, and not for sale.")
 
 
 class PlansView(PublicView):
     @extend_schema(summary="Plans on sale", tags=["plans"], responses=PlansSerializer)
     def get(self, request: Request) -> Response:
         plans = {f"{plan_type}s": plans_on_sale(plan_type) for plan_type in PlanType}
-        return Response(PlansSerializer(plans).data)
+        return Response(PlansSerializer({**plans, "default_plan": default_plans().first()}).data)
 
 
 class LimitsSerializer(Output):

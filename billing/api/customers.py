@@ -10,7 +10,7 @@ from rest_framework.response import Response
 
 from billing.api.auth import IsService
 from billing.api.base import BillingView, actor_of, own_customer
-from billing.api.fields import CustomerId, NameInput, Output, UserId, UtcTime
+from billing.api.fields import CustomerId, Features, NameInput, Output, UserId, UtcTime
 from billing.api.lists import CursorPages
 from billing.api.routing import route
 from billing.models import Customer, Scope
@@ -55,7 +55,7 @@ class PlanStateSerializer(Output):
     name = serializers.CharField()
     is_default = serializers.BooleanField()
     subscription_id = serializers.IntegerField(allow_null=True)
-    ends_at = UtcTime(allow_null=True)
+    ends_at = UtcTime(allow_null=True, help_text="Null for the default plan.")
     next_refill_at = UtcTime(allow_null=True)
 
 
@@ -68,7 +68,7 @@ class BalanceStateSerializer(Output):
 
 class CustomerStateSerializer(CustomerDetailsSerializer):
     plan = PlanStateSerializer(allow_null=True)
-    features = serializers.DictField()
+    features = Features()
     tokens_available = serializers.IntegerField(help_text="What a spend could take now.")
     tokens_held = serializers.IntegerField()
     balances = BalanceStateSerializer(

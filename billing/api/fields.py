@@ -80,6 +80,13 @@ class NamesCustomer(serializers.Serializer):
     user_id = NameInput(required=False)
 
 
+@extend_schema_field(
+    {"type": "object", "additionalProperties": {"oneOf": [{"type": "boolean"}, {"type": "number"}]}}
+)
+class Features(serializers.ReadOnlyField):
+    """A full plan's flags and numbers, by name."""
+
+
 class BlankAsNull(serializers.CharField):
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_null=True, **options)

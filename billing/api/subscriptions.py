@@ -34,10 +34,17 @@ class SubscriptionSerializer(Output):
     token_plan = serializers.IntegerField(source="token_plan_id", allow_null=True)
     full_plan = serializers.IntegerField(source="full_plan_id", allow_null=True)
     payment = serializers.IntegerField(source="payment_id", allow_null=True)
-    status = serializers.CharField(help_text="active, queued, used_up, expired or refunded.")
+    status = serializers.CharField(
+        help_text="active, queued, used_up, expired, refunded or revoked."
+    )
     tokens_included = serializers.IntegerField()
     tokens_remaining = serializers.IntegerField()
     duration_days = serializers.IntegerField(allow_null=True)
+    is_default = serializers.BooleanField(help_text="A stretch of the default plan.")
+    periods = serializers.IntegerField()
+    rollover_limit = serializers.IntegerField()
+    tokens_to_come = serializers.IntegerField(help_text="In periods that have not begun.")
+    expires_at = UtcTime(allow_null=True, help_text="When its present tokens expire.")
     start_date = UtcTime(allow_null=True)
     end_date = UtcTime(allow_null=True)
     created_at = UtcTime()
@@ -69,6 +76,8 @@ class SubscriptionSummarySerializer(Output):
     tokens_remaining = serializers.IntegerField()
     start_date = UtcTime(allow_null=True)
     end_date = UtcTime(allow_null=True)
+    tokens_to_come = serializers.IntegerField()
+    expires_at = UtcTime(allow_null=True, help_text="When its present tokens expire.")
     queued_token_plan = serializers.IntegerField(allow_null=True)
     queued_full_plan = serializers.IntegerField(allow_null=True)
     queued_tokens_amount = serializers.IntegerField()
@@ -81,7 +90,7 @@ class SubscriptionSummarySerializer(Output):
 def _summary(customer: Customer) -> Response:
     summary = summary_get(customer.pk)
     queued, starts = summary.queued, queue.expected_starts(summary.live)
-    nothing = {"status": "none", "tokens_included": 0, "tokens_remaining": 0}
+    nothing = {"status": "none", "tokens_included": 0, "tokens_remaining": 0, "tokens_to_come": 0}
     fields = {
         **(vars(summary.active) if summary.active else nothing),
         "customer": customer,

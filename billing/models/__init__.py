@@ -8,7 +8,15 @@ from billing.models.jobs import FailedJob, JobLease
 from billing.models.keys import Scope, ServiceKey
 from billing.models.ledger import EntryKind, Hold, HoldStatus, LedgerEntry
 from billing.models.payments import Client, Payment, PaymentStatus
-from billing.models.plans import FullPlan, FullPlanPrice, Plan, PlanType, TokenPlan, TokenPlanPrice
+from billing.models.plans import (
+    FullPlan,
+    FullPlanPrice,
+    Plan,
+    PlanCopy,
+    PlanType,
+    TokenPlan,
+    TokenPlanPrice,
+)
 from billing.models.refunds import Refund, RefundKind, RefundStatus
 from billing.models.review import ReviewItem, ReviewReason
 from billing.models.subscriptions import Subscription, SubscriptionStatus
@@ -35,6 +43,7 @@ __all__ = [
     "PaymentIntent",
     "PaymentStatus",
     "Plan",
+    "PlanCopy",
     "PlanType",
     "Refund",
     "RefundKind",

@@ -19,6 +19,8 @@ class EventType(models.TextChoices):
     SUBSCRIPTION_STARTED = "subscription.started"
     SUBSCRIPTION_QUEUED = "subscription.queued"
     SUBSCRIPTION_ENDED = "subscription.ended"
+    TOKENS_REFILLED = "tokens.refilled"
+    TOKENS_EXPIRED = "tokens.expired"
     BALANCE_LOW = "balance.low"
     # For the timeline alone; `data["text"]` says what happened.
     NOTE = "note"

@@ -1,21 +1,34 @@
 """What is for sale."""
 
+import re
 from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
-from django.db.models import Q
+from django.db.models import F, Q
 
 from billing.money import CURRENCY_DECIMALS, InvalidAmount, Money
 
 # Far below 2**53, so that sums of many purchases stay exact in a JavaScript client.
 MAX_TOKENS = 10**12
 MAX_DURATION_DAYS = 3650
+MAX_FEATURES = 100
+_FEATURE_NAME = re.compile(r"\w[\w .:-]{0,63}")
 
 
 def currency_choices() -> list[tuple[str, str]]:
     return [(code, code) for code in CURRENCY_DECIMALS]
+
+
+def validate_features(features: object) -> None:
+    if not isinstance(features, dict) or len(features) > MAX_FEATURES:
+        raise ValidationError(f"Features are an object with at most {MAX_FEATURES} names.")
+    for name, value in features.items():
+        if not (isinstance(name, str) and _FEATURE_NAME.fullmatch(name)):
+            raise ValidationError(f"{name!r:.80} is not a name of 1 to 64 letters, digits or _.:-")
+        if not (isinstance(value, bool | int | float) and abs(value) < 2**53):
+            raise ValidationError(f"{name} must be true, false or a number.")
 
 
 class PlanType(models.TextChoices):
@@ -31,6 +44,10 @@ class Priced(models.Model):
         abstract = True
 
     @property
+    def may_be_free(self) -> bool:
+        return False
+
+    @property
     def money(self) -> Money:
         return Money.parse(self.price, self.currency)
 
@@ -41,7 +58,7 @@ class Priced(models.Model):
             amount_minor = self.money.amount_minor
         except InvalidAmount as error:
             raise ValidationError({"price": str(error)}) from None
-        if amount_minor <= 0:
+        if amount_minor < 0 or (amount_minor == 0 and not self.may_be_free):
             raise ValidationError({"price": "A price must be above zero. Use a grant for trials."})
 
 
@@ -70,6 +87,10 @@ class Plan(Priced):
     def __str__(self) -> str:
         return self.name
 
+    @property
+    def is_for_sale(self) -> bool:
+        return self.is_active and self.price > 0
+
     def prices(self) -> dict[str, Money]:
         """Every price by currency, the plan's own first."""
         prices = {self.currency: self.money}
@@ -96,11 +117,58 @@ class FullPlan(Plan):
         validators=[MinValueValidator(1), MaxValueValidator(MAX_DURATION_DAYS)]
     )
 
+    periods = models.PositiveSmallIntegerField(
+        default=1,
+        validators=[MinValueValidator(1)],
+        help_text="The tokens come in this many equal parts, spread evenly over the days.",
+    )
+    rollover_limit = models.PositiveBigIntegerField(
+        default=0,
+        validators=[MaxValueValidator(MAX_TOKENS)],
+        help_text="How many unused tokens are kept when the next period begins.",
+    )
+    features = models.JSONField(default=dict, blank=True, validators=[validate_features])
+    is_default = models.BooleanField(
+        "default plan",
+        default=False,
+        help_text="Free, and renewed by itself, for every customer with no other full plan.",
+    )
+
     class Meta(Plan.Meta):
         constraints = [
-            *Plan.Meta.constraints,
+            # A former default plan keeps its price of zero, and is never on sale.
+            models.CheckConstraint(condition=Q(price__gte=0), name="fullplan_price_not_negative"),
+            models.CheckConstraint(condition=Q(tokens_included__gt=0), name="fullplan_has_tokens"),
             models.CheckConstraint(condition=Q(duration_days__gt=0), name="fullplan_has_days"),
+            # A hold lasts a day at most, so it never crosses more than one refill.
+            models.CheckConstraint(
+                condition=Q(periods__gte=1, periods__lte=F("duration_days"))
+                & Q(periods__lte=F("tokens_included")),
+                name="fullplan_periods_fit",
+                violation_error_message="Each period needs at least one day and one token.",
+            ),
+            models.UniqueConstraint(
+                fields=["is_default"],
+                condition=Q(is_default=True),
+                name="fullplan_one_default",
+                violation_error_message="Another plan is already the default plan.",
+            ),
         ]
+
+    @property
+    def may_be_free(self) -> bool:
+        return self.is_default or not self.is_active
+
+    @property
+    def is_for_sale(self) -> bool:
+        return super().is_for_sale and not self.is_default
+
+    def clean(self) -> None:
+        super().clean()
+        if self.is_default and self.price:
+            raise ValidationError({"price": "The default plan is free, so its price must be 0."})
+        if self.is_default and (self.periods != 1 or self.rollover_limit):
+            raise ValidationError("The default plan has one period and no rollover.")
 
 
 class PlanPrice(Priced):
@@ -133,6 +201,8 @@ class PlanCopy(models.Model):
     name = models.CharField(max_length=120)
     tokens_included = models.PositiveBigIntegerField()
     duration_days = models.PositiveIntegerField(null=True, blank=True)
+    periods = models.PositiveSmallIntegerField(default=1)
+    rollover_limit = models.PositiveBigIntegerField(default=0)
 
     class Meta:
         abstract = True
@@ -158,4 +228,6 @@ def plan_terms(plan: Plan) -> dict[str, Any]:
         "name": plan.name,
         "tokens_included": plan.tokens_included,
         "duration_days": getattr(plan, "duration_days", None),
+        "periods": getattr(plan, "periods", 1),
+        "rollover_limit": getattr(plan, "rollover_limit", 0),
     }

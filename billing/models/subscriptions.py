@@ -1,6 +1,6 @@
 """Each purchase or grant, holding its own tokens."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from django.db import models
 from django.db.models import F, Q
@@ -18,9 +18,16 @@ class SubscriptionStatus(models.TextChoices):
     USED_UP = "used_up"
     EXPIRED = "expired"
     REFUNDED = "refunded"
+    REVOKED = "revoked"  # A gift that was taken back.
 
 
 LIVE_STATUSES = ("active", "queued")
+
+
+class SpendRank(models.IntegerChoices):
+    ACTIVE = 0
+    FOLLOWER = 1  # The full plan behind an active pack. Spending from it starts it.
+    TOP_UP = 2
 
 
 class Subscription(OwnedByCustomer, PlanCopy):
@@ -32,9 +39,22 @@ class Subscription(OwnedByCustomer, PlanCopy):
     queue_position = models.BigIntegerField(default=0)
     tokens_remaining = models.BigIntegerField(default=0)
     tokens_held = models.PositiveBigIntegerField(default=0)
+    # A stretch of the default plan. It is outside the queue, and `queued` while another plan runs.
+    is_default = models.BooleanField(default=False)
+    # Null for what cannot be spent now. See `services.tokens.spend_order`.
+    spend_rank = models.SmallIntegerField(choices=SpendRank, null=True, blank=True)
+    # When its present tokens expire: a gift's date, or the end of a running plan's period.
+    expires_at = models.DateTimeField(null=True, blank=True)
+    periods_begun = models.PositiveSmallIntegerField(default=1)
+    tokens_to_come = models.PositiveBigIntegerField(default=0)
+    # The last refill, and how many tokens that were held across it may still be kept.
+    refilled_at = models.DateTimeField(null=True, blank=True)
+    rollover_room = models.PositiveBigIntegerField(default=0)
     # The refunded share of the purchase, and how much of that has been taken back.
     tokens_to_revoke = models.PositiveBigIntegerField(default=0)
     tokens_revoked = models.PositiveBigIntegerField(default=0)
+    # The part of those that belonged to periods to come, and so never reached the ledger.
+    tokens_cancelled = models.PositiveBigIntegerField(default=0)
     # How long a full plan will run when it next starts.
     time_left = models.DurationField(null=True, blank=True)
     displaced_by_hand = models.BooleanField(default=False)
@@ -46,13 +66,20 @@ class Subscription(OwnedByCustomer, PlanCopy):
         permissions = [("grant_tokens", "Can grant and adjust tokens")]
         constraints = [
             models.UniqueConstraint(
-                fields=["customer"], condition=Q(status="active"), name="subscription_one_active"
+                fields=["customer", "is_default"],
+                condition=Q(status="active"),
+                name="subscription_one_active",
+            ),
+            models.UniqueConstraint(
+                fields=["customer", "end_date"],
+                condition=Q(is_default=True),
+                name="subscription_stretch_once",
             ),
             models.CheckConstraint(
                 condition=Q(tokens_remaining__gte=0), name="subscription_never_negative"
             ),
             models.CheckConstraint(
-                condition=Q(status__in=LIVE_STATUSES) | Q(tokens_remaining=0),
+                condition=Q(status__in=LIVE_STATUSES) | Q(tokens_remaining=0, tokens_to_come=0),
                 name="subscription_ended_is_empty",
             ),
             models.CheckConstraint(
@@ -67,7 +94,9 @@ class Subscription(OwnedByCustomer, PlanCopy):
                 fields=["customer"], condition=Q(status__in=LIVE_STATUSES), name="subscription_live"
             ),
             models.Index(
-                fields=["end_date"], condition=Q(status="active"), name="subscription_ending"
+                fields=["expires_at"],
+                condition=Q(status__in=LIVE_STATUSES, is_default=False, expires_at__isnull=False),
+                name="subscription_due",
             ),
         ]
 
@@ -84,7 +113,12 @@ class Subscription(OwnedByCustomer, PlanCopy):
 
     @property
     def is_empty(self) -> bool:
-        return not (self.tokens_remaining or self.tokens_held)
+        return not (self.tokens_remaining or self.tokens_held or self.tokens_to_come)
+
+    @property
+    def next_refill_at(self) -> datetime | None:
+        is_running = self.status == SubscriptionStatus.ACTIVE
+        return self.expires_at if is_running and (self.is_default or self.tokens_to_come) else None
 
     @property
     def refund_pending(self) -> bool:

@@ -34,7 +34,7 @@ WHO_MAY_CALL = {
         ({"owner", "service"}, "subscription subscriptions payments payment"),
         ({"owner", "service"}, "tokens-spend tokens-balance tokens-ledger tokens-usage"),
         ({"service"}, "tokens-spend-batch tokens-holds tokens-hold-settle tokens-hold-release"),
-        ({"service", "granter"}, "tokens-grant"),
+        ({"service", "granter"}, "tokens-grant subscription-revoke"),
         ({"refunder"}, "payment-refunds"),
         # No login opens these: they need a signature or a token of their own, or a live gateway.
         (set(), "gateway-webhook mercadopago-webhook wave-webhook receipt-page metrics card-frame"),
@@ -49,7 +49,7 @@ SCOPES = {
         ("read", "tokens-balance tokens-ledger tokens-usage customers customer"),
         ("spend", "tokens-spend tokens-spend-batch"),
         ("spend", "tokens-holds tokens-hold-settle tokens-hold-release"),
-        ("grant", "tokens-grant"),
+        ("grant", "tokens-grant subscription-revoke"),
         ("customers", "customer:put customer:delete"),
         ("checkout", "checkout payment-intents payment-cancel subscription-activate"),
         ("read checkout", "payment-intent"),

@@ -115,9 +115,11 @@ def test_tokens_that_an_older_release_left_behind_an_empty_plan_can_be_spent(buy
     first = buyer.buy(monthly)
     tokens.spend(buyer.user, 5000)
     second = buyer.buy(monthly)
-    dates = second.subscriptions.values("start_date", "end_date").get()
-    second.subscriptions.update(status="queued", start_date=None, end_date=None)
-    first.subscriptions.update(status="active", **dates)
+    running = second.subscriptions.values(
+        "start_date", "end_date", "expires_at", "spend_rank"
+    ).get()
+    second.subscriptions.update(status="queued", **dict.fromkeys(running))
+    first.subscriptions.update(status="active", **running)
     assert tokens.spend(buyer.user, 10).tokens_available == 4990
 
 

@@ -13,19 +13,27 @@ from billing.api.base import (
     actor_of,
     idempotency_key,
 )
-from billing.api.fields import IdInput, NamesCustomer, Output
+from billing.api.fields import IdInput, NamesCustomer, Output, UtcTime
 from billing.api.tokens.shapes import KeyedInput, TokenAmount
 from billing.models import Scope
+from billing.models.plans import MAX_DURATION_DAYS
 from billing.services.core.actors import Actor
-from billing.services.core.inputs import MAX_DESCRIPTION_LENGTH
+from billing.services.core.inputs import MAX_DESCRIPTION_LENGTH, refuse_unknown
 from billing.services.customers.identity import customer_ref_parse
-from billing.services.tokens.grants import tokens_grant
+from billing.services.tokens.grants import gift_revoke, tokens_grant
 
 
 class GrantInput(NamesCustomer, KeyedInput):
     amount = TokenAmount(required=False, help_text="A pack of this many tokens.")
     token_plan_id = IdInput(required=False)
     full_plan_id = IdInput(required=False)
+    expires_at = UtcTime(required=False, help_text="With `amount`: when its tokens expire.")
+    days = serializers.IntegerField(
+        required=False,
+        min_value=1,
+        max_value=MAX_DURATION_DAYS,
+        help_text="With `full_plan_id`: the length of a trial.",
+    )
     reason = serializers.CharField(
         max_length=MAX_DESCRIPTION_LENGTH, help_text="The customer sees it in their ledger."
     )
@@ -36,6 +44,10 @@ class GrantSerializer(Output):
     status = serializers.CharField(help_text="active or queued.")
     amount = serializers.IntegerField()
     tokens_available = serializers.IntegerField()
+
+
+def _granter(request: Request) -> Actor:
+    return actor_of(request) if is_service(request) else Actor.staff(request.user)
 
 
 class GrantView(BillingView):
@@ -61,10 +73,48 @@ class GrantView(BillingView):
         grant = tokens_grant(
             customer_ref_parse(fields),
             reason=fields.get("reason"),
-            actor=actor_of(request) if is_service(request) else Actor.staff(request.user),
+            actor=_granter(request),
             amount=fields.get("amount"),
             token_plan_id=fields.get("token_plan_id"),
             full_plan_id=fields.get("full_plan_id"),
+            expires_at=fields.get("expires_at"),
+            days=fields.get("days"),
             idempotency_key=idempotency_key(request),
         )
         return Response(GrantSerializer(grant).data, status=201)
+
+
+class RevokeInput(KeyedInput):
+    reason = serializers.CharField(
+        max_length=MAX_DESCRIPTION_LENGTH, help_text="The customer sees it in their ledger."
+    )
+
+
+class RevokeSerializer(Output):
+    subscription_id = serializers.IntegerField()
+    status = serializers.CharField(help_text="revoked, unless it had already ended.")
+    tokens_revoked = serializers.IntegerField()
+    tokens_available = serializers.IntegerField()
+
+
+class RevokeView(BillingView):
+    permission_classes = [IsService | IsPermittedStaff]
+    scope = Scope.GRANT
+    staff_permission = "billing.grant_tokens"
+
+    @extend_schema(
+        summary="Take back what is left of a gift",
+        tags=["subscriptions"],
+        parameters=[IDEMPOTENCY_KEY, OTP_CODE],
+        request=RevokeInput,
+        responses=RevokeSerializer,
+    )
+    def post(self, request: Request, id: int) -> Response:
+        refuse_unknown(request.data, RevokeInput().fields)
+        result = gift_revoke(
+            id,
+            reason=request.data.get("reason"),
+            actor=_granter(request),
+            idempotency_key=idempotency_key(request),
+        )
+        return Response(RevokeSerializer(result).data)

@@ -73,7 +73,7 @@ def _payment_id(subject: Subject | None) -> int | None:
     return subject.pk if isinstance(subject, Payment) else subject.payment_id
 
 
-def _time(moment: datetime | None) -> str | None:
+def time_json(moment: datetime | None) -> str | None:
     return moment.astimezone(UTC).isoformat().replace("+00:00", "Z") if moment else None
 
 
@@ -92,7 +92,7 @@ def _describe(subject: Subject | None) -> dict[str, Any]:
             "ref_id": subject.ref_id or None,
             "metadata_1": subject.metadata_1,
             "metadata_2": subject.metadata_2,
-            "paid_at": _time(subject.paid_at),
+            "paid_at": time_json(subject.paid_at),
         }
     if isinstance(subject, Refund):
         return {
@@ -114,7 +114,9 @@ def _describe(subject: Subject | None) -> dict[str, Any]:
             "token_plan": subject.token_plan_id,
             "full_plan": subject.full_plan_id,
             "tokens_remaining": subject.tokens_remaining,
-            "start_date": _time(subject.start_date),
-            "end_date": _time(subject.end_date),
+            "start_date": time_json(subject.start_date),
+            "end_date": time_json(subject.end_date),
+            "expires_at": time_json(subject.expires_at),
+            "is_default": subject.is_default,
         }
     return {}

@@ -1,6 +1,8 @@
 """Checks on numbers and text in requests, shared by the REST and Python APIs."""
 
 from collections.abc import Collection, Iterable
+from contextlib import suppress
+from datetime import UTC, datetime
 
 from django.utils.translation import gettext as _
 
@@ -48,3 +50,14 @@ def refuse_unknown(given: Iterable[str], known: Collection[str]) -> None:
             raise InvalidRequest(
                 message % {"known": ", ".join(known)}, code="unknown_field", attr=name[:100]
             )
+
+
+def moment(value: object, attr: str) -> datetime:
+    """In UTC. A time without an offset is refused, since it could be in any zone."""
+    with suppress(ValueError):
+        if isinstance(value, str):
+            value = datetime.fromisoformat(ascii_digits(value[:60]).strip().upper())
+        if isinstance(value, datetime) and value.tzinfo and 1900 <= value.year < 9000:
+            return value.astimezone(UTC)
+    message = _("This must be a time with its offset, such as 2026-03-01T00:00:00Z.")
+    raise InvalidRequest(message, attr=attr)

@@ -17,10 +17,10 @@ from billing.models import (
     PaymentIntent,
     Refund,
     Subscription,
-    SubscriptionStatus,
     WebhookEvent,
     WebhookStatus,
 )
+from billing.models.subscriptions import LIVE_STATUSES
 from billing.services.core.actors import SYSTEM
 from billing.services.core.sweeping import BATCH_SIZE, RetryScheduled, Sweep, SweepRun
 from billing.services.gateway_calls.access import gateway_of, longest_call
@@ -103,8 +103,11 @@ def _as_unknown(error: Exception) -> GatewayUnknown:
 
 def _sweep_expiry(run: SweepRun) -> None:
     now = timezone.now()
-    plans = Subscription.objects.filter(status=SubscriptionStatus.ACTIVE, end_date__lte=now)
-    run.each(plans, lambda subscription: summary_update(subscription.customer_id))
+    # The default plan waits for its customer's next visit, so that idle customers cost nothing.
+    due = Subscription.objects.filter(
+        status__in=LIVE_STATUSES, is_default=False, expires_at__lte=now
+    )
+    run.each(due, lambda subscription: summary_update(subscription.customer_id))
     holds = Hold.objects.filter(status=HoldStatus.OPEN, expires_at__lte=now)
     run.each(holds, lambda hold: summary_update(hold.customer_id))
     intents = PaymentIntent.objects.filter(status=IntentStatus.PENDING, expires_at__lte=now)

@@ -32,13 +32,13 @@ def wording_of(email: Email) -> Wording | None:
 
 
 def plan_ending_alone(plan: Subscription) -> bool:
-    """Whether it is still running, with no tokens queued behind it."""
+    """Whether it is still running, with no lasting tokens queued behind it."""
     queued = Subscription.objects.filter(
-        customer_id=plan.customer_id, status=SubscriptionStatus.QUEUED
+        customer_id=plan.customer_id, status=SubscriptionStatus.QUEUED, is_default=False
     )
     if plan.status != SubscriptionStatus.ACTIVE or plan.end_date is None:
         return False
-    return timezone.now() < plan.end_date and all(s.is_empty for s in queued)
+    return timezone.now() < plan.end_date and all(s.is_empty or s.expires_at for s in queued)
 
 
 def _receipt(email: Email) -> Wording:
@@ -96,9 +96,13 @@ def _low_balance(email: Email) -> Wording | None:
     tokens = summary.tokens_available + summary.tokens_held
     if not email.customer.is_enabled or tokens > setting("BILLING_LOW_BALANCE_TOKENS"):
         return None
+    advice = _("Add tokens to carry on without a break.")
+    if (plan := summary.running_plan) and plan.next_refill_at:
+        advice = _("Your plan brings new tokens on %(date)s. Add tokens if you need more sooner.")
+        advice %= {"date": day(plan.next_refill_at)}
     return Wording(
         _("Your tokens are running low"),
-        [_("Add tokens to carry on without a break.")],
+        [advice],
         _("Buy tokens"),
         _shop_url(None),
         ((_("Tokens left"), quantity(tokens)),),

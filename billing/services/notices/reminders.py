@@ -15,7 +15,7 @@ from billing.services.notices.emails import email_queue
 
 def reminder_set(customer_pk: int) -> None:
     plan = Subscription.objects.filter(
-        customer_id=customer_pk, status=SubscriptionStatus.ACTIVE
+        customer_id=customer_pk, status=SubscriptionStatus.ACTIVE, is_default=False
     ).first()
     if plan is None or plan.start_date is None or plan.end_date is None:
         return

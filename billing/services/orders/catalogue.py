@@ -10,9 +10,8 @@ from billing.services.tokens.plans import PLAN_MODELS
 
 
 def plans_on_sale(plan_type: PlanType) -> list[Plan]:
-    return list(
-        PLAN_MODELS[plan_type].objects.filter(is_active=True).prefetch_related("other_prices")
-    )
+    plans = PLAN_MODELS[plan_type].objects.filter(is_active=True).prefetch_related("other_prices")
+    return [plan for plan in plans if plan.is_for_sale]
 
 
 def currency_choose(plans: Sequence[Plan], accepted: Iterable[str]) -> str:

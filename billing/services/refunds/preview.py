@@ -34,8 +34,8 @@ def refund_preview(payment: Payment, amount_minor: int | None = None) -> RefundP
     for purchase in purchases if amount_minor else ():
         share = token_share(purchase.tokens_included, total_minor(refunds) + amount_minor, payment)
         owed = share - purchase.tokens_to_revoke
-        to_take += min(owed, purchase.tokens_remaining)
-        shortfall += max(owed - purchase.tokens_remaining, 0)
+        to_take += min(owed, _unused(purchase))
+        shortfall += max(owed - _unused(purchase), 0)
     spends = LedgerEntry.objects.filter(subscription__in=purchases, kind=EntryKind.SPEND)
     return RefundPreview(
         refundable=Money(left_minor, payment.currency),
@@ -44,15 +44,19 @@ def refund_preview(payment: Payment, amount_minor: int | None = None) -> RefundP
         is_cart=len(purchases) > 1,
         tokens_granted=sum(purchase.tokens_included for purchase in purchases),
         tokens_spent=-spends.aggregate(tokens=Sum("amount", default=0))["tokens"],
-        tokens_remaining=sum(purchase.tokens_remaining for purchase in purchases),
+        tokens_remaining=sum(_unused(purchase) for purchase in purchases),
         tokens_to_take=to_take,
         tokens_shortfall=shortfall,
     )
 
 
+def _unused(purchase: Subscription) -> int:
+    return purchase.tokens_remaining + purchase.tokens_to_come
+
+
 def _unused_minor(payment: Payment, purchases: list[Subscription]) -> int:
     """A refund takes the same share of every line of a cart, so the most used line sets it."""
     return min(
-        (payment.amount_minor * p.tokens_remaining // p.tokens_included for p in purchases),
+        (payment.amount_minor * _unused(p) // p.tokens_included for p in purchases),
         default=payment.amount_minor,
     )

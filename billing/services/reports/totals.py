@@ -69,7 +69,7 @@ def _update_batch() -> bool:
     if not has_more:
         days = _days_changed(state.payments_counted_until)
         state.payments_counted_until, state.updated_at = horizon, began
-        active = Subscription.objects.filter(status="active")
+        active = Subscription.objects.filter(status="active", is_default=False)
         state.active_full_plans = active.filter(plan_type=PlanType.FULL).count()
         state.active_packs = active.filter(plan_type=PlanType.PACK).count()
     totals = [total for day in days for total in _add_up(day)]

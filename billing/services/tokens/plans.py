@@ -22,7 +22,10 @@ def plans_get(
         if plan_id not in found:
             message = _("There is no plan with the id %(id)d.") % {"id": plan_id}
             raise InvalidRequest(message, code="plan_not_found", attr=attr)
-        if not (retired or found[plan_id].is_active):
+        if getattr(found[plan_id], "is_default", False):
+            message = _("The default plan is free. It cannot be bought or granted.")
+            raise InvalidRequest(message, code="plan_is_default", attr=attr)
+        if not (retired or found[plan_id].is_for_sale):
             message = _("The plan with the id %(id)d is no longer on sale.") % {"id": plan_id}
             raise InvalidRequest(message, code="plan_retired", attr=attr)
     return [found[plan_id] for plan_id in ids]

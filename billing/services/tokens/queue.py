@@ -1,14 +1,21 @@
-"""The rules of a customer's queue, as functions that change nothing."""
+"""The rules of a customer's queue, as functions that change nothing.
 
-from collections.abc import Iterable
+The default plan is outside the queue.
+"""
+
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 from billing.models import Subscription, SubscriptionStatus
 
 
+def _with_status(subscriptions: Iterable[Subscription], status: str) -> Iterator[Subscription]:
+    return (s for s in subscriptions if s.status == status and not s.is_default)
+
+
 def active_of(subscriptions: Iterable[Subscription]) -> Subscription | None:
-    return next((s for s in subscriptions if s.status == SubscriptionStatus.ACTIVE), None)
+    return next(_with_status(subscriptions, SubscriptionStatus.ACTIVE), None)
 
 
 def queue_of(subscriptions: Iterable[Subscription]) -> list[Subscription]:
@@ -18,29 +25,19 @@ def queue_of(subscriptions: Iterable[Subscription]) -> list[Subscription]:
         rank = (False, False) if s.is_pack else (s.is_empty, s.is_gift)
         return (s.refund_pending, s.is_pack, *rank, s.queue_position, s.pk or 0)
 
-    return sorted((s for s in subscriptions if s.status == SubscriptionStatus.QUEUED), key=order)
+    return sorted(_with_status(subscriptions, SubscriptionStatus.QUEUED), key=order)
 
 
 def startable(subscriptions: Iterable[Subscription]) -> list[Subscription]:
     return [s for s in queue_of(subscriptions) if not s.refund_pending]
 
 
-def spend_order(subscriptions: list[Subscription]) -> list[Subscription]:
-    """The active one, then the full plan that follows an active pack, then the queued packs."""
+def follower_of(subscriptions: list[Subscription]) -> Subscription | None:
+    """The full plan that is next after an active pack. Its tokens can be spent already."""
     active = active_of(subscriptions)
-    if active is None:
-        return []
-    waiting = startable(subscriptions)
-    follower = [s for s in waiting[:1] if active.is_pack and not s.is_pack]
-    return [active, *follower, *(s for s in waiting if s.is_pack)]
-
-
-def tokens_available(subscriptions: list[Subscription]) -> int:
-    return sum(s.tokens_remaining for s in spend_order(subscriptions))
-
-
-def is_over(subscription: Subscription | None, now: datetime) -> bool:
-    return bool(subscription and subscription.end_date and subscription.end_date <= now)
+    if active is None or not active.is_pack:
+        return None
+    return next(iter(startable(s for s in subscriptions if not s.is_pack)), None)
 
 
 def gives_way_to_purchase(subscriptions: list[Subscription]) -> bool:
@@ -50,10 +47,11 @@ def gives_way_to_purchase(subscriptions: list[Subscription]) -> bool:
         return True
     if not active.is_pack:
         return not active.tokens_remaining
-    # The plan after a pack can be spent too, but holds may have taken all of that one as well.
-    follower = startable(subscriptions)[:1]
-    is_held = any(s.tokens_held and not (s.is_pack or s.is_gift) for s in follower)
-    return is_held and not tokens_available(subscriptions)
+    # The plan after a pack can be spent too, but that one may have no free tokens either.
+    follower = follower_of(subscriptions)
+    if follower is None or follower.is_gift or follower.is_empty:
+        return False
+    return not any(s.tokens_remaining for s in subscriptions if s.is_pack or s is follower)
 
 
 def paid_plans_waiting(subscriptions: Iterable[Subscription]) -> list[Subscription]:
@@ -80,7 +78,8 @@ def is_ready_to_start(plan: Subscription, subscriptions: list[Subscription]) -> 
     """A full plan that is not being refunded, and is not empty while another has tokens."""
     if plan.is_pack or not plan.is_live or plan.refund_pending:
         return False
-    return not plan.is_empty or all(s.is_pack or s.is_empty for s in subscriptions if s.is_live)
+    others = (s for s in subscriptions if s.is_live and not (s.is_pack or s.is_default))
+    return not plan.is_empty or all(s.is_empty for s in others)
 
 
 def can_start_now(plan: Subscription, subscriptions: list[Subscription]) -> bool:

@@ -1,8 +1,9 @@
 """Starting, pausing and ending a locked customer's subscriptions. No tokens move here."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
-from billing.models import EventType, Subscription
+from billing.models import EventType, Refund, Subscription
 from billing.models import SubscriptionStatus as Status
 from billing.services.core.events import EventRecorder
 from billing.services.tokens import queue
@@ -36,18 +37,18 @@ class QueueMoves:
         else:
             self.join_first(pack)
 
-    def set_aside(self, active: Subscription) -> None:
+    def set_aside(self, active: Subscription, at: datetime | None = None) -> None:
         """It waits first in line, and keeps its tokens and days."""
-        self.stop_clock(active)
+        self.stop_clock(active, at)
         self.join_first(active)
 
-    def stop_clock(self, subscription: Subscription) -> None:
+    def stop_clock(self, subscription: Subscription, at: datetime | None = None) -> None:
         if subscription.status == Status.ACTIVE and subscription.end_date:
-            subscription.time_left = subscription.end_date - self._now
+            subscription.time_left = subscription.end_date - (at or self._now)
 
     def start(self, subscription: Subscription, at: datetime | None = None) -> None:
         if active := self.active:
-            self.set_aside(active)
+            self.set_aside(active, at)
         subscription.status = Status.ACTIVE
         subscription.start_date = at = at or self._now
         time_left = subscription.time_left
@@ -67,13 +68,28 @@ class QueueMoves:
             self.start(waiting[0])
 
     def start_plan_after_pack(self) -> None:
-        active, waiting = self.active, queue.startable(self._subscriptions)
-        if active and active.is_pack and waiting and not waiting[0].is_pack:
-            self.start(waiting[0])
+        if follower := queue.follower_of(self._subscriptions):
+            self.start(follower)
+
+    def reopen(self, subscription: Subscription, share: int, undone: Sequence[Refund]) -> None:
+        """Bring back what ended while its money was away, with the days that it had."""
+        started, ended = subscription.start_date, subscription.end_date
+        if subscription.status == Status.REFUNDED:
+            if subscription.is_pack:
+                subscription.status = Status.USED_UP
+            else:
+                self.join_first(subscription)
+        elif subscription.status == Status.EXPIRED and started and ended:
+            # Not only the one that fails now: a later refund may have kept an earlier one's tokens.
+            sent = [r.created_at for r in undone if r.closed_at and r.closed_at >= ended]
+            if subscription.tokens_revoked > share and sent and min(sent) < ended:
+                subscription.time_left = ended - max(started, min(sent))
+                self.join_first(subscription)
 
     def end(self, subscription: Subscription, status: Status, at: datetime | None = None) -> None:
         subscription.status, subscription.end_date = status, at or self._now
-        self._events.record(EventType.SUBSCRIPTION_ENDED, subscription)
+        if not subscription.is_default:
+            self._events.record(EventType.SUBSCRIPTION_ENDED, subscription)
 
     def advance(self, at: datetime | None = None) -> None:
         """Start the next in line if nothing runs, or if it has tokens and the running plan none."""

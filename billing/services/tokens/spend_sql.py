@@ -2,7 +2,7 @@
 
 It handles only a spend that lowers one subscription and changes nothing else. Anything more is
 declined, with nothing written, and left to the locked path in `spending`: a subscription running
-out, a spend across several, a plan or a hold past its time, a key already used, a balance turning
+out, a spend across several, anything that has fallen due, a key already used, a balance turning
 low, and every refusal.
 
 It skips the customer's lock and locks the one row it changes. The locked path locks all of a
@@ -22,8 +22,10 @@ from django.utils import timezone
 
 from billing.conf import setting
 from billing.models import Customer
+from billing.models.subscriptions import SpendRank
 from billing.services.core.actors import Actor
 from billing.services.customers.identity import CustomerRef, users_can_be_hidden
+from billing.services.tokens import default_plan, spend_order
 from billing.services.tokens.batch_keys import RANGE_END
 from billing.services.tokens.spend_requests import SpendRequest
 
@@ -38,40 +40,31 @@ logger = logging.getLogger(__name__)
 
 # $1 is the time, $2 the low-balance line, and $3 and $4 are the actor's caller and label.
 
-# The row that a customer's next token comes from, by the rules of `queue.spend_order`.
-# `elsewhere` is what their other rows could give, and `must_keep` the least this one may be left
-# with. The smallest array is the head of the queue, found without a sort.
+# The row that a customer's next token comes from, as `spend_order` has marked it. `elsewhere` is
+# what their other rows could give, and `must_keep` the least this one may be left with.
 _SOURCE = """
-SELECT customer.id AS customer_id, customer.user_id, source.id, source.status, source.elsewhere,
-greatest(
-    1, CASE WHEN NOT customer.low_balance_noted
-        THEN $2::bigint + 1 - source.elsewhere - customer.tokens_held END
-) AS must_keep
+SELECT customer.id AS customer_id, customer.user_id, source.id, source.spend_rank,
+    live.available - source.tokens_remaining AS elsewhere,
+    greatest(1, CASE WHEN NOT customer.low_balance_noted THEN
+        $2::bigint + 1 - live.available + source.tokens_remaining - customer.tokens_held
+    END) AS must_keep
 FROM billing_customer customer
-JOIN billing_subscription active ON active.customer_id = customer.id
 CROSS JOIN LATERAL (
-    SELECT
-        sum(tokens_remaining) FILTER (WHERE plan_type = 'token_plan')::bigint AS packed,
-        min(ARRAY[queue_position, id, tokens_remaining])
-            FILTER (WHERE plan_type = 'token_plan' AND tokens_remaining > 0) AS pack,
-        min(ARRAY[(payment_id IS NULL)::int, queue_position, id, tokens_remaining]) FILTER (
-            WHERE plan_type = 'full_plan' AND tokens_remaining + tokens_held > 0
-                AND tokens_to_revoke < tokens_included
-        ) AS plan
-    FROM billing_subscription WHERE customer_id = customer.id AND status = 'queued'
-) queue
+    SELECT sum(tokens_remaining) FILTER (WHERE spend_rank IS NOT NULL)::bigint AS available,
+        min(expires_at) AS due_at,
+        bool_or(status = 'active' AND plan_type = 'full_plan') AS has_plan
+    FROM billing_subscription WHERE customer_id = customer.id AND status IN ('active', 'queued')
+) live
 CROSS JOIN LATERAL (
-    SELECT
-        CASE WHEN active.tokens_remaining > 0 THEN active.id
-            WHEN queue.plan IS NULL THEN queue.pack[2] END AS id,
-        CASE WHEN active.tokens_remaining > 0 THEN 'active' ELSE 'queued' END AS status,
-        coalesce(queue.packed, 0) + CASE
-            WHEN active.tokens_remaining = 0 THEN -queue.pack[3]
-            WHEN active.plan_type = 'token_plan' THEN coalesce(queue.plan[4], 0)
-            ELSE 0 END AS elsewhere
+    SELECT id, spend_rank, tokens_remaining FROM billing_subscription
+    WHERE customer_id = customer.id AND status IN ('active', 'queued')
+        AND spend_rank IS NOT NULL AND tokens_remaining > 0
+    ORDER BY {spend_order} LIMIT 1
 ) source
-WHERE customer.{column} = {value} AND customer.is_active AND active.status = 'active'
-    AND (active.end_date IS NULL OR active.end_date > $1::timestamptz)
+WHERE customer.{column} = {value} AND customer.is_active AND source.spend_rank <> {follower}
+    AND (live.due_at IS NULL OR live.due_at > $1::timestamptz)
+    AND (live.has_plan OR NOT EXISTS (SELECT FROM billing_fullplan WHERE is_default AND is_active)
+        OR (customer.user_id IS NOT NULL AND NOT {user_is_verified}))
     AND (customer.tokens_held = 0 OR (
         SELECT min(expires_at) FROM billing_hold WHERE customer_id = customer.id AND status = 'open'
     ) > $1::timestamptz)
@@ -98,7 +91,7 @@ _ONE = """
 WITH source AS MATERIALIZED ({source}), spent AS (
     UPDATE billing_subscription target SET tokens_remaining = tokens_remaining - $6::bigint
     FROM source
-    WHERE target.id = source.id AND target.status = source.status
+    WHERE target.id = source.id AND target.spend_rank = source.spend_rank
         AND target.tokens_remaining - $6::bigint >= source.must_keep
         AND NOT EXISTS (
             SELECT FROM billing_idempotencykey
@@ -137,7 +130,7 @@ WITH items AS MATERIALIZED (
     SELECT source.turn, source.total, source.customer_id, source.id, source.elsewhere,
         target.tokens_remaining
     FROM source JOIN billing_subscription target ON target.id = source.id
-    WHERE target.status = source.status
+    WHERE target.spend_rank = source.spend_rank
         AND target.tokens_remaining - source.total >= source.must_keep
         AND source.turn NOT IN (SELECT turn FROM repeated)
     ORDER BY source.user_id, source.customer_id FOR NO KEY UPDATE OF target
@@ -231,17 +224,19 @@ def _field(column: str) -> Any:
 
 @cache
 def _user_is_active_sql() -> str | None:
-    """None where only Python can tell: `is_active` is computed, or the manager hides some users."""
+    return None if users_can_be_hidden() else _user_flag_sql("is_active")
+
+
+def _user_flag_sql(name: str) -> str | None:
+    """True for a user model without that flag. None if it is computed, so only Python can tell."""
     model = get_user_model()
-    if users_can_be_hidden():
-        return None
     for field in model._meta.concrete_fields:
-        if field.name == "is_active" and field.get_internal_type() == "BooleanField":
+        if field.name == name and field.get_internal_type() == "BooleanField":
             owner = field.model._meta
             names = (field.column, owner.db_table, owner.pk.column)
-            column, table, key = (connection.ops.quote_name(str(name)) for name in names)
+            column, table, key = (connection.ops.quote_name(str(part)) for part in names)
             return f"(SELECT u.{column} FROM {table} u WHERE u.{key} = customer.user_id)"
-    return "true" if getattr(model, "is_active", True) is True else None
+    return "true" if getattr(model, name, True) is True else None
 
 
 @cache
@@ -249,7 +244,12 @@ def _statement(template: str, column: str, value: str) -> str:
     field = _field(column)
     id_type = field.cast_db_type(connection) if field.is_relation else field.rel_db_type(connection)
     source = _SOURCE.format(
-        column=column, value=value.format(id_type=id_type), user_is_active=_user_is_active_sql()
+        column=column,
+        value=value.format(id_type=id_type),
+        user_is_active=_user_is_active_sql(),
+        user_is_verified=_user_flag_sql(default_plan.VERIFIED) or "true",
+        spend_order=", ".join(spend_order.COLUMNS),
+        follower=SpendRank.FOLLOWER.value,
     )
     return template.format(source=source, record=_RECORD, id_type=id_type)
 

@@ -5,7 +5,6 @@ from datetime import datetime
 from typing import Any
 
 from billing.models import Customer
-from billing.services.tokens import queue
 from billing.services.tokens.subscriptions import summary_get
 
 MAX_BALANCES = 50
@@ -63,25 +62,26 @@ def customer_details(customer: Customer) -> CustomerDetails:
 
 def customer_state(customer: Customer) -> CustomerState:
     summary = summary_get(customer.pk)
-    active, plan = summary.active, None
-    if active and not active.is_pack:
+    plan, features = None, {}
+    if running := summary.running_plan:
         plan = PlanState(
-            id=active.full_plan_id,
-            name=active.name,
-            is_default=False,
-            subscription_id=active.pk,
-            ends_at=active.end_date,
-            next_refill_at=None,
+            id=running.full_plan_id,
+            name=running.name,
+            is_default=running.is_default,
+            subscription_id=running.pk,
+            ends_at=None if running.is_default else running.end_date,
+            next_refill_at=running.next_refill_at,
         )
-    spendable = [s for s in queue.spend_order(summary.live) if s.tokens_remaining]
+        features = running.full_plan.features if running.full_plan else {}
+    spendable = [s for s in summary.spendable if s.tokens_remaining]
     return CustomerState(
         **vars(customer_details(customer)),
         plan=plan,
-        features={},
+        features=features,
         tokens_available=summary.tokens_available,
         tokens_held=summary.tokens_held,
         balances=[
-            BalanceState(s.pk, s.name, s.tokens_remaining, s.end_date)
+            BalanceState(s.pk, s.name, s.tokens_remaining, s.expires_at)
             for s in spendable[:MAX_BALANCES]
         ],
     )

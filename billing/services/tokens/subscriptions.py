@@ -3,17 +3,17 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from django.db.models import Subquery
+from django.db.models import Exists, Subquery
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from billing.errors import Conflict, NotFound
-from billing.models import Customer, Hold, HoldStatus, Subscription, SubscriptionStatus
+from billing.models import Customer, Hold, HoldStatus, Subscription
 from billing.models.subscriptions import LIVE_STATUSES
 from billing.services.core.actors import SYSTEM, Actor
 from billing.services.core.idempotency import IdempotentRequest
 from billing.services.core.transaction import customer_transaction
-from billing.services.tokens import queue
+from billing.services.tokens import default_plan, queue, spend_order
 from billing.services.tokens.account import TokenAccount
 
 
@@ -34,20 +34,40 @@ class SubscriptionSummary:
 
     @property
     def tokens_available(self) -> int:
-        return queue.tokens_available(self.live)
+        return spend_order.tokens_available(self.live)
+
+    @property
+    def spendable(self) -> list[Subscription]:
+        return spend_order.spendable(self.live)
+
+    @property
+    def running_plan(self) -> Subscription | None:
+        return default_plan.running_plan(self.live)
 
 
 def summary_get(customer_pk: int) -> SubscriptionSummary:
-    """Takes no lock unless a plan or a hold has run out and has to be closed first."""
+    """Takes no lock unless something has fallen due: an end, a refill or the default plan."""
+    customer = Customer.objects.filter(pk=customer_pk)
+    has_default = Exists(default_plan.default_plans())
     # In one statement, or tokens moving into a hold meanwhile would count as both free and held.
-    held_by_customer = Customer.objects.filter(pk=customer_pk).values_list("tokens_held", flat=True)
-    subscriptions = Subscription.objects.filter(customer_id=customer_pk, status__in=LIVE_STATUSES)
-    live = list(subscriptions.annotate(all_held=Subquery(held_by_customer)))
-    held = live[0].all_held if live else held_by_customer.get()
-    now = timezone.now()
-    if queue.is_over(queue.active_of(live), now) or (held and _has_overdue_hold(customer_pk, now)):
+    live = list(
+        Subscription.objects.filter(customer_id=customer_pk, status__in=LIVE_STATUSES).annotate(
+            all_held=Subquery(customer.values("tokens_held")), has_default=has_default
+        )
+    )
+    if live:
+        held, default_exists = live[0].all_held, live[0].has_default
+    else:
+        held, default_exists = customer.values_list("tokens_held", has_default).get()
+    summary, now = SubscriptionSummary(list(live), held), timezone.now()
+    may_lack_default = default_exists and not summary.running_plan
+    if (
+        any(s.expires_at and s.expires_at <= now for s in live)
+        or (held and _has_overdue_hold(customer_pk, now))
+        or (may_lack_default and default_plan.default_plan_of(customer.get()))
+    ):
         return summary_update(customer_pk)
-    return SubscriptionSummary(list(live), held)
+    return summary
 
 
 def _has_overdue_hold(customer_pk: int, now: datetime) -> bool:
@@ -56,7 +76,7 @@ def _has_overdue_hold(customer_pk: int, now: datetime) -> bool:
 
 
 def summary_update(customer_pk: int) -> SubscriptionSummary:
-    """Close the plans and holds that have run out."""
+    """Do what has fallen due."""
     with customer_transaction(customer_pk, SYSTEM) as tx:
         account = tx.load(TokenAccount)
         return SubscriptionSummary(account.live, account.held)
@@ -77,7 +97,7 @@ def subscription_start_now(
             subscription = account.get(subscription_id)
         except Subscription.DoesNotExist:
             raise NotFound(_("There is no such subscription.")) from None
-        if subscription.is_pack or subscription.status != SubscriptionStatus.ACTIVE:
+        if subscription.is_pack or subscription is not queue.active_of(account.live):
             _require_startable(subscription, account.live)
             account.start_now(subscription)
         idempotent.remember({"subscription": subscription_id})
@@ -91,7 +111,7 @@ def already_displaced() -> Conflict:
 
 
 def _require_startable(subscription: Subscription, live: list[Subscription]) -> None:
-    if subscription.is_pack or not subscription.is_live:
+    if subscription.is_pack or subscription.is_default or not subscription.is_live:
         raise Conflict(_("Only a queued full plan can be started now."), code="not_startable")
     if not queue.is_ready_to_start(subscription, live):
         message = _("This plan has no tokens, so it cannot be started now.")

@@ -31,14 +31,25 @@ def _deliveries() -> Iterator[Rule]:
         intent__payments=OuterRef("payment_id"),
         plan_type=OuterRef("plan_type"),
         tokens_included=OuterRef("tokens_included"),
+        periods=OuterRef("periods"),
+        rollover_limit=OuterRef("rollover_limit"),
     ).filter(Q(duration_days=OuterRef("duration_days")) | Q(plan_type="token_plan"))
     yield Rule(
         rows.exclude(payment=None, item=None).annotate(lines=count(line)).filter(lines=0),
         "is not what item {item_id} of payment {payment_id} ordered",
     )
     yield Rule(
-        rows.filter(Q(tokens_to_revoke__gt=0) | Q(status="refunded"), payment=None),
+        # A gift is taken back whole, or not at all.
+        rows.filter(
+            Q(tokens_to_revoke__gt=0, tokens_to_revoke__lt=F("tokens_included"))
+            | Q(status="refunded"),
+            payment=None,
+        ),
         "is marked as refunded, but was never paid for",
+    )
+    yield Rule(
+        bought.filter(Q(status="revoked") | Q(plan_type="token_plan", expires_at__isnull=False)),
+        "was paid for, but is {status} and expires at {expires_at} like a gift",
     )
     shares = bought.annotate(
         payment_status=Subquery(payment.values("status")),

@@ -1,6 +1,9 @@
 """What must hold between the ledger, subscriptions, holds and customers."""
 
+import math
 from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
 
 from django.db.models import F, OuterRef, Q
 
@@ -10,7 +13,15 @@ from billing.services.reports.audit.rules import Rule, count, total
 
 
 def rules() -> list[Rule]:
-    return [*_entries(), *_balances(), *_queues(), *_holds(), *_customers()]
+    return [
+        *_entries(),
+        *_balances(),
+        *_spend_marks(),
+        *_default_plan(),
+        *_queues(),
+        *_holds(),
+        *_customers(),
+    ]
 
 
 def _entries() -> Iterator[Rule]:
@@ -41,12 +52,20 @@ def _balances() -> Iterator[Rule]:
         "has {tokens_remaining} tokens, but its ledger sums to {summed}",
     )
     yield Rule(
-        rows.annotate(given=total(given, "amount")).exclude(given=F("tokens_included")),
-        "includes {tokens_included} tokens, but its ledger grants {given}",
+        rows.annotate(given=total(given, "amount")).exclude(
+            given=F("tokens_included") - F("tokens_to_come") - F("tokens_cancelled")
+        ),
+        "includes {tokens_included} tokens, but its ledger grants {given},"
+        " with {tokens_to_come} to come and {tokens_cancelled} cancelled",
+    )
+    yield Rule(
+        rows.annotate(given=total(given, "amount")).filter(periods__gt=1),
+        "has begun {periods_begun} of {periods} periods, but its ledger grants {given}",
+        _is_off_schedule,
     )
     yield Rule(
         rows.annotate(taken=-total(entries.filter(kind="revocation"), "amount")).exclude(
-            taken=F("tokens_revoked")
+            taken=F("tokens_revoked") - F("tokens_cancelled")
         ),
         "shows {tokens_revoked} tokens revoked, but its ledger revokes {taken}",
     )
@@ -57,7 +76,9 @@ def _balances() -> Iterator[Rule]:
         "shows {tokens_held} tokens held, but open holds took {held} from it",
     )
     yield Rule(
-        rows.filter(tokens_revoked__lt=F("tokens_to_revoke"), tokens_remaining__gt=0),
+        rows.filter(tokens_revoked__lt=F("tokens_to_revoke")).exclude(
+            tokens_remaining=0, tokens_to_come=0
+        ),
         "keeps {tokens_remaining} tokens, with {tokens_revoked} of {tokens_to_revoke} revoked",
     )
     yield Rule(
@@ -66,8 +87,56 @@ def _balances() -> Iterator[Rule]:
     )
 
 
-def _queues() -> Iterator[Rule]:
+def _is_off_schedule(row: Any) -> bool:
+    """Each period that has begun brought its part, as far as a refund had not cancelled it."""
+    due = math.ceil(Fraction(row.tokens_included * row.periods_begun, row.periods))
+    return bool(row.given > due or (row.given < due and row.tokens_to_come))
+
+
+def _spend_marks() -> Iterator[Rule]:
     rows = Subscription.objects.all()
+    top_up = Q(status="queued", plan_type="token_plan")
+    yield Rule(
+        rows.filter(Q(status="active") | top_up, spend_rank=None),
+        "is {status}, but is not marked as spendable",
+    )
+    packs = rows.filter(customer=OuterRef("customer"), status="active", plan_type="token_plan")
+    yield Rule(
+        rows.filter(spend_rank__isnull=False)
+        .annotate(active_packs=count(packs))
+        .exclude(
+            Q(status="active") | top_up | Q(status="queued", is_default=False, active_packs=1)
+        ),
+        "is {status}, but is marked as spendable",
+    )
+    running = rows.filter(status="active", plan_type="full_plan")
+    yield Rule(
+        running.filter(Q(expires_at=None) | Q(expires_at__gt=F("end_date"))),
+        "runs until {end_date}, but its tokens expire at {expires_at}",
+    )
+
+
+def _default_plan() -> Iterator[Rule]:
+    rows = Subscription.objects.filter(is_default=True)
+    own = Subscription.objects.filter(customer=OuterRef("customer"))
+    earlier = own.filter(
+        is_default=True, pk__lt=OuterRef("pk"), end_date__gt=OuterRef("created_at")
+    )
+    yield Rule(
+        rows.annotate(overlaps=count(earlier)).filter(overlaps__gt=0),
+        "gave the default plan's tokens while an earlier stretch was still running",
+    )
+    others = own.filter(status="active", plan_type="full_plan", is_default=False)
+    yield Rule(
+        rows.annotate(others=count(others)).filter(
+            Q(status="active", others__gt=0) | Q(status="queued", others=0)
+        ),
+        "is the default plan and {status}, with {others} other full plans running",
+    )
+
+
+def _queues() -> Iterator[Rule]:
+    rows = Subscription.objects.filter(is_default=False)
     packs, plans = rows.filter(plan_type="token_plan"), rows.filter(plan_type="full_plan")
     active = rows.filter(customer=OuterRef("customer"), status="active")
     live = Q(status__in=LIVE_STATUSES)
@@ -83,8 +152,10 @@ def _queues() -> Iterator[Rule]:
         packs.filter(live, tokens_remaining=0, tokens_held=0), "is an empty pack, yet {status}"
     )
     yield Rule(
-        packs.exclude(status__in=(*LIVE_STATUSES, "used_up", "refunded"))
-        | plans.exclude(status__in=(*LIVE_STATUSES, "expired", "refunded")),
+        packs.exclude(status__in=(*LIVE_STATUSES, "used_up", "refunded", "revoked")).exclude(
+            status="expired", expires_at__isnull=False
+        )
+        | plans.exclude(status__in=(*LIVE_STATUSES, "expired", "refunded", "revoked")),
         "a {plan_type} cannot be {status}",
     )
     yield Rule(
