@@ -141,6 +141,15 @@ def edit_login(page, **changes):
     page.evaluate("login => { localStorage['tokentill.login'] = login }", login)
 
 
+READ_STORAGE_LATE = """() => {
+  const { getItem } = Storage.prototype;
+  const before = { ...localStorage };
+  Storage.prototype.getItem = (name) => before[name] ?? null;
+  const catchUp = () => setTimeout(() => (Storage.prototype.getItem = getItem), 300);
+  addEventListener("storage", catchUp, { once: true });
+}"""
+
+
 def test_two_tabs_share_one_token_refresh_and_one_sign_out(customer, page):
     other = page.context.new_page()
     other.goto(f"{customer.url}/#/plans")
@@ -157,9 +166,14 @@ def test_two_tabs_share_one_token_refresh_and_one_sign_out(customer, page):
         expect(tab.locator("main[inert]")).to_be_attached()
     wait_until(lambda: page.wait_for_timeout(100) or held)
     assert len(held) == 1
+
+    # A released lock may reach a tab before the other tab's write does. Here it always would.
+    waiting = other if held[0].request.frame.page is page else page
+    waiting.evaluate(READ_STORAGE_LATE)
     held[0].continue_()
     for tab in (page, other):
         expect(tab.locator(".balance")).to_be_visible()
+    assert len(held) == 1
 
     customer.button("Sign out").click()
     expect(other.get_by_role("heading", name="Welcome back")).to_be_visible()

@@ -7,6 +7,7 @@ import { language, t } from "./text.js";
 const TIMEOUT_MS = 60_000;
 const RENEW_EARLY_MS = 30_000;
 const OTHER_TAB_MS = 1000;
+const KEEP_LOCK_MS = 10_000;
 
 export class ApiError extends Error {
   /** `status` is 0 when no answer came, so the request may or may not have been carried out. */
@@ -33,6 +34,7 @@ export async function callPublic(path, { body, method, key, access, code } = {})
     signal: AbortSignal.timeout(TIMEOUT_MS),
   }).catch(() => null);
   if (!response) throw new ApiError(0);
+  if (response.status === 204) return null;
   const reply = await response.json().catch(() => null);
   if (!response.ok) throw new ApiError(response.status, reply?.errors);
   if (!reply) throw new ApiError(0);
@@ -67,7 +69,21 @@ export async function signOut() {
   await callPublic("/accounts/logout/", { body: { refresh: login.refresh } }).catch(() => {});
 }
 
-/** A refresh token works once, so callers and tabs take turns, and the later use the new pair. */
+/** Resolves to false if `name` is locked. After `work` the lock is kept for a while, because a
+ * released lock reaches another tab sooner than a write to storage does. */
+function tryAlone(name, work) {
+  if (!navigator.locks) return work().then(() => true);
+  return new Promise((resolve, reject) => {
+    navigator.locks.request(name, { ifAvailable: true }, async (lock) => {
+      if (!lock) return resolve(false);
+      await work();
+      resolve(true);
+      await sleep(KEEP_LOCK_MS);
+    }).catch(reject);
+  });
+}
+
+/** A refresh token works once, so one caller sends it, and other callers and tabs wait for the new pair. */
 async function renew(stale) {
   const isCurrent = () => stale && recall("login")?.refresh === stale.refresh;
   const rotate = async () => {
@@ -78,12 +94,12 @@ async function renew(stale) {
       if (isCurrent()) keepLogin(stale.email, pair);
     } catch (error) {
       if (error.status !== 401) throw error;
-      // Another tab's write can reach this one late, and plain HTTP has no locks at all.
+      // Plain HTTP has no locks, so another tab may have sent the token just now.
       await sleep(OTHER_TAB_MS);
       if (isCurrent()) remember("login", null);
     }
   };
-  await (navigator.locks?.request("tokentill.login", rotate) ?? rotate());
+  while (isCurrent() && !(await tryAlone(`tokentill.${stale.refresh.slice(-16)}`, rotate))) await sleep(50);
   const login = recall("login");
   if (login && login.email === stale?.email) return login;
   dispatchEvent(new Event("loginchange"));
