@@ -15,11 +15,15 @@ from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationFo
 
 from accounts.models import User
 from billing.admin.permissions import ACT_FOR_CUSTOMERS
+from billing.errors import Conflict
+from billing.models import Customer
+from billing.services.erasure.customers import require_nothing_open
 
 # Deleting a row of the blacklist would bring a revoked login back, so staff get no screen for it.
 import_module("rest_framework_simplejwt.token_blacklist.admin")
 admin.site.unregister([Group, BlacklistedToken, OutstandingToken])
 
+ADDRESS = ("email", "email_verified")
 PROFILE = ("language", "first_name", "last_name")
 POWERS = ("is_staff", "is_superuser", "groups", "user_permissions")
 
@@ -33,13 +37,13 @@ class UserAdmin(auth_admin.UserAdmin, ModelAdmin):
     change_password_form = AdminPasswordChangeForm
     ordering = ("-id",)
     list_display = ("email", "id", "language", "is_active", "is_staff", "date_joined")
-    list_filter = ("is_active", "is_staff", "language")
+    list_filter = ("is_active", "is_staff", "email_verified", "language")
     search_fields = ("email", "first_name", "last_name")
     readonly_fields = ("last_login", "date_joined")
     autocomplete_fields = ("groups",)
     filter_horizontal = ()  # Two lists of permissions side by side overflow the page.
     fieldsets = (
-        (None, {"fields": ("email", "password", *PROFILE)}),
+        (None, {"fields": (*ADDRESS, "password", *PROFILE)}),
         (_("Permissions"), {"fields": ("is_active", *POWERS)}),
         (_("Important dates"), {"fields": readonly_fields}),
     )
@@ -48,13 +52,29 @@ class UserAdmin(auth_admin.UserAdmin, ModelAdmin):
     def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
         if obj is None or _may_set_credentials(request):
             return super().get_fieldsets(request, obj)
-        return ((None, {"fields": ("email", *PROFILE)}), *self.fieldsets[1:])
+        return ((None, {"fields": (*ADDRESS, *PROFILE)}), *self.fieldsets[1:])
 
     def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> tuple[str, ...]:
         powers = () if request.user.is_superuser else POWERS
         # Whoever sets the address can ask for a reset link.
-        address = () if obj is None or _may_set_credentials(request) else ("email",)
+        address = () if obj is None or _may_set_credentials(request) else ADDRESS
         return (*self.readonly_fields, *powers, *address)
+
+    def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
+        if "email" in form.changed_data:  # Staff may be giving a stolen account back.
+            obj.pending_email = ""
+        super().save_model(request, obj, form, change)
+
+    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> Any:
+        """Django does not see that the customer is erased too, so the page is told here."""
+        listed, counts, permissions, protected = super().get_deleted_objects(objs, request)
+        for customer in Customer.objects.filter(user__in=objs).select_related("user"):
+            listed.append(f"Customer: {customer}. Their tokens and plans end with no refund.")
+            try:
+                require_nothing_open(customer)
+            except Conflict as refusal:
+                protected.append(f"{customer}: {refusal.detail}")
+        return listed, counts, permissions, protected
 
     def user_change_password(self, request: HttpRequest, id: str, form_url: str = "") -> Any:
         if not _may_set_credentials(request):

@@ -17,7 +17,8 @@ def limit_sign_in(request: HttpRequest | Request, email: str) -> None:
     enforce(request, "sign-in-account", "100/5m", key=canonical_email(email[:300]))
 
 
-def limit_password_change(request: Request) -> None:
+def limit_password_check(request: Request) -> None:
+    """One count for every route on which a stolen access token could guess the password."""
     enforce(request, "password-change", "10/m", key=request.user.pk)
 
 
@@ -28,3 +29,12 @@ def limit_reset(request: Request, email: str) -> None:
 
 def limit_reset_confirmation(request: Request) -> None:
     enforce(request, "reset-confirm", "10/m")
+
+
+def limit_verification_mail(request: Request, email: str) -> None:
+    enforce(request, "verify-mail-account", "10/h", key=request.user.pk)
+    enforce(request, "verify-mail-recipient", "5/h", key=email)
+
+
+def limit_verification(request: Request) -> None:
+    enforce(request, "verify", "10/m")

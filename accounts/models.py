@@ -6,6 +6,7 @@ from django.contrib.auth.base_user import BaseUserManager
 from django.contrib.auth.models import AbstractUser
 from django.db import models
 from django.db.models.functions import Lower
+from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from billing.text import ascii_digits
@@ -39,6 +40,7 @@ class User(AbstractUser):
     email = models.EmailField(_("email address"), unique=True)
     # An account that staff or the seller's code makes is vouched for. Registration says False.
     email_verified = models.BooleanField("e-mail verified", default=True)
+    pending_email = models.EmailField("changing e-mail to", blank=True, editable=False)
     language = models.CharField(_("language"), max_length=8, choices=languages, default="en")
 
     USERNAME_FIELD = "email"
@@ -57,3 +59,20 @@ class User(AbstractUser):
 
     def clean(self) -> None:
         self.email = canonical_email(self.email)
+
+    def set_password(self, raw_password: str | None) -> None:
+        self.pending_email = ""  # Whoever knew the old password may have asked for the change.
+        super().set_password(raw_password)
+
+
+class EndedFamily(models.Model):
+    """A family of refresh tokens, none of which works any more."""
+
+    id = models.CharField(primary_key=True, max_length=255)
+    ended_at = models.DateTimeField(default=timezone.now, db_index=True)
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return self.id

@@ -5,10 +5,17 @@ from drf_spectacular.utils import OpenApiExample, extend_schema_serializer
 from rest_framework import serializers
 
 from accounts.models import User, canonical_email
+from billing.services.core.inputs import refuse_unknown
 
 _SIGN_IN_EXAMPLE = OpenApiExample(
     "Customer", {"email": "customer@example.com", "password": "tokentill-demo"}, request_only=True
 )
+
+
+class StrictSerializer(serializers.Serializer):
+    def to_internal_value(self, data: Any) -> Any:
+        refuse_unknown(data, list(self.fields))
+        return super().to_internal_value(data)
 
 
 class AddressField(serializers.EmailField):
@@ -49,11 +56,14 @@ class RegistrationSerializer(serializers.Serializer):
 
 class AccountSerializer(serializers.ModelSerializer):
     language = LanguageField()
+    pending_email = serializers.CharField(
+        read_only=True, help_text="The address that waits to be confirmed, or empty."
+    )
 
     class Meta:
         model = User
-        fields = ("id", "email", "language", "first_name", "last_name", "is_staff", "date_joined")
-        read_only_fields = ("email", "is_staff", "date_joined")
+        read_only_fields = ("email", "email_verified", "is_staff", "date_joined")
+        fields = ("id", *read_only_fields, "pending_email", "language", "first_name", "last_name")
 
     def update(self, instance: User, validated_data: dict[str, Any]) -> User:
         for name, value in validated_data.items():
@@ -91,6 +101,27 @@ class PasswordResetConfirmSerializer(serializers.Serializer):
     uid = serializers.CharField(max_length=40, help_text="From the e-mailed link.")
     token = serializers.CharField(max_length=100, help_text="From the e-mailed link.")
     new_password = PasswordField()
+
+
+class EmailChangeSerializer(StrictSerializer):
+    email = AddressField()
+    password = PasswordField()
+
+
+class EmailVerifySerializer(StrictSerializer):
+    token = serializers.CharField(max_length=100, help_text="From the e-mailed link.")
+
+
+class EmailResendSerializer(StrictSerializer):
+    pass
+
+
+class VerifiedSerializer(serializers.Serializer):
+    email = serializers.EmailField(help_text="The account's address from now on.")
+
+
+class DeletionSerializer(StrictSerializer):
+    password = PasswordField()
 
 
 class DetailSerializer(serializers.Serializer):

@@ -15,10 +15,11 @@ from rest_framework.response import Response
 from rest_framework.serializers import Serializer
 from rest_framework.views import APIView
 
-from accounts import limits, logins, resets, serializers
+from accounts import addresses, deletion, limits, logins, resets, serializers
 from accounts.models import User
 from billing.api.auth import OneTimeCodeRequired, has_authenticator, one_time_code_accept
 from billing.api.base import OTP_CODE
+from billing.errors import Conflict, Forbidden
 
 
 def _read(request: Request, serializer_class: type[Serializer]) -> dict[str, Any]:
@@ -38,6 +39,16 @@ def _set_password(user: User, password: str, field: str) -> None:
 def _passes_second_step(request: Request, user: User) -> bool:
     """Asked last, so that a request refused for another reason does not use up its code."""
     return not has_authenticator(user) or one_time_code_accept(request, user)
+
+
+def _wrong_password(field: str) -> ValidationError:
+    return ValidationError({field: [_("The current password is wrong.")]}, "wrong_password")
+
+
+def _require_verification_page() -> None:
+    if not addresses.verification_page():
+        detail = _("This site cannot confirm addresses: EMAIL_VERIFY_URL is not set.")
+        raise Conflict(detail, code="verification_unavailable")
 
 
 class PublicView(APIView):
@@ -66,8 +77,8 @@ class Register(PublicView):
             with transaction.atomic():
                 user.save()
         except IntegrityError:
-            detail = _("An account with this e-mail address already exists.")
-            raise ValidationError({"email": [detail]}, "unique") from None
+            raise addresses.address_taken("email") from None
+        addresses.send_link(user)
         return Response(serializers.AccountSerializer(user).data, status=201)
 
 
@@ -100,7 +111,7 @@ class Refresh(PublicView):
 
 class Logout(PublicView):
     @extend_schema(
-        summary="Revoke a refresh token",
+        summary="Revoke a refresh token and its family",
         request=serializers.RefreshSerializer,
         responses=serializers.DetailSerializer,
     )
@@ -123,6 +134,91 @@ class Me(APIView):
         serializer.save()
         return Response(serializer.data)
 
+    @extend_schema(
+        summary="Delete the account",
+        description='The body is `{"password": "…"}`. Tokens and plans end with no refund. '
+        "409 while a payment or refund is open.",
+        parameters=[OTP_CODE],
+        responses={204: None},
+    )
+    def delete(self, request: Request) -> Response:
+        limits.limit_password_check(request)
+        data = _read(request, serializers.DeletionSerializer)
+        user = cast(User, request.user)
+        if not user.check_password(data["password"]):
+            raise _wrong_password("password")
+        if not _passes_second_step(request, user):
+            raise OneTimeCodeRequired
+        if user.is_staff or user.is_superuser:  # Their history in the admin would go with them.
+            detail = _("A staff account can be deleted only in the admin.")
+            raise Forbidden(detail, code="staff_account")
+        deletion.delete_account(user)
+        return Response(status=204)
+
+
+class EmailChange(APIView):
+    @extend_schema(
+        summary="Ask to change the e-mail address",
+        description="Mails a link to the new address, which takes effect when it is confirmed. "
+        "Naming the present address calls off a pending change.",
+        parameters=[OTP_CODE],
+        request=serializers.EmailChangeSerializer,
+        responses=serializers.AccountSerializer,
+    )
+    def post(self, request: Request) -> Response:
+        limits.limit_password_check(request)
+        data = _read(request, serializers.EmailChangeSerializer)
+        user, email = cast(User, request.user), data["email"]
+        _require_verification_page()
+        if not user.check_password(data["password"]):
+            raise _wrong_password("password")
+        if email == user.email and not user.pending_email:
+            raise ValidationError({"email": [_("This is already your address.")]}, "unchanged")
+        if User.objects.filter(email=email).exclude(pk=user.pk).exists():
+            raise addresses.address_taken("email")
+        if not _passes_second_step(request, user):
+            raise OneTimeCodeRequired
+        user.pending_email = "" if email == user.email else email
+        if user.pending_email:
+            limits.limit_verification_mail(request, email)
+        # Whoever knew the old password must not get past a reset made meanwhile.
+        unchanged = User.objects.filter(pk=user.pk, password=user.password)
+        if not unchanged.update(pending_email=user.pending_email):
+            raise _wrong_password("password")
+        if user.pending_email:
+            addresses.send_link(user)
+        return Response(serializers.AccountSerializer(user).data)
+
+
+class EmailResend(APIView):
+    @extend_schema(
+        summary="Send the link that confirms an address again",
+        description="To the pending address, or else to the account's own if it is not verified.",
+        request=None,
+        responses=serializers.AccountSerializer,
+    )
+    def post(self, request: Request) -> Response:
+        _read(request, serializers.EmailResendSerializer)
+        user = cast(User, request.user)
+        if email := addresses.unproven_address(user):
+            _require_verification_page()
+            limits.limit_verification_mail(request, email)
+            addresses.send_link(user)
+        return Response(serializers.AccountSerializer(user).data)
+
+
+class EmailVerify(PublicView):
+    @extend_schema(
+        summary="Confirm an address with the e-mailed link",
+        description="A link works once, within a day, and needs no login.",
+        request=serializers.EmailVerifySerializer,
+        responses=serializers.VerifiedSerializer,
+    )
+    def post(self, request: Request) -> Response:
+        limits.limit_verification(request)
+        user = addresses.confirm(_read(request, serializers.EmailVerifySerializer)["token"])
+        return Response({"email": user.email})
+
 
 class PasswordChange(APIView):
     @extend_schema(
@@ -133,7 +229,7 @@ class PasswordChange(APIView):
         responses=serializers.TokenPairSerializer,
     )
     def post(self, request: Request) -> Response:
-        limits.limit_password_change(request)
+        limits.limit_password_check(request)
         data = _read(request, serializers.PasswordChangeSerializer)
         user = cast(User, request.user)
         proven = user.check_password(data["old_password"])
@@ -144,9 +240,8 @@ class PasswordChange(APIView):
                 raise OneTimeCodeRequired
         # Compare and swap: whoever knew the old password must not undo a reset made meanwhile.
         unchanged = User.objects.filter(pk=user.pk, password=old_hash)
-        if not proven or not unchanged.update(password=user.password):
-            detail = _("The current password is wrong.")
-            raise ValidationError({"old_password": [detail]}, "wrong_password")
+        if not proven or not unchanged.update(password=user.password, pending_email=""):
+            raise _wrong_password("old_password")
         return Response(logins.issue(user))
 
 
@@ -178,12 +273,11 @@ class PasswordResetConfirm(PublicView):
         with transaction.atomic():
             user = resets.lock_user_of_link(data["uid"], data["token"])
             if user is None:
-                detail = _("This link is used up or has expired. Ask for a new one.")
-                raise ValidationError({"token": [detail]}, "invalid_token")
+                raise addresses.link_refused()
             _set_password(user, data["new_password"], "new_password")
             if passed := _passes_second_step(request, user):
                 user.email_verified = True  # The link came to that address.
-                user.save(update_fields=["password", "email_verified"])
+                user.save(update_fields=["password", "email_verified", "pending_email"])
         # Raised after the commit: a rollback would forget the wrong code and allow more guesses.
         if not passed:
             raise OneTimeCodeRequired

@@ -25,6 +25,7 @@ DEFAULTS = {
     "EMAIL_URL": "smtp://localhost:25",
     "DEFAULT_FROM_EMAIL": "",
     "PASSWORD_RESET_URL": "",
+    "EMAIL_VERIFY_URL": "",
     "RATELIMIT_ENABLE": "true",
     "STOREFRONT_ENABLED": "true",
     "METRICS_TOKEN": "",

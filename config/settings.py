@@ -25,6 +25,7 @@ STOREFRONT_ENABLED = env.switch("STOREFRONT_ENABLED")
 RATELIMIT_ENABLE = env.switch("RATELIMIT_ENABLE")
 METRICS_TOKEN = env.text("METRICS_TOKEN")
 PASSWORD_RESET_URL = env.text("PASSWORD_RESET_URL")
+EMAIL_VERIFY_URL = env.text("EMAIL_VERIFY_URL")
 
 PUBLIC_URL = env.url("PUBLIC_URL", "https", "http").rstrip("/")
 _public = urlsplit(PUBLIC_URL)

@@ -11,12 +11,93 @@ info:
   license:
     name: MIT
 paths:
+  /accounts/email/change/:
+    post:
+      operationId: accounts_email_change_create
+      description: Mails a link to the new address, which takes effect when it is
+        confirmed. Naming the present address calls off a pending change.
+      summary: Ask to change the e-mail address
+      parameters:
+      - in: header
+        name: X-OTP-Code
+        schema:
+          type: string
+        description: A one-time code, from staff who have an authenticator or must
+          have one.
+      tags:
+      - accounts
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/EmailChangeRequest'
+        required: true
+      security:
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Account'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /accounts/email/resend/:
+    post:
+      operationId: accounts_email_resend_create
+      description: To the pending address, or else to the account's own if it is not
+        verified.
+      summary: Send the link that confirms an address again
+      tags:
+      - accounts
+      security:
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Account'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /accounts/email/verify/:
+    post:
+      operationId: accounts_email_verify_create
+      description: A link works once, within a day, and needs no login.
+      summary: Confirm an address with the e-mailed link
+      tags:
+      - accounts
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/EmailVerifyRequest'
+        required: true
+      security:
+      - {}
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Verified'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
   /accounts/logout/:
     post:
       operationId: accounts_logout_create
       description: 'Ignores the Authorization header: a stale token must not stop
         someone signing in again.'
-      summary: Revoke a refresh token
+      summary: Revoke a refresh token and its family
       tags:
       - accounts
       requestBody:
@@ -76,6 +157,29 @@ paths:
               schema:
                 $ref: '#/components/schemas/Account'
           description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+    delete:
+      operationId: accounts_me_destroy
+      description: 'The body is `{"password": "…"}`. Tokens and plans end with no
+        refund. 409 while a payment or refund is open.'
+      summary: Delete the account
+      parameters:
+      - in: header
+        name: X-OTP-Code
+        schema:
+          type: string
+        description: A one-time code, from staff who have an authenticator or must
+          have one.
+      tags:
+      - accounts
+      security:
+      - jwtAuth: []
+      responses:
+        '204':
+          description: No response body
         4XX:
           $ref: '#/components/responses/Refused'
         5XX:
@@ -1828,6 +1932,23 @@ components:
           format: email
           readOnly: true
           title: Email address
+        email_verified:
+          type: boolean
+          readOnly: true
+          title: E-mail verified
+        is_staff:
+          type: boolean
+          readOnly: true
+          title: Staff status
+          description: Designates whether the user can log into this admin site.
+        date_joined:
+          type: string
+          format: date-time
+          readOnly: true
+        pending_email:
+          type: string
+          readOnly: true
+          description: The address that waits to be confirmed, or empty.
         language:
           enum:
           - en
@@ -1847,20 +1968,13 @@ components:
         last_name:
           type: string
           maxLength: 150
-        is_staff:
-          type: boolean
-          readOnly: true
-          title: Staff status
-          description: Designates whether the user can log into this admin site.
-        date_joined:
-          type: string
-          format: date-time
-          readOnly: true
       required:
       - date_joined
       - email
+      - email_verified
       - id
       - is_staff
+      - pending_email
     AthmInitiateInputRequest:
       type: object
       description: Give `phone`, and exactly one of token_plan_id, full_plan_id and
@@ -2184,6 +2298,32 @@ components:
           type: string
       required:
       - detail
+    EmailChangeRequest:
+      type: object
+      properties:
+        email:
+          type: string
+          format: email
+          minLength: 1
+          maxLength: 254
+        password:
+          type: string
+          writeOnly: true
+          minLength: 1
+          maxLength: 256
+      required:
+      - email
+      - password
+    EmailVerifyRequest:
+      type: object
+      properties:
+        token:
+          type: string
+          minLength: 1
+          description: From the e-mailed link.
+          maxLength: 100
+      required:
+      - token
     FullPlan:
       type: object
       properties:
@@ -3902,6 +4042,15 @@ components:
       required:
       - date
       - tokens
+    Verified:
+      type: object
+      properties:
+        email:
+          type: string
+          format: email
+          description: The account's address from now on.
+      required:
+      - email
     WebhookReceived:
       type: object
       properties:

@@ -9,7 +9,7 @@ from django.utils import timezone
 from django_otp.oath import totp
 from django_otp.plugins.otp_totp.models import TOTPDevice
 
-from accounts import resets, views
+from accounts import mail, views
 from accounts.models import User
 from tests.accounts.conftest import EMAIL, PASSWORD, faults, me, post, sign_in
 from tests.support.servers import wait_until
@@ -98,7 +98,7 @@ def test_a_hanging_then_failing_mail_server_gives_no_account_away(ana, monkeypat
         answered.wait(30)
         raise OSError("the mail server is down")
 
-    monkeypatch.setattr(resets, "send_mail", send_mail)
+    monkeypatch.setattr(mail, "send_mail", send_mail)
     known = post("password/reset/", {"email": EMAIL})
     unknown = post("password/reset/", {"email": "nobody@example.com"})
     assert "was not sent" not in caplog.text

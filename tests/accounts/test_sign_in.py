@@ -8,11 +8,13 @@ from django.db import connection
 from django.utils import timezone
 from rest_framework.test import APIClient
 from rest_framework_simplejwt.token_blacklist.models import OutstandingToken
+from rest_framework_simplejwt.tokens import RefreshToken
 
 from accounts import logins
 from accounts.models import User
 from tests.accounts.conftest import EMAIL, PASSWORD, faults, me, post, sign_in
 from tests.support.factories import UserFactory
+from tests.support.shop import later
 
 pytestmark = pytest.mark.django_db
 
@@ -87,6 +89,53 @@ def test_a_refresh_token_works_once(ana):
     assert post("token/refresh/", {"refresh": second["refresh"]}).status_code == 401
 
 
+def rotated(pair):
+    reply = post("token/refresh/", pair)
+    return reply.json() if reply.status_code == 200 else None
+
+
+def test_a_token_that_comes_back_ends_its_family_and_no_other(ana):
+    owner, other_device = sign_in().json(), sign_in().json()
+    copier = rotated(rotated(owner))
+    with later(seconds=11):
+        assert not rotated(owner)
+        assert not rotated(copier)
+        assert rotated(other_device)
+
+
+def test_a_second_tab_is_refused_but_ends_nothing(ana):
+    first = sign_in().json()
+    second = rotated(first)
+    assert not rotated(first)
+    assert rotated(second)
+
+
+def test_signing_out_with_a_used_token_signs_out_whoever_used_it(ana):
+    owner = sign_in().json()
+    copier = rotated(owner)
+    post("logout/", owner)
+    assert not rotated(copier)
+
+
+def test_an_owner_who_returns_with_an_expired_token_still_ends_the_family(ana):
+    owner = sign_in().json()
+    with later(days=13):
+        copier = rotated(owner)
+    with later(days=20):
+        assert not rotated(owner)
+    with later(days=26):
+        post("logout/", sign_in().json())  # Which clears out old families.
+        assert not rotated(copier)
+
+
+def test_a_token_of_the_first_release_works_and_starts_a_family(ana):
+    old = {"refresh": str(RefreshToken.for_user(ana))}
+    new = rotated(rotated(old))
+    assert me(new["access"]).status_code == 200
+    with later(seconds=11):
+        assert not rotated(old) and not rotated(new)
+
+
 @pytest.mark.parametrize("token", ["x", "é.é.é", "a.b.c", "e30.e30."])
 def test_a_made_up_refresh_token_is_refused(token):
     assert post("token/refresh/", {"refresh": token}).status_code == 401
@@ -112,13 +161,16 @@ def test_the_database_keeps_no_usable_token_and_forgets_expired_ones(ana):
 @pytest.mark.django_db(transaction=True)
 def test_simultaneous_refreshes_give_one_new_pair(ana, monkeypatch):
     pair, rivals, use_up = sign_in().json(), threading.Barrier(6), logins._use_up
-    monkeypatch.setattr(logins, "_use_up", lambda token: (rivals.wait(30), use_up(token)))
+    monkeypatch.setattr(logins, "_use_up", lambda token: (rivals.wait(30), use_up(token))[1])
 
     def refresh(_):
         try:
-            return post("token/refresh/", pair).status_code
+            return post("token/refresh/", pair)
         finally:
             connection.close()
 
     with ThreadPoolExecutor(6) as pool:
-        assert sorted(pool.map(refresh, range(6))) == [200, *[401] * 5]
+        replies = sorted(pool.map(refresh, range(6)), key=lambda reply: reply.status_code)
+    assert [reply.status_code for reply in replies] == [200, *[401] * 5]
+    monkeypatch.undo()
+    assert post("token/refresh/", replies[0].json()).status_code == 200

@@ -34,7 +34,7 @@ def customer_erase(customer_pk: int, *, actor: Actor, force: bool = False) -> No
         if customer.erased_at:
             return
         if not force:
-            _require_nothing_open(customer)
+            require_nothing_open(customer)
         tx.load(TokenAccount).close()
         copies_erase(customer)
         # Last, because freeing a unique value also blocks inserts that refer to this row.
@@ -44,7 +44,7 @@ def customer_erase(customer_pk: int, *, actor: Actor, force: bool = False) -> No
         rows.update(customer, rows.changed(customer, before))
 
 
-def _require_nothing_open(customer: Customer) -> None:
+def require_nothing_open(customer: Customer) -> None:
     payments = Payment.objects.filter(customer=customer)
     if payments.filter(status=PaymentStatus.PENDING).exists():
         message = _("This customer has an open payment. Cancel it, or wait until it ends.")

@@ -8,6 +8,7 @@ import * as auth from "./pages/auth.js";
 import { checkoutPage } from "./pages/checkout.js";
 import { paymentPage } from "./pages/payment.js";
 import { plansPage } from "./pages/plans.js";
+import * as settings from "./pages/settings.js";
 import { current, go, href, redraw } from "./routes.js";
 import { recall, remember } from "./storage.js";
 import { language, t, useLanguage } from "./text.js";
@@ -21,6 +22,10 @@ const PAGES = new Map([
   ["forgot", { draw: auth.forgotPage }],
   ["reset", { draw: auth.resetPage }],
   ["password", { draw: auth.passwordPage, gate: "signin" }],
+  ["email", { draw: settings.emailPage, gate: "signin" }],
+  ["verify", { draw: settings.verifyPage }],
+  ["delete", { draw: settings.deletePage, gate: "signin" }],
+  ["deleted", { draw: settings.deletedPage }],
   ["checkout", { draw: checkoutPage, gate: "signup" }],
   ["payment", { draw: paymentPage, gate: "signin" }],
   ["account", { draw: accountPage, gate: "signin" }],

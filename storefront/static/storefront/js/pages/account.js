@@ -7,21 +7,25 @@ import { openPaymentNotice, receiptButton, TONES } from "../payments.js";
 import { href, redraw } from "../routes.js";
 import { whatIsSetAside } from "../start.js";
 import { date, number, t } from "../text.js";
+import { addressNotice, loadAccount, settingsLinks } from "./settings.js";
 
 const loadPayments = (page) => call(`/billing/payments/?page_size=10&page=${page}`);
 
 export async function accountPage() {
-  const [summary, usage, payments] = await Promise.all([
+  const [summary, usage, payments, account] = await Promise.all([
     call("/billing/subscription/"),
     call("/billing/tokens/usage/"),
     loadPayments(1),
+    loadAccount(),
   ]);
   return [
     h("div.page-head",
       h("h1.page-title", t("nav.account")),
       h("p.muted", h("bdi", signedInAs()), h("span.dot"), h("a", { href: href("password") }, t("password.title")))),
+    account && addressNotice(account),
     payments.results.filter(({ status }) => status === "pending").map(openPaymentNotice),
     h("div.dashboard", balance(summary), usageChart(usage.results), queue(summary), paymentList(payments)),
+    account && settingsLinks(),
   ];
 }
 

@@ -5,34 +5,34 @@ import { go, href } from "../routes.js";
 import { recall, remember } from "../storage.js";
 import { language, t, useLanguage } from "../text.js";
 
-const emailField = () =>
-  field(t("auth.email"), {
+export const emailField = (label = t("auth.email"), autocomplete = "username") =>
+  field(label, {
     name: "email",
     // Not type=email, with which the browser refuses or rewrites addresses that the API takes.
     inputmode: "email",
-    autocomplete: "username",
+    autocomplete,
     autocapitalize: "none",
     spellcheck: "false",
   });
 
-const passwordField = (label, name) =>
+export const passwordField = (label, name) =>
   field(label, { name, type: "password", autocomplete: "current-password" });
 
 const newPasswordField = (label, name) =>
   field(label, { name, type: "password", autocomplete: "new-password", hint: t("auth.password.hint") });
 
-const submitButton = (label) => h("button.button.primary", label);
+export const submitButton = (label) => h("button.button.primary", label);
 
 const link = (page, label, query) => h("a", { href: href(page, { next: query.next }) }, label);
 
-const panel = (name, ...content) =>
+export const panel = (name, ...content) =>
   h("section.card.narrow.auth", h("h1", t(`${name}.title`)), h("p.muted", t(`${name}.lead`)), content);
 
 /** `next` is only ever put after "/#/", so it cannot lead out of the shop. */
 const goOn = (query, fallback) => go(query.next ? `/#/${query.next}` : href(fallback), { replace: true });
 
 /** Swap a finished form for its confirmation. */
-function finish(element, message, action) {
+export function finish(element, message, action) {
   const note = h("p.notice.good", { role: "status", tabindex: -1 }, message);
   put(element, note, action);
   note.focus();
@@ -42,9 +42,9 @@ function finish(element, message, action) {
 const asciiDigits = (typed) =>
   typed.replace(/[\u06f0-\u06f9\u0660-\u0669]/g, (digit) => digit.charCodeAt(0) % 16).replace(/\D/g, "");
 
-/** A form for a new password. It gains a field for a one-time code if the server asks for one. */
-function passwordForm(fields, submit) {
-  return form(fields, submitButton(t("reset.submit")), async ({ code, ...body }) => {
+/** A form that gains a field for a one-time code if the server asks for one. */
+export function guardedForm(fields, button, submit) {
+  return form(fields, button, async ({ code, ...body }) => {
     try {
       await submit({ body, code: code && asciiDigits(code) });
     } catch (error) {
@@ -58,6 +58,8 @@ function passwordForm(fields, submit) {
     }
   });
 }
+
+const passwordForm = (fields, submit) => guardedForm(fields, submitButton(t("reset.submit")), submit);
 
 async function signIn(credentials) {
   const pair = await callPublic("/accounts/token/", { body: credentials });
