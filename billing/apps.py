@@ -9,7 +9,11 @@ class BillingConfig(AppConfig):
 
     def ready(self) -> None:
         from billing import checks  # noqa: F401  Importing registers them.
+        from billing.gateways import oauth
         from billing.services.erasure.customers import user_deleting
+        from billing.services.gateway_calls.token_store import DatabaseTokenStore
+
+        oauth.store = DatabaseTokenStore()
 
         # Django names a proxy, not the user model, as the sender when a proxy is deleted.
         user_model = get_user_model()._meta.concrete_model

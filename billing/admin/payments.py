@@ -76,13 +76,14 @@ class PaymentAdmin(ReadOnlyAdmin):
     list_filter = ("status", GatewayFilter, CurrencyFilter, PeriodFilter)
     link_filters = ("customer", "client", "intent__coupon")
     search_fields = ("=metadata_1", "=metadata_2")
-    search_help_text = "E-mail, phone or any reference"
+    search_help_text = "E-mail, phone, a card's last four digits or any reference"
     customer_field, payment_field = "customer", "pk"
     actions = ("refund_selected",)
     list_disable_select_all = True
     fields = (
-        *("customer", "bought", "coupon", "payer", "through", "their_ref", "their_id", "our_id"),
-        *("gateway_says", "order", "last_asked", "next_asked", "metadata_1", "metadata_2"),
+        *("customer", "bought", "coupon", "payer", "card", "through", "their_ref", "their_id"),
+        *("our_id", "gateway_says", "order", "last_asked", "next_asked"),
+        *("metadata_1", "metadata_2"),
     )
 
     number = column("Payment", lambda p: f"#{p.pk}")
@@ -94,6 +95,7 @@ class PaymentAdmin(ReadOnlyAdmin):
     state = column("Status", tables.payment_badge)
     coupon = column("Coupon", lambda p: p.intent.coupon_code)
     payer = column("Payer", lambda p: link_to(p.client))
+    card = column("Card", lambda p: p.masked_card)
     their_ref = column("Gateway's receipt number", lambda p: p.ref_id)
     their_id = column("Gateway's id", lambda p: p.gateway_id)
     our_id = column("Our reference", lambda p: p.reference)

@@ -54,6 +54,7 @@ ADVICE: dict[str, str] = {
     ReviewReason.UNANSWERED: "Look this payment up at the gateway, and see whether it was paid.",
     ReviewReason.UNCLEAR: "Look this payment up at the gateway, and see who has the money.",
     ReviewReason.REFUND_UNKNOWN: "Look at the gateway's statement, and see whether the money left.",
+    ReviewReason.REFUND_RETURNED: "Look at the gateway's panel. The customer may still be owed it.",
     ReviewReason.REFUNDED_TWICE: "Compare with the gateway's statement, and contact the customer.",
     ReviewReason.COUPON_OVERUSED: "The customer has their tokens. Nothing needs to be done.",
     ReviewReason.COUPON_REUSED: "Refund this payment from its page, or give its tokens anyway.",

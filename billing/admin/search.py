@@ -48,10 +48,20 @@ def phone_matches(term: str) -> Q:
     return Q(phone__endswith=digits) if _PHONE.fullmatch(text) and len(digits) >= 7 else NOTHING
 
 
+def card_matches(term: str) -> Q:
+    """By a card's last four digits, or by its number with the middle hidden."""
+    text = re.sub(r"[\s-]", "", ascii_digits(term))
+    parts = re.fullmatch(r"(?:([0-9]{0,6})[*xX•]+)?([0-9]{4})", text)
+    if not parts:
+        return NOTHING
+    return Q(masked_card__startswith=parts[1] or "", masked_card__endswith=parts[2])
+
+
 def payments_matching(term: str) -> QuerySet[Payment]:
-    """By any of their references, or by their payer."""
+    """By any of their references, or by their payer or card."""
     payers = Client.objects.filter(phone_matches(term) | text_matches(("name", "email"), term))
-    return Payment.objects.filter(text_matches(_PAYMENT_REFERENCES, term) | Q(client__in=payers))
+    found = text_matches(_PAYMENT_REFERENCES, term) | card_matches(term)
+    return Payment.objects.filter(found | Q(client__in=payers))
 
 
 def users_matching(term: str) -> QuerySet[Any]:

@@ -36,6 +36,8 @@ class Gateway(ABC):
     watch_after_paid: ClassVar[tuple[timedelta, ...]] = ()
     # True where refunds made at the gateway may show in `statement` and in no webhook.
     refunds_need_statement: ClassVar[bool] = False
+    # Where a statement shows a refund on its payment's row: how far back each read must go.
+    refund_lookback: ClassVar[timedelta] = timedelta(0)
 
     @abstractmethod
     def is_configured(self) -> bool:
@@ -122,6 +124,10 @@ class Gateway(ABC):
     def statement(self, start: datetime, end: datetime) -> list[StatementRow]:
         """The account's checkout payments and refunds in this period."""
         raise NotImplementedError
+
+    def row_in_currency(self, row: StatementRow, currency: str) -> StatementRow:
+        """The row in its payment's currency, where one account's money has several units."""
+        return row
 
     def install_webhook(self, url: str) -> None:
         """Subscribe `url` to the account's events, where the gateway has a call for that."""

@@ -121,6 +121,8 @@ class Report:
     payer: Payer | None = None
     # Something that the adapter cannot interpret, such as a new status. It goes to staff at once.
     doubt: str = ""
+    masked_card: str = ""  # At most the first six and the last four digits.
+    listed_refund: "ListedRefund | None" = None
 
 
 @dataclass(frozen=True)
@@ -146,6 +148,16 @@ class RefundState(StrEnum):
 class RefundReport:
     state: RefundState
     gateway_id: str = ""
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class ListedRefund:
+    """A payment's refund as the gateway shows it, whoever made it. It need not be paid yet."""
+
+    state: RefundState
+    gateway_id: str
+    amount: Money
     detail: str = ""
 
 
@@ -183,3 +195,4 @@ class StatementRow:
     fee: Money | None = None
     net: Money | None = None
     payer: Payer | None = None
+    listed_refund: ListedRefund | None = None

@@ -2,6 +2,7 @@ from billing.models import notices, totals  # noqa: F401  Importing registers th
 from billing.models.coupons import Coupon
 from billing.models.customers import Customer
 from billing.models.events import Event, EventType
+from billing.models.gateway_tokens import GatewayToken
 from billing.models.idempotency import IdempotencyKey
 from billing.models.intents import IntentItem, IntentStatus, PaymentIntent
 from billing.models.jobs import FailedJob, JobLease
@@ -32,6 +33,7 @@ __all__ = [
     "FailedJob",
     "FullPlan",
     "FullPlanPrice",
+    "GatewayToken",
     "Hold",
     "HoldStatus",
     "IdempotencyKey",

@@ -38,7 +38,7 @@ TRANSITIONS = {
     "expired": {"completed"},
     "completed": {"refunded", "charged_back"},
     "charged_back": {"completed", "refunded"},
-    "refunded": set(),
+    "refunded": {"completed"},  # The bank sent the refund back.
 }
 PAID_STATUSES = ("completed", "refunded", "charged_back")
 
@@ -80,6 +80,7 @@ class Payment(OwnedByCustomer, models.Model):
     language = models.CharField(max_length=10, blank=True)
     metadata_1 = models.CharField(max_length=40, blank=True)
     metadata_2 = models.CharField(max_length=40, blank=True)
+    masked_card = models.CharField(max_length=19, blank=True, db_default="", default="")
 
     gateway = models.CharField(max_length=32)
     reference = models.CharField(max_length=40, unique=True, default=new_reference)

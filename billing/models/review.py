@@ -12,6 +12,7 @@ class ReviewReason(models.TextChoices):
     UNANSWERED = "unanswered", "No outcome after a week"
     UNCLEAR = "unclear", "The gateway's answer needs a person"
     REFUND_UNKNOWN = "refund_unknown", "A refund's outcome is unknown"
+    REFUND_RETURNED = "refund_returned", "A paid refund may have come back"
     REFUNDED_TWICE = "refunded_twice", "Money may have gone back twice"
     # Only the first release opened these. It delivered the order, so nothing is withheld.
     COUPON_OVERUSED = "coupon_overused", "A coupon went over its limit"

@@ -6,9 +6,10 @@ from urllib.parse import urlsplit
 
 from simulator import pages
 from simulator.gateway import Gateway, Route, action
-from simulator.records import Payment, random_number
+from simulator.records import Payment, Refund, SimulatorError, random_number
+from simulator.webhooks import Webhooks
 from simulator.wire import Request, Response, redirect
-from simulator.zarinpal import api, graphql
+from simulator.zarinpal import api, graphql, oauth
 
 # Zarinpal publishes neither figure.
 UNPAID_LIFETIME_SECONDS = 30 * 60
@@ -25,6 +26,14 @@ class Zarinpal(Gateway):
     fee_rate = Decimal("0.01")
     refund_outcomes = ("approved", "pending", "rejected")
 
+    def __init__(self, webhooks: Webhooks) -> None:
+        self.oauth = oauth.OAuth()
+        super().__init__(webhooks)
+
+    def reset(self) -> None:
+        super().reset()
+        self.oauth.reset()
+
     def settings(self) -> dict[str, str]:
         return {
             "ZARINPAL_MERCHANT_ID": api.MERCHANT_ID,
@@ -33,7 +42,7 @@ class Zarinpal(Gateway):
             "ZP_API_VERIFY": f"{self.url}/pg/v4/payment/verify.json",
             "ZP_API_STARTPAY": self.url + START_PAY,
             "ZP_GRAPHQL_URL": self.url + graphql.PATH,
-            "ZP_ACCESS_TOKEN": graphql.ACCESS_TOKEN,
+            "ZP_ACCESS_TOKEN": oauth.ACCESS_TOKEN,
             "ZP_TERMINAL_ID": graphql.TERMINAL_ID,
         }
 
@@ -45,7 +54,8 @@ class Zarinpal(Gateway):
 
     def error(self, call: str, code: Any, status: int | None) -> Response:
         if call in ("refund", "search"):
-            return graphql.error(str(code or "Internal server error"), status or 200)
+            message = str(code or "Internal server error")
+            return graphql.error(message, status or 200, str(code or "INTERNAL_ERROR"))
         return api.error(call, code or -52, status)
 
     def catch_up(self, payment: Payment) -> None:
@@ -92,6 +102,20 @@ class Zarinpal(Gateway):
         url = urlsplit(payment.request["callback_url"])
         result = f"Authority={payment.id}&Status={'NOK' if payment.paid_at is None else 'OK'}"
         return url._replace(query=f"{url.query}&{result}" if url.query else result).geturl()
+
+    @action
+    def set_refund_status(self, id: str, status: str) -> Refund:
+        """A word that says nothing certain of the money, or an unknown one, leaves it as it is."""
+        payment = self.payment(id)
+        if (refund := graphql.refund_of(payment)) is None:
+            raise SimulatorError(f"{payment.id} has no refund.")
+        refund.status = graphql.OUTCOMES.get(status, refund.status)
+        payment.private["refund_statuses"] = {refund.id + refund.status: status}
+        return refund
+
+    @action
+    def expire_token(self) -> None:
+        self.oauth.access_token = None
 
     def _pass_verify_deadline(self, payment: Payment) -> None:
         if (payment.request.get("metadata") or {}).get("auto_verify", True):

@@ -1,21 +1,29 @@
 """Zarinpal's GraphQL API, as far as refunds need it: `Session` and `AddRefund`."""
 
 import re
-from decimal import Decimal
 from typing import Any
 
 from simulator.gateway import Gateway
 from simulator.records import Payment, Refund
-from simulator.wire import Refusal, Request, Response, is_text, reply, to_amount
+from simulator.wire import Refusal, Request, Response, is_text, matches, reply, to_amount
 from simulator.zarinpal.api import local_time
+from simulator.zarinpal.oauth import OAuth
 
 PATH = "/api/v4/graphql/"
-ACCESS_TOKEN = "simulator-zarinpal-access-token"
 TERMINAL_ID = "349555"
 MIN_REFUND_RIALS = 20_000
+LARGEST_PAGE = 15
 
 ARGUMENT_TYPES = {
-    "Session": {"terminal_id": "ID!", "reference_id": "String", "id": "ID", "limit": "Int"},
+    "Session": {
+        "terminal_id": "ID!",
+        "id": "ID",
+        "authority": "String",
+        "reference_id": "String",
+        "filter": "FilterEnum",
+        "limit": "Int",
+        "offset": "Int",
+    },
     "AddRefund": {
         "session_id": "ID!",
         "amount": "BigInteger!",
@@ -25,8 +33,18 @@ ARGUMENT_TYPES = {
     },
 }
 REASONS = ("CUSTOMER_REQUEST", "DUPLICATE_TRANSACTION", "SUSPICIOUS_TRANSACTION", "OTHER")
-# Only PENDING is documented.
-REFUND_STATUSES = {"approved": "SUCCESS", "pending": "PENDING", "rejected": "FAILED"}
+USUAL_STATUSES = {"approved": "PAID", "pending": "PENDING", "rejected": "BANK_REJECTED"}
+# Where each status leaves the money.
+OUTCOMES = {
+    **dict.fromkeys(("PENDING", "IN_PROGRESS"), "pending"),
+    "PAID": "approved",
+    **dict.fromkeys(("REJECTED", "BANK_REJECTED", "REVERSED"), "rejected"),
+}
+FA_MESSAGES = {
+    "UNAUTHENTICATED": "احراز هویت انجام نشده است.",
+    "ALREADY_REFUNDED": "این تراکنش قبلاً مسترد شده است.",
+    "INSUFFICIENT_BALANCE": "موجودی کافی نیست.",
+}
 
 # One operation with one root field is all that refunds use.
 OPERATION = re.compile(
@@ -36,18 +54,20 @@ OPERATION = re.compile(
 )
 
 
-def error(message: str, status: int = 200) -> Response:
-    return reply({"errors": [{"message": message}], "data": None}, status)
+def error(message: str, status: int = 200, code: str = "") -> Response:
+    fa_message = FA_MESSAGES.get(code, "درخواست انجام نشد.")
+    entry: dict[str, Any] = {"message": message, "fa_message": fa_message}
+    entry |= {"readable_code": code} if code else {"validation": [{"message": message}]}
+    return reply({"errors": [entry], "data": None}, status)
 
 
-def _require(valid: object, message: str) -> None:
+def _require(valid: object, message: str, code: str = "") -> None:
     if not valid:
-        raise Refusal(error(message))
+        raise Refusal(error(message, code=code))
 
 
-def run(gateway: Gateway, request: Request) -> Response:
-    if request.bearer != ACCESS_TOKEN:
-        return error("Unauthenticated.", 401)
+def run(gateway: Gateway, oauth: OAuth, request: Request) -> Response:
+    _require(oauth.accepts(request.bearer), "Unauthenticated.", "UNAUTHENTICATED")
     body = (request.json() if request.sends_json else None) or {}
     query, variables = body.get("query", ""), body.get("variables") or {}
     operation = OPERATION.fullmatch(query) if is_text(query, 4000) else None
@@ -63,8 +83,10 @@ def run(gateway: Gateway, request: Request) -> Response:
         result = [_select(session, selection) for session in _sessions(gateway, arguments)]
     else:
         # A bad selection must be refused before any money moves.
-        _select(_refund_result(Refund(Decimal(0), "pending", "api")), selection)
-        result = _select(_refund_result(_add_refund(gateway, arguments)), selection)
+        payment = _session_named(gateway, arguments)
+        _select(_session(payment), selection)
+        _add_refund(gateway, payment, arguments)
+        result = _select(_session(payment), selection)
     return reply({"data": {operation["alias"] or field: result}}, did_work=field == "AddRefund")
 
 
@@ -99,20 +121,35 @@ def _select(source: dict[str, Any], selection: list[str]) -> dict[str, Any]:
     return result
 
 
-def _timeline(refund: Refund | None) -> dict[str, Any]:
+def refund_of(payment: Payment) -> Refund | None:
+    """A transaction shows one refund. A reverse is not one."""
+    refunds = [refund for refund in payment.refunds if refund.source in ("api", "dashboard")]
+    return refunds[-1] if refunds else None
+
+
+def _timeline(payment: Payment) -> dict[str, Any]:
+    refund = refund_of(payment)
+    chosen = payment.private.get("refund_statuses", {})
     return {
+        "refund_id": refund and int(refund.id),
         "refund_amount": refund and refund.amount,
         "refund_time": refund and local_time(refund.created_at).isoformat(),
-        "refund_status": refund and REFUND_STATUSES[refund.status],
+        "refund_status": refund
+        and chosen.get(refund.id + refund.status, USUAL_STATUSES[refund.status]),
     }
 
 
-def _refund_result(refund: Refund) -> dict[str, Any]:
+def _session(payment: Payment) -> dict[str, Any]:
     return {
-        "id": refund.id,
+        "id": payment.private["session_id"],
         "terminal_id": TERMINAL_ID,
-        "amount": refund.amount,
-        "timeline": _timeline(refund),
+        "authority": payment.id,
+        "reference_id": payment.receipt,
+        "status": payment.status,
+        "amount": payment.shown_amount,
+        "description": payment.request["description"],
+        "created_at": local_time(payment.created_at).isoformat(),
+        "timeline": _timeline(payment),
     }
 
 
@@ -123,34 +160,37 @@ def _paid(gateway: Gateway) -> list[Payment]:
 def _sessions(gateway: Gateway, arguments: dict[str, Any]) -> list[dict[str, Any]]:
     _require(str(arguments["terminal_id"]) == TERMINAL_ID, "This terminal is not yours.")
     _require(isinstance(arguments.get("reference_id") or "", str), "reference_id is a String.")
-    return [
-        {
-            "id": payment.private["session_id"],
-            "reference_id": payment.receipt,
-            "status": payment.status,
-            "amount": payment.shown_amount,
-            "description": payment.request["description"],
-            "created_at": local_time(payment.created_at).isoformat(),
-            "timeline": _timeline(payment.refunds[-1] if payment.refunds else None),
-        }
-        for payment in _paid(gateway)
+    _require(arguments.get("filter") in (None, "REFUNDED"), "filter is invalid.")
+    limit, offset = str(arguments.get("limit") or LARGEST_PAGE), str(arguments.get("offset") or 0)
+    _require(matches(r"\d{1,9}", limit) and matches(r"\d{1,9}", offset), "Int expected.")
+    found = [
+        payment
+        for payment in reversed(_paid(gateway))
         if arguments.get("reference_id") in (None, payment.receipt)
+        and arguments.get("authority") in (None, payment.id)
         and str(arguments.get("id")) in ("None", payment.private["session_id"])
+        and (refund_of(payment) or not arguments.get("filter"))
     ]
+    return [_session(payment) for payment in found[int(offset) :][: min(int(limit), LARGEST_PAGE)]]
 
 
-def _add_refund(gateway: Gateway, arguments: dict[str, Any]) -> Refund:
+def _session_named(gateway: Gateway, arguments: dict[str, Any]) -> Payment:
+    for payment in _paid(gateway):
+        if payment.private["session_id"] == str(arguments["session_id"]):
+            return payment
+    raise Refusal(error("Session not found.", code="NOT_FOUND"))
+
+
+def _add_refund(gateway: Gateway, payment: Payment, arguments: dict[str, Any]) -> None:
     _require(is_text(arguments.get("description"), 500), "description is required.")
     _require(arguments.get("method") in ("PAYA", "CARD"), "method is invalid.")
     _require(arguments.get("reason") in REASONS, "reason is invalid.")
     amount = to_amount(arguments["amount"], 0)
     if amount is None or amount < MIN_REFUND_RIALS:
         raise Refusal(error(f"amount must be at least {MIN_REFUND_RIALS}."))
-    for payment in _paid(gateway):
-        if payment.private["session_id"] == str(arguments["session_id"]):
-            _require(payment.status == "VERIFIED", "The session is not verified.")
-            _require(amount <= payment.refundable, "amount is above what is left to refund.")
-            outcome = gateway.refund_outcome()
-            _require(outcome != "rejected", "The refund was refused.")
-            return gateway.give_back(payment, amount, outcome, "api")
-    raise Refusal(error("Session not found."))
+    _require(payment.status == "VERIFIED", "The session is not verified.", "NOT_VERIFIED")
+    _require(payment.refundable == payment.amount, "Already refunded.", "ALREADY_REFUNDED")
+    _require(amount <= payment.amount, "amount is above what was paid.")
+    outcome = gateway.refund_outcome()
+    _require(outcome != "rejected", "The balance is too low.", "INSUFFICIENT_BALANCE")
+    gateway.give_back(payment, amount, outcome, "api")

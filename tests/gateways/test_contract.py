@@ -181,10 +181,11 @@ def test_a_partial_refund_is_exact_or_refused_before_any_call(shop):
             shop.gateway.refund(shop.attempt, shop.order(fifth))
         assert shop.sent("refund") == []
         return
-    for before in (0, fifth):
+    befores = (0,) if shop.name == "zarinpal" else (0, fifth)  # It refunds a payment once.
+    for before in befores:
         assert shop.refund(shop.order(fifth, before)).state is RefundState.COMPLETED
     [entry] = shop.sim.books()
-    assert Decimal(entry["refunded"]) == Decimal(entry["amount"]) * 2 / 5
+    assert Decimal(entry["refunded"]) == Decimal(entry["amount"]) * len(befores) / 5
 
 
 @FAULTS

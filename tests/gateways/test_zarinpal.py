@@ -42,6 +42,7 @@ def test_50000_toman_is_500000_rials_at_request_and_at_verify(sim, total):
     [
         ({"code": 100, "fee_type": "Merchant", "fee": 8750}, 875),
         ({"code": "101", "fee_type": "Merchant", "fee": "8755"}, 876),
+        ({"code": 100, "fee_type": "Merchant", "fee": 8750, "shaparak_fee": "1200"}, 995),
         ({"code": 100, "fee_type": "Payer", "fee": 8750}, 0),
     ],
 )
@@ -234,8 +235,7 @@ def test_a_failed_lookup_before_the_refund_is_a_refusal(shop):
 def test_an_internal_graphql_error_is_not_a_refusal(shop, scripted, settings):
     shop.buy()
     scripted.take_over(settings, "ZP_GRAPHQL_URL")
-    scripted.reply({"data": {"Session": [{"id": "7"}]}})
+    scripted.reply({"data": {"Session": [{"id": "7", "authority": shop.id}]}})
     scripted.reply({"data": None, "errors": [{"message": "Internal server error"}]})
-    scripted.reply({"data": {"Session": [{"id": "7"}]}})
     with pytest.raises(GatewayUnknown):
         shop.refund(shop.order(10_000))

@@ -163,3 +163,35 @@ def test_retry_after_a_crash_before_the_call_gets_a_link_that_works(buyer, pack,
         buyer.pay(started)
         buyer.come_back(started)
         assert buyer.tokens == 1000
+
+
+def test_payment_returned_before_we_verified_it_was_never_ours(buyer, sim, pack):
+    payment = buyer.start(pack)
+    sim.zarinpal.payment(payment.gateway_id).request["metadata"]["auto_verify"] = False
+    buyer.pay(payment)
+    sim.zarinpal.expire(payment.gateway_id)
+    reconcile()
+    assert (status_of(payment), payment.paid_at) == ("failed", None)
+    assert not (LedgerEntry.objects.exists() or payment.refunds.exists())
+    assert buyer.api.get(f"/billing/payments/{payment.pk}/receipt/").status_code == 409
+
+
+def test_staff_find_a_payment_by_its_card_until_the_customer_is_erased(buyer, pack, admin_client):
+    payment = buyer.buy(pack)
+    page = reverse("admin:billing_payment_change", args=[payment.pk])
+    assert (payment.fee_minor, payment.net_minor) == (620, 49_380)
+    assert "603799******0042" in admin_client.get(page).text
+    for typed, is_found in (("۰۰۴۲", True), ("6037-99**-****-0042", True), ("0043", False)):
+        found = admin_client.get(reverse("admin:billing_payment_changelist"), {"q": typed})
+        assert (page in found.text) is is_found
+    buyer.user.delete()
+    reconcile()
+    assert "603799" not in admin_client.get(page).text
+
+
+def test_unknown_status_grants_nothing_and_reaches_staff(buyer, sim, pack):
+    payment = buyer.start(pack)
+    sim.zarinpal.payment(payment.gateway_id).move("CONFLICTED")
+    reconcile()
+    assert (status_of(payment), buyer.tokens) == ("pending", 0)
+    assert "CONFLICTED" in ReviewItem.objects.get().detail

@@ -157,3 +157,19 @@ def test_unreadable_statement_reaches_staff_and_is_caught_up_on(buyer, sim, pack
         reconcile(now=False)
     assert status_of(payment) == "refunded"
     assert not ReviewItem.objects.filter(resolved_at=None).exists()
+
+
+@pytest.mark.parametrize("gateway", ["zarinpal", "wave", "athmovil"])
+def test_dashboard_refund_of_an_old_payment_takes_its_tokens_within_the_hour(
+    buyer, sim, pack, gateway
+):
+    payment = buyer.buy(pack, gateway)
+    with later(days=45):
+        reconcile(now=False)
+        sim.gateways[gateway].refund(payment.gateway_id)
+        call = {"zarinpal": "search", "wave": "transactions", "athmovil": "report"}[gateway]
+        sim.faults.add(gateway, call, "5xx")
+        for minutes in (20, 40):
+            with later(minutes=minutes):
+                reconcile(now=False)
+    assert (status_of(payment), buyer.tokens) == ("refunded", 0)

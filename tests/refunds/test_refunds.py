@@ -57,7 +57,7 @@ def test_full_refund_ends_the_plan_and_starts_the_next_now(buyer, sim, refund, m
     assert error_code(refund(payment)) == "not_refundable"
 
 
-@pytest.mark.parametrize("gateway", HALF)
+@pytest.mark.parametrize("gateway", ["mercadopago", "athmovil"])  # Zarinpal refunds once.
 def test_partial_refunds_take_their_share_and_add_up(buyer, sim, refund, pack, gateway):
     payment = buyer.buy(pack, gateway)
     refund(payment, amount=HALF[gateway])

@@ -77,7 +77,7 @@ def test_unverified_money_goes_back_only_without_auto_verify(sim):
     assert [payment.status for payment in sim.zarinpal.payments()] == ["VERIFIED", "REVERSED"]
 
 
-def test_pending_refund_counts_against_what_is_left(sim):
+def test_a_transaction_takes_one_refund(sim):
     authority = zarinpal_paid(sim)
     ref_id = zarinpal(sim, "verify", authority=authority, amount=500_000).json()["data"]["ref_id"]
     found = graphql(sim, SESSION, terminal=sim.settings()["ZP_TERMINAL_ID"], reference=str(ref_id))
@@ -87,9 +87,9 @@ def test_pending_refund_counts_against_what_is_left(sim):
     ]
     sim.zarinpal.next_refund("pending")
     assert graphql(sim, REFUND, session=session, amount=300_000)["data"] == {
-        "resource": {"timeline": {"refund_status": "PENDING"}, "amount": 300_000}
+        "resource": {"timeline": {"refund_status": "PENDING"}, "amount": 500_000}
     }
-    for amount in (300_000, 19_999):
+    for amount in (20_000, 19_999):
         assert graphql(sim, REFUND, session=session, amount=amount)["errors"]
     assert sim.books()[0]["refunded"] == "0"
     sim.zarinpal.resolve_refund(authority)

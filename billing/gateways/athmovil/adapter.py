@@ -51,6 +51,7 @@ class AthMovil(Gateway):
     partial_refunds = True
     signed_webhooks = False
     refunds_need_statement = True  # A refund event may name neither our payment nor its number.
+    refund_lookback = timedelta(days=90)
     poll_interval = timedelta(seconds=3)
     watch_after_paid = (timedelta(minutes=10), *(timedelta(days=days) for days in (1, 7, 30)))
 

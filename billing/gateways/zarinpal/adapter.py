@@ -1,17 +1,19 @@
 """Zarinpal: a redirect to the bank's page, then a verify call that proves the amount."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from django.utils import timezone
+from django.utils.translation import gettext as _
 
 from billing.conf import setting
 from billing.gateways import http
 from billing.gateways.base import Gateway
 from billing.gateways.notices import same_secret
-from billing.gateways.replies import Fields, round_money
+from billing.gateways.replies import Fields
 from billing.gateways.types import (
     NEVER_STARTED,
     Attempt,
@@ -21,14 +23,17 @@ from billing.gateways.types import (
     RefundReport,
     Report,
     State,
+    StatementRow,
 )
-from billing.gateways.zarinpal import addresses, refunds, wire
+from billing.gateways.zarinpal import addresses, graphql, panel, refunds, wire
 from billing.money import Money
 
 MIN_RIALS = 10_000
 MAX_RIALS = 1_000_000_000
 # Zarinpal publishes no lifetime for an authority and has no call to end one.
 AUTHORITY_LIFETIME = timedelta(hours=24)
+
+_RETURNED = "returned_unverified"
 
 
 class Zarinpal(Gateway):
@@ -37,13 +42,17 @@ class Zarinpal(Gateway):
     flow = "redirect"
     partial_refunds = True
     states_amount = False
-    watch_after_paid = (timedelta(hours=1), *(timedelta(days=days) for days in (1, 7, 30)))
+    refunds_need_statement = True
+    # The first check comes just after the time for a reverse is over.
+    watch_after_paid = (timedelta(minutes=35), *(timedelta(days=days) for days in (1, 7, 30)))
 
     def is_configured(self) -> bool:
         return bool(wire.merchant_id())
 
     def missing_settings(self) -> list[str]:
-        refund_settings = ["ZP_ACCESS_TOKEN", "ZP_TERMINAL_ID"]
+        refund_settings = list(graphql.SETTINGS)
+        if any(map(setting, graphql.RENEWAL_SETTINGS)):
+            refund_settings += graphql.RENEWAL_SETTINGS
         if not any(map(setting, refund_settings)):
             return []
         missing = [name for name in refund_settings if not setting(name)]
@@ -105,6 +114,9 @@ class Zarinpal(Gateway):
     def cancel(self, attempt: Attempt) -> Report:
         return _cancelled_if_unpaid(attempt, self.check(attempt))
 
+    def explain(self, detail: str) -> str:
+        return _("The bank has returned this payment to your card.") if detail == _RETURNED else ""
+
     def validate_refund(self, attempt: Attempt, order: RefundOrder) -> None:
         refunds.validate(attempt, order)
 
@@ -113,6 +125,16 @@ class Zarinpal(Gateway):
 
     def check_refund(self, attempt: Attempt, order: RefundOrder) -> RefundReport:
         return refunds.fetch_refund_status(attempt, order)
+
+    def statement(self, start: datetime, end: datetime) -> list[StatementRow]:
+        """Only refunds, and those of every period."""
+        return panel.refunded_rows() if graphql.is_available() else []
+
+    def row_in_currency(self, row: StatementRow, currency: str) -> StatementRow:
+        if row.listed_refund is None or currency not in wire.RIALS_PER_UNIT:
+            return row
+        amount = wire.from_rials(wire.rials(row.total), currency)
+        return replace(row, total=amount, listed_refund=replace(row.listed_refund, amount=amount))
 
 
 def _follow(attempt: Attempt, status: str) -> Report:
@@ -123,12 +145,21 @@ def _follow(attempt: Attempt, status: str) -> Report:
         # An authority that nobody ever used reads FAILED too.
         is_over = timezone.now() >= attempt.expires_at
         return _unpaid(attempt, State.EXPIRED if is_over else State.FAILED, "not_paid")
+    if status == "REVERSED" and attempt.paid_at is None:
+        # The money went back before we had counted it, so it was never ours.
+        return Report(State.FAILED, attempt.gateway_id, detail=_RETURNED)
     if status == "REVERSED":
         return replace(_paid(attempt, Fields({})), refunded=attempt.total, detail="reversed")
+    if status not in ("PAID", "VERIFIED"):
+        doubt = f"Zarinpal reports a status that we do not know: {status}."
+        return replace(_unpaid(attempt, State.PROCESSING), doubt=doubt)
     report = _verify(attempt)
     if report.state is State.FAILED:
         raise GatewayUnknown("zarinpal verify: not paid, but inquiry says paid", code=wire.NOT_PAID)
-    return replace(report, refunded=refunds.shown_in_panel(attempt)) if attempt.paid_at else report
+    if not (attempt.paid_at and graphql.is_available()):
+        return report
+    session = panel.session_of(attempt.gateway_id)
+    return replace(report, listed_refund=panel.refund_of(session, attempt.total.currency))
 
 
 def _verify(attempt: Attempt) -> Report:
@@ -145,11 +176,7 @@ def _verify(attempt: Attempt) -> Report:
 def _paid(attempt: Attempt, data: Fields) -> Report:
     """No reply states the amount: the authority was issued, and verified, for our total."""
     total = attempt.total
-    fee = None
-    if data.text("fee_type").lower() == "payer":
-        fee = Money(0, total.currency)
-    elif (fee_rials := data.number("fee")) is not None and 0 <= fee_rials <= wire.rials(total):
-        fee = round_money(fee_rials / wire.RIALS_PER_UNIT[total.currency], total.currency)
+    fee = _fee(data, total)
     return Report(
         State.PAID,
         gateway_id=attempt.gateway_id,
@@ -158,7 +185,24 @@ def _paid(attempt: Attempt, data: Fields) -> Report:
         ref_id=data.identifier("ref_id") or attempt.ref_id,
         fee=fee,
         net=Money(total.amount_minor - fee.amount_minor, total.currency) if fee else None,
+        masked_card=_masked(data.text("card_pan")),
     )
+
+
+def _fee(data: Fields, total: Money) -> Money | None:
+    """What the seller pays: Zarinpal's fee, and that of Shaparak, the banks' network."""
+    if data.text("fee_type").lower() == "payer":
+        return Money(0, total.currency)
+    fee, network_fee = data.number("fee"), data.number("shaparak_fee") or 0
+    if fee is None or min(fee, network_fee) < 0 or fee + network_fee > wire.rials(total):
+        return None
+    return wire.from_rials(fee + network_fee, total.currency)
+
+
+def _masked(card_pan: str) -> str:
+    """Masked again, so that a whole number is never stored even if Zarinpal sends one."""
+    parts = re.fullmatch(r"([0-9]{6})[0-9*xX]{2,9}([0-9]{4})", re.sub(r"[ -]", "", card_pan))
+    return f"{parts[1]}******{parts[2]}" if parts else ""
 
 
 def _unpaid(attempt: Attempt, state: State, detail: str = "") -> Report:

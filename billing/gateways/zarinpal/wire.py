@@ -2,11 +2,12 @@
 
 import re
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 from billing.conf import setting
 from billing.gateways import http
-from billing.gateways.replies import Fields, Reply, as_text
+from billing.gateways.replies import Fields, Reply, as_text, round_money
 from billing.gateways.zarinpal.addresses import api_url
 from billing.money import Money
 
@@ -32,6 +33,10 @@ def merchant_id() -> str:
 
 def rials(money: Money) -> int:
     return money.amount_minor * RIALS_PER_UNIT[money.currency]
+
+
+def from_rials(amount: Decimal | int, currency: str) -> Money:
+    return round_money(Decimal(amount) / RIALS_PER_UNIT[currency], currency)
 
 
 def post(call: str, **fields: Any) -> Answer:
@@ -60,7 +65,4 @@ def inquire(authority: str) -> str:
     answer = post("inquiry", authority=authority)
     if answer.code != SUCCESS:
         raise answer.reply.unknown(answer.code)
-    status = answer.data.text("status").upper()
-    if status not in ("IN_BANK", "PAID", "VERIFIED", "FAILED", "REVERSED"):
-        raise answer.data.unreadable("status")
-    return status
+    return answer.data.required_identifier("status").upper()

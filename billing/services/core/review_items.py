@@ -10,7 +10,12 @@ from billing.money import Money
 from billing.services.core.idempotency import fingerprint
 from billing.services.core.transaction import CustomerTransaction
 
-_TOLD_APART_BY_FIGURES = (ReviewReason.MISMATCH, ReviewReason.REFUNDED_TWICE, ReviewReason.UNCLEAR)
+_TOLD_APART_BY_FIGURES = (
+    ReviewReason.MISMATCH,
+    ReviewReason.REFUNDED_TWICE,
+    ReviewReason.UNCLEAR,
+    ReviewReason.REFUND_RETURNED,
+)
 
 
 def review_open(

@@ -38,7 +38,7 @@ def copies_erase(customer: Customer) -> None:
     _redact(payments, ["status_detail"], redact)
     _redact(Refund.objects.filter(payment__in=payments), ["reason", "status_detail"], redact)
     _redact(ReviewItem.objects.filter(payment__in=payments), ["detail", "resolution"], redact)
-    payments.update(client=None, metadata_1="", metadata_2="")
+    payments.update(client=None, masked_card="", metadata_1="", metadata_2="")
     # A payer who has also paid for another customer is part of that customer's records.
     Client.objects.filter(pk__in=[payer.pk for payer in payers_before], payments=None).delete()
     Email.objects.filter(customer=customer).delete()

@@ -32,7 +32,11 @@ def statement_windows(start: datetime, end: datetime) -> list[Window]:
 
 
 def statement_sync(
-    gateway: Gateway, windows: Iterable[Window], *, dry_run: bool
+    gateway: Gateway,
+    windows: Iterable[Window],
+    *,
+    dry_run: bool,
+    only_refunds_before: datetime | None = None,
 ) -> Iterator[Window]:
     """Yield each window filled in. A row counts once, and no failure stops the rest."""
     seen: set[tuple[object, ...]] = set()
@@ -44,6 +48,8 @@ def statement_sync(
         except GatewayError as error:
             rows = []
             window.errors.append(str(error))
+        if only_refunds_before:
+            rows = [row for row in rows if not _is_old_sale(row, only_refunds_before)]
         for row in [row for row in rows if _identity(row) not in seen]:
             try:
                 result = statement_row_apply(gateway, row, asked_at=asked_at, dry_run=dry_run)
@@ -53,6 +59,11 @@ def statement_sync(
                 window.rows.append((row, result))
                 seen.add(_identity(row))
         yield window
+
+
+def _is_old_sale(row: StatementRow, before: datetime) -> bool:
+    shows_refund = row.is_refund or (row.refunded and row.refunded.amount_minor)
+    return not shows_refund and row.occurred_at is not None and row.occurred_at < before
 
 
 def _identity(row: StatementRow) -> tuple[object, ...]:

@@ -19,6 +19,7 @@ from billing.services.refunds.effects import (
     gateway_refunded_minor,
     refunds_record_reported,
 )
+from billing.services.refunds.listed import listed_refund_is_news, refund_record_listed
 
 
 class RowOutcome(StrEnum):
@@ -44,6 +45,8 @@ def statement_row_apply(
     payment = payment_named_by(
         gateway, Notice("", "", {}, True, row.gateway_id, row.reference, row.ref_id)
     )
+    if payment:
+        row = gateway.row_in_currency(row, payment.currency)
     if payment is None or not (row.is_refund or row.total == payment.amount):
         return RowResult(RowOutcome.UNKNOWN)
     changes = []
@@ -99,6 +102,7 @@ def _differences(payment: Payment, row: StatementRow) -> list[str]:
         "refunded": row.refunded
         and row.refunded.amount_minor > 0
         and row.refunded.amount_minor > gateway_refunded_minor(counted_refunds(payment)),
+        "refund": row.listed_refund and listed_refund_is_news(payment, row.listed_refund),
         "fee": not row.is_refund and row.fee and row.fee != payment.fee,
         "net": not row.is_refund and row.net and row.net != payment.net_amount,
         "payer": row.payer and not (payment.client_id or payment.customer.erased_at),
@@ -114,6 +118,8 @@ def _apply_statement_row(payment: Payment, row: StatementRow, asked_at: datetime
         if not row.is_refund:
             fees_record(payment, row.fee, row.net)
         refunds_record_reported(tx, payment, row.refunded, Dispute.NONE, asked_at)
+        if row.listed_refund:
+            refund_record_listed(tx, payment, row.listed_refund, asked_at)
         if row.payer and not (payment.client_id or payment.customer.erased_at):
             payer_link(payment, row.payer)
         return [name for name in before if name not in _differences(payment, row)]

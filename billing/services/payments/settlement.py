@@ -30,6 +30,7 @@ from billing.services.payments.delivery import (
     payment_withhold,
 )
 from billing.services.refunds.effects import refunds_record_reported
+from billing.services.refunds.listed import refund_record_listed
 from billing.text import storable
 
 
@@ -181,6 +182,10 @@ def _apply_paid_report(
         payment.received = None
         payment_complete(tx, payment)
     refunds_record_reported(tx, payment, report.refunded, report.dispute, asked_at)
+    if report.listed_refund:
+        refund_record_listed(tx, payment, report.listed_refund, asked_at)
+    if report.masked_card and not tx.customer.erased_at:
+        payment.masked_card = storable(report.masked_card, 19)
     if report.payer and payment.client_id is None:
         payer_link(payment, report.payer)
 

@@ -7,7 +7,7 @@ chargebacks give the same result in any order, and never take back more than was
 from collections.abc import Sequence
 from datetime import datetime
 
-from billing.gateways.types import Dispute
+from billing.gateways.types import Dispute, ListedRefund, RefundState
 from billing.models import (
     EventType,
     Payment,
@@ -52,10 +52,15 @@ def refundable_minor(payment: Payment, refunds: list[Refund]) -> int:
 
 
 def refund_add(
-    tx: CustomerTransaction, payment: Payment, kind: RefundKind, amount_minor: int, reason: str
+    tx: CustomerTransaction,
+    payment: Payment,
+    kind: RefundKind,
+    amount_minor: int,
+    reason: str,
+    listed: ListedRefund | None = None,
 ) -> Refund:
-    """Write a refund and take its tokens. Only one sent through the gateway is not yet done."""
-    refund = Refund.objects.create(
+    """Write a refund and take its tokens, even if it is still to be sent or paid."""
+    refund = Refund(
         payment=payment,
         kind=kind,
         status=RefundStatus.UNKNOWN if kind == RefundKind.GATEWAY else RefundStatus.COMPLETED,
@@ -66,8 +71,16 @@ def refund_add(
         created_at=tx.now,
         closed_at=None if kind == RefundKind.GATEWAY else tx.now,
     )
+    if listed:
+        refund.gateway_id, refund.status_detail = listed.gateway_id, listed.detail
+        if listed.state != RefundState.COMPLETED:
+            refund.status, refund.closed_at = RefundStatus.PENDING, None
+            refund.sent_at = refund.next_check_at = tx.now
+    refund.save()
     if kind == RefundKind.GATEWAY:
         tx.events.note(payment, f"Refund of {refund.amount} requested: {reason}")
+    elif refund.is_in_flight:
+        tx.events.note(payment, f"A refund of {refund.amount} made at the gateway is not paid yet.")
     else:
         tx.events.record(EventType.REFUND_COMPLETED, refund)
     owed, taken = refunds_apply(tx, payment, f"{RefundKind(kind).label} ({refund})")
@@ -128,7 +141,7 @@ def refunds_record_reported(
 ) -> None:
     """Record the refunds and chargebacks that a gateway reports and we have no row for."""
     if refunded and refunded.amount_minor > 0 and refunded.currency == payment.currency:
-        _record_reported_refund(tx, payment, refunded.amount_minor, asked_at)
+        refund_record_total(tx, payment, refunded.amount_minor, asked_at)
     # Disputes can go either way, so only the newest check may speak of them.
     if payment.checked_at and asked_at < payment.checked_at:
         return
@@ -140,9 +153,14 @@ def refunds_record_reported(
             refund_close(tx, payment, chargeback, RefundStatus.REVERSED)
 
 
-def _record_reported_refund(
-    tx: CustomerTransaction, payment: Payment, refunded_minor: int, asked_at: datetime
+def refund_record_total(
+    tx: CustomerTransaction,
+    payment: Payment,
+    refunded_minor: int,
+    asked_at: datetime,
+    listed: ListedRefund | None = None,
 ) -> None:
+    """The gateway has refunded at least this much. Write a row for what ours do not explain."""
     refunds = counted_refunds(payment)
     # The report may still count a refund of ours that has failed since it was asked for.
     failed_since = list(payment.refunds.filter(status=RefundStatus.FAILED, closed_at__gte=asked_at))
@@ -158,7 +176,7 @@ def _record_reported_refund(
         review_open(tx, payment, ReviewReason.REFUNDED_TWICE, detail)
     new_minor = min(new_minor, payment.amount_minor - known_minor - manual_minor)
     if new_minor > 0:
-        refund_add(tx, payment, RefundKind.DASHBOARD, new_minor, "")
+        refund_add(tx, payment, RefundKind.DASHBOARD, new_minor, "", listed)
 
 
 def _record_reported_chargeback(tx: CustomerTransaction, payment: Payment) -> None:
