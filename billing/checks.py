@@ -1,7 +1,5 @@
 """System checks for mistakes in the settings that would lose money or give tokens away."""
 
-import ipaddress
-import socket
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -13,9 +11,10 @@ from django.db import DEFAULT_DB_ALIAS, connections, router
 from billing.conf import DEFAULTS, setting
 from billing.gateways import all_gateways
 from billing.gateways.base import Gateway
-from billing.gateways.http import hostname, is_loopback
+from billing.gateways.http import is_this_machine
 from billing.gateways.proxies import gateway_proxies
 from billing.models import Customer
+from billing.services.gateway_calls.overview import mode_warnings
 
 DATABASE_VENDORS = ("postgresql", "sqlite")
 
@@ -69,6 +68,16 @@ def check_rate_limit_cache(**kwargs: Any) -> list[checks.CheckMessage]:
     return [checks.Warning(message, hint="Set REDIS_URL.", id="billing.W002")]
 
 
+@checks.register("billing", deploy=True)
+def check_test_gateways(**kwargs: Any) -> list[checks.CheckMessage]:
+    try:
+        warnings = mode_warnings()
+    except (ImproperlyConfigured, ImportError, ValueError):
+        return []  # `check_settings` reports it.
+    hint = "Give it live settings or clear them. On a staging site this is as it should be."
+    return [checks.Warning(warning, hint=hint, id="billing.W003") for warning in warnings]
+
+
 def _require_known_proxies() -> None:
     names = [name.lower() for name in all_gateways()]
     if not gateway_proxies().keys() <= set(names):
@@ -82,25 +91,12 @@ def _check_gateway(gateway: Gateway) -> Iterator[checks.CheckMessage]:
             hint=f"Set {', '.join(missing)}, or clear its other settings.",
             id="billing.W001",
         )
-    if not gateway.is_configured() or _is_this_machine(setting("PUBLIC_URL")):
+    if not gateway.is_configured() or is_this_machine(setting("PUBLIC_URL")):
         return
-    if any(_is_this_machine(url) for url in gateway.urls()):
+    if any(is_this_machine(url) for url in gateway.urls()):
         yield checks.Error(
             f"{gateway.label} points at this machine while PUBLIC_URL does not: "
             "a simulator there would let anyone pay with nothing.",
             hint="Clear the gateway's URL settings.",
             id="billing.E002",
         )
-
-
-def _is_this_machine(url: str) -> bool:
-    host = hostname(url)
-    if is_loopback(url):
-        return True
-    try:
-        # Other spellings that reach it all the same: 127.1, 0.0.0.0, ::ffff:127.0.0.1.
-        address = ipaddress.ip_address(host if ":" in host else socket.inet_aton(host))
-    except (OSError, ValueError):
-        return False
-    address = getattr(address, "ipv4_mapped", None) or address
-    return address.is_loopback or address.is_unspecified

@@ -17,6 +17,7 @@ DEFAULTS: dict[str, str | int | float | bool] = {
         "billing.gateways.zarinpal.Zarinpal,billing.gateways.mercadopago.MercadoPago,"
         "billing.gateways.wave.Wave,billing.gateways.athmovil.AthMovil"
     ),
+    "BILLING_ALLOW_TEST_GATEWAYS": False,
     "BILLING_SUCCESS_URL": "",
     "BILLING_FAILURE_URL": "",
     "BILLING_LOW_BALANCE_TOKENS": 100,

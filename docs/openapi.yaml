@@ -902,7 +902,7 @@ paths:
   /billing/gateways/:
     get:
       operationId: billing_gateways_retrieve
-      summary: Configured gateways
+      summary: Gateways on offer
       tags:
       - plans
       responses:
@@ -2404,16 +2404,20 @@ components:
             $ref: '#/components/schemas/Limits'
         partial_refunds:
           type: boolean
+        is_test:
+          type: boolean
+          description: It takes test money only.
         public_key:
           type: string
           nullable: true
         simulator_url:
           type: string
           nullable: true
-          description: Set in test mode only.
+          description: Set for the simulator only.
       required:
       - currencies
       - flow
+      - is_test
       - label
       - limits
       - name
@@ -3034,6 +3038,9 @@ components:
           readOnly: true
         gateway:
           type: string
+        is_test:
+          type: boolean
+          description: Paid, or to be paid, with test money.
         amount:
           type: string
           format: decimal
@@ -3112,6 +3119,7 @@ components:
       - full_plan
       - gateway
       - id
+      - is_test
       - metadata_1
       - metadata_2
       - net_amount
@@ -3393,6 +3401,8 @@ components:
           description: The printable page. It needs no login.
         payment:
           type: integer
+        is_test:
+          type: boolean
         issued_at:
           type: string
           format: date-time
@@ -3451,6 +3461,7 @@ components:
       - coupon
       - currency
       - discount
+      - is_test
       - issued_at
       - lines
       - net_total

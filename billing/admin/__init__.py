@@ -6,6 +6,7 @@ from billing.admin import (  # noqa: F401
     catalogue,
     customers,
     dashboard,
+    gateways,
     inbox,
     keys,
     notices,

@@ -26,6 +26,7 @@ from billing.admin.display import EMPTY, Table, admin_url, when
 from billing.admin.lists import UncountedList
 from billing.admin.theme import HAS_UNFOLD, ModelAdmin
 from billing.errors import BillingError
+from billing.services.gateway_calls.overview import mode_warnings
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -125,6 +126,7 @@ class BillingAdmin(ModelAdmin):
             "title": capfirst(self.opts.verbose_name_plural),
             "buttons": self.buttons_for(request, None),
             "has_unfold": HAS_UNFOLD,
+            "mode_warnings": mode_warnings(),
         }
         return super().changelist_view(request, context | (extra_context or {}))
 
@@ -140,6 +142,7 @@ class BillingAdmin(ModelAdmin):
             "list_url": list_url,
             "back_url": admin_url(row, "change", row.pk) if row else list_url,
             "has_unfold": HAS_UNFOLD,
+            "mode_warnings": mode_warnings(),
         }
         context = self.admin_site.each_context(request) | shared | context
         return TemplateResponse(request, f"billing/admin/{template}.html", context)

@@ -16,13 +16,19 @@ from billing.admin.base import ReadOnlyAdmin
 from billing.admin.charts import Chart
 from billing.admin.display import Table, admin_url, gateway_label, money_text, when
 from billing.admin.theme import HAS_UNFOLD
-from billing.models import Payment, Refund, ReviewItem, WebhookEvent
+from billing.gateways import configured_gateways
+from billing.models import GatewayStatus, Payment, Refund, ReviewItem, WebhookEvent
 from billing.models.totals import DailyTotal, Metric, TotalsState
 from billing.money import Money
+from billing.services.gateway_calls.health import outages
+from billing.services.gateway_calls.overview import mode_warnings
 
 PERIODS = {"7": 7, "30": 30, "90": 90}
 STALE_AFTER = timedelta(minutes=10)
 MOST_COUNTED = 99
+
+_LIVE_MONEY = (Metric.REVENUE, Metric.REFUNDS, Metric.FEES)
+_TEST_MONEY = (Metric.TEST_REVENUE, Metric.TEST_REFUNDS, Metric.TEST_FEES)
 
 Series = defaultdict[tuple[str, str], list[int]]
 
@@ -43,7 +49,8 @@ class DashboardAdmin(ReadOnlyAdmin):
 
 def home_context(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
     """For Unfold's DASHBOARD_CALLBACK, where the admin's first page is the dashboard."""
-    return context | _dashboard(request) | {"title": "Dashboard", "has_unfold": HAS_UNFOLD}
+    page = {"title": "Dashboard", "has_unfold": HAS_UNFOLD, "mode_warnings": mode_warnings()}
+    return context | _dashboard(request) | page
 
 
 def count_text(rows: QuerySet[Any]) -> str:
@@ -58,7 +65,7 @@ def _may_view(request: HttpRequest, model: Any) -> bool:
 
 def _dashboard(request: HttpRequest) -> dict[str, Any]:
     context: dict[str, Any] = {
-        "attention": _attention(request),
+        "attention": [*_outages(request), *_attention(request)],
         "search_url": _may_view(request, Payment) and admin_url(Payment, "changelist"),
     }
     if not _may_view(request, DailyTotal):
@@ -69,7 +76,6 @@ def _dashboard(request: HttpRequest) -> dict[str, Any]:
     series: Series = defaultdict(lambda: [0] * period)
     for total in DailyTotal.objects.filter(day__range=(days[0], today)):
         series[total.metric, total.key][(total.day - days[0]).days] = total.value
-    money_keys = {key for metric, key in series if metric in (Metric.REVENUE, Metric.REFUNDS)}
     state = TotalsState.objects.first() or TotalsState()
     tokens = {
         "Sold": series[Metric.TOKENS, "sold"],
@@ -90,22 +96,39 @@ def _dashboard(request: HttpRequest) -> dict[str, Any]:
             ("Tokens outstanding", f"{state.tokens_outstanding:,}"),
         ],
         "charts": [
-            *(_money_chart(currency, days, series) for currency in sorted(money_keys)),
+            *_money_charts(days, series),
             Chart("Tokens", days, tokens, "{:,}".format),
         ],
         "table": _success_table(series),
     }
 
 
-def _money_chart(currency: str, days: list[date], series: Series) -> Chart:
+def _money_charts(days: list[date], series: Series) -> list[Chart]:
+    """Test money is never added to real money. On a site with no other, it is simply "Money"."""
+    live, test = (
+        sorted({key for metric, key in series if metric in metrics})
+        for metrics in (_LIVE_MONEY, _TEST_MONEY)
+    )
+    is_live = live or not all(g.in_test_mode() for g in configured_gateways().values())
+    kinds = [
+        ("Money", _LIVE_MONEY, live),
+        ("Test money" if is_live else "Money", _TEST_MONEY, test),
+    ]
+    return [
+        _money_chart(title, currency, days, [series[metric, currency] for metric in metrics])
+        for title, metrics, currencies in kinds
+        for currency in currencies
+    ]
+
+
+def _money_chart(title: str, currency: str, days: list[date], amounts: list[list[int]]) -> Chart:
     def text(amount_minor: int) -> str:
         return money_text(Money(amount_minor, currency)).removesuffix(f" {currency}")
 
-    metrics = (Metric.REVENUE, Metric.REFUNDS, Metric.FEES)
-    revenue, refunds, fees = (series[metric, currency] for metric in metrics)
+    revenue, refunds, fees = amounts
     kept = sum(revenue) - sum(refunds) - sum(fees)
     values = {"Revenue": revenue, "Refunds": refunds, "Fees": fees}
-    return Chart(f"Money in {currency}", days, values, text, ("Kept", text(kept)))
+    return Chart(f"{title} in {currency}", days, values, text, ("Kept", text(kept)))
 
 
 def _success_table(series: Series) -> Table:
@@ -121,6 +144,12 @@ def _success_table(series: Series) -> Table:
         rows.append((gateway_label(gateway), rate, *(f"{count:,}" for count in counts)))
     headers = ("Gateway", "Success rate", "Paid", "Failed", "Abandoned")
     return Table("Success by gateway", headers, rows, "No finished payments in this period.")
+
+
+def _outages(request: HttpRequest) -> list[dict[str, str]]:
+    found = outages().values() if _may_view(request, GatewayStatus) else ()
+    url = admin_url(GatewayStatus, "changelist")
+    return [{"text": outage.headline, "url": url, "tone": "bad"} for outage in found]
 
 
 def _attention(request: HttpRequest) -> list[dict[str, str]]:

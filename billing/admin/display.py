@@ -27,6 +27,10 @@ _TONES = {
     **dict.fromkeys(("pending", "processing", "unknown", "open"), "warning"),
     **dict.fromkeys(("failed", "charged_back", "revoked"), "bad"),
     **dict.fromkeys(("refunded", "queued"), "info"),
+    # Gateways and their credentials.
+    **dict.fromkeys(("live", "works"), "good"),
+    **dict.fromkeys(("test", "no clear answer"), "warning"),
+    "refused": "bad",
 }
 
 

@@ -30,6 +30,7 @@ GROUPS = {
         ("Coupon", "Coupons", "sell"),
     ],
     "Connections": [
+        ("GatewayStatus", "Gateways", "account_balance"),
         ("WebhookEvent", "Incoming webhooks", "call_received"),
         ("Endpoint", "Webhook endpoints", "webhook"),
         ("Delivery", "Outgoing webhooks", "call_made"),

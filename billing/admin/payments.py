@@ -65,6 +65,7 @@ CSV_COLUMNS: Columns = {
     "metadata_1": lambda p: p.metadata_1,
     "metadata_2": lambda p: p.metadata_2,
     "customer_id": lambda p: customer_id_cell(p.customer),
+    "is_test": lambda p: p.is_test,
 }
 
 
@@ -73,7 +74,7 @@ class PaymentAdmin(ReadOnlyAdmin):
     intro = "Every attempt to pay. Open one for its tokens, its timeline and its refund button."
     viewable_with = "billing.refund_payment"
     list_display = ("number", "started", "customer", "bought", "total", "through", "state")
-    list_filter = ("status", GatewayFilter, CurrencyFilter, PeriodFilter)
+    list_filter = ("status", GatewayFilter, CurrencyFilter, PeriodFilter, "is_test")
     link_filters = ("customer", "client", "intent__coupon")
     search_fields = ("=metadata_1", "=metadata_2")
     search_help_text = "E-mail, phone, a card's last four digits or any reference"

@@ -46,6 +46,7 @@ REFUND_COLUMNS: Columns = {
     "reason": lambda r: r.reason,
     "actor": lambda r: r.actor,
     "customer_id": lambda r: customer_id_cell(r.payment.customer),
+    "is_test": lambda r: r.payment.is_test,
 }
 LEDGER_COLUMNS: Columns = {
     "id": lambda e: e.pk,

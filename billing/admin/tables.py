@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from django.db.models import QuerySet
+from django.utils.html import format_html
 
 from billing.admin.display import (
     EMPTY,
@@ -36,9 +37,9 @@ def payments_table(payments: QuerySet[Payment], more_url: str = "") -> Table:
 
 
 def payment_badge(payment: Payment) -> str:
-    if payment.status == "completed" and payment.refunded_minor:
-        return badge("refunded", "Partly refunded")
-    return badge(payment.status)
+    is_partly_refunded = payment.status == "completed" and payment.refunded_minor
+    status = badge("refunded", "Partly refunded") if is_partly_refunded else badge(payment.status)
+    return format_html("{} {}", status, badge("test")) if payment.is_test else status
 
 
 def refunds_table(refunds: QuerySet[Refund]) -> Table:

@@ -10,7 +10,7 @@ from rest_framework.response import Response
 
 from billing.api.base import PublicView
 from billing.api.fields import Features, MoneyText, Output
-from billing.gateways import configured_gateways
+from billing.gateways import offered_gateways
 from billing.gateways.base import Gateway
 from billing.models import Plan, PlanType
 from billing.services.orders.catalogue import plans_on_sale
@@ -69,8 +69,9 @@ class GatewaySerializer(Output):
     currencies = serializers.ListField(child=serializers.CharField())
     limits = serializers.DictField(child=LimitsSerializer())
     partial_refunds = serializers.BooleanField()
+    is_test = serializers.BooleanField(help_text="It takes test money only.")
     public_key = serializers.CharField(allow_null=True)
-    simulator_url = serializers.CharField(allow_null=True, help_text="Set in test mode only.")
+    simulator_url = serializers.CharField(allow_null=True, help_text="Set for the simulator only.")
 
 
 class GatewaysSerializer(Output):
@@ -86,12 +87,13 @@ def _describe(gateway: Gateway) -> dict[str, Any]:
         "currencies": list(gateway.limits()),
         "limits": gateway.limits(),
         "partial_refunds": gateway.partial_refunds,
+        "is_test": gateway.in_test_mode(),
         **gateway.public_config(),
     }
 
 
 class GatewaysView(PublicView):
-    @extend_schema(summary="Configured gateways", tags=["plans"], responses=GatewaysSerializer)
+    @extend_schema(summary="Gateways on offer", tags=["plans"], responses=GatewaysSerializer)
     def get(self, request: Request) -> Response:
-        results = [_describe(gateway) for gateway in configured_gateways().values()]
+        results = [_describe(gateway) for gateway in offered_gateways().values()]
         return Response(GatewaysSerializer({"results": results, "next": None}).data)

@@ -67,6 +67,7 @@ class PaymentSerializer(Output):
     subscription = serializers.SerializerMethodField()
     subscription_ids = serializers.SerializerMethodField()
     gateway = serializers.CharField()
+    is_test = serializers.BooleanField(help_text="Paid, or to be paid, with test money.")
     amount = MoneyText()
     amount_display = serializers.SerializerMethodField()
     refunded_amount = MoneyText()

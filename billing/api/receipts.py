@@ -67,6 +67,7 @@ class ReceiptSerializer(Output):
     number = serializers.IntegerField(source="receipt.number")
     url = serializers.CharField(help_text="The printable page. It needs no login.")
     payment = serializers.IntegerField(source="receipt.payment_id")
+    is_test = serializers.BooleanField(source="receipt.payment.is_test")
     issued_at = UtcTime(source="receipt.issued_at")
     paid_at = UtcTime(source="receipt.payment.paid_at")
     seller = ReceiptSellerSerializer(source="receipt.seller")

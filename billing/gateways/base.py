@@ -5,8 +5,11 @@ from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import Any, ClassVar
 
+from billing.gateways.http import hostname, is_this_machine
 from billing.gateways.types import (
     Attempt,
+    Credential,
+    GatewayError,
     Limits,
     Notice,
     RefundOrder,
@@ -54,6 +57,22 @@ class Gateway(ABC):
     @abstractmethod
     def limits(self) -> Mapping[str, Limits]:
         """The currencies taken, the preferred one first."""
+
+    def in_test_mode(self) -> bool:
+        """Whether the settings lead to a sandbox or a simulator, where the money is not real."""
+        return any(is_this_machine(u) or hostname(u).startswith("sandbox.") for u in self.urls())
+
+    def credential_tests(self) -> list[Credential]:
+        """How to try the credentials without moving money. Makes no call itself."""
+        return []
+
+    def refuses_credentials(self, error: GatewayError) -> bool:
+        """Whether this error means that the seller's credentials are wrong."""
+        return error.http_status == 401
+
+    def dashboard_addresses(self) -> Mapping[str, str]:
+        """What the seller pastes into the gateway's dashboard, by purpose. "Webhook" is implied."""
+        return {}
 
     def public_config(self) -> Mapping[str, Any]:
         """What a front end may know, such as a public key."""

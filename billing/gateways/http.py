@@ -7,6 +7,7 @@ body or another exception, since any of those may hold a secret.
 import ipaddress
 import json
 import math
+import socket
 import threading
 import time
 from collections.abc import Iterator, Mapping
@@ -124,7 +125,7 @@ def refuse_if_unknown() -> Iterator[None]:
     try:
         yield
     except GatewayUnknown as error:
-        raise GatewayRefused(str(error), code=error.code) from None
+        raise GatewayRefused(str(error), code=error.code, http_status=error.http_status) from None
 
 
 def start_may_be_in_flight(attempt: Attempt) -> bool:
@@ -151,6 +152,19 @@ def is_loopback(url: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return host == "localhost" or host.endswith(".localhost")
+
+
+def is_this_machine(url: str) -> bool:
+    host = hostname(url)
+    if is_loopback(url):
+        return True
+    try:
+        # Other spellings that reach it all the same: 127.1, 0.0.0.0, ::ffff:127.0.0.1.
+        address = ipaddress.ip_address(host if ":" in host else socket.inet_aton(host))
+    except (OSError, ValueError):
+        return False
+    address = getattr(address, "ipv4_mapped", None) or address
+    return address.is_loopback or address.is_unspecified
 
 
 def simulator_config(url: str) -> dict[str, str]:

@@ -155,4 +155,5 @@ class Reply:
         # The gateway's own message is left out: it may quote what we sent.
         code = code if re.fullmatch(r"[\w.-]{1,40}", code, re.ASCII) else ""
         suffix = f", code {code}" if code else ""
-        return kind(f"{self.label}: {verdict} (HTTP {self.status}{suffix})", code=code)
+        message = f"{self.label}: {verdict} (HTTP {self.status}{suffix})"
+        return kind(message, code=code, http_status=self.status)

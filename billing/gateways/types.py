@@ -1,6 +1,6 @@
 """What services and adapters say to each other. A vendor's names and units stop at its adapter."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
 from enum import StrEnum
@@ -10,13 +10,18 @@ from billing.money import Money
 
 # The `detail` of a payment that the gateway never opened.
 NEVER_STARTED = "never_started"
+# The `code` of an error that is about the seller's credentials, whatever the gateway.
+CREDENTIALS_REFUSED = "credentials_refused"
 
 
 class GatewayError(Exception):
     """The message is logged and shown to staff, so it never holds a secret."""
 
-    def __init__(self, message: str, *, code: str = "") -> None:
+    http_status: int | None = None  # Of the gateway's reply, if there was one.
+
+    def __init__(self, message: str, *, code: str = "", http_status: int | None = None) -> None:
         super().__init__(message)
+        self.http_status = http_status
         self.code = code
 
 
@@ -34,6 +39,15 @@ class GatewayBusy(GatewayUnknown):
 
 class BadSignature(Exception):
     """A webhook that is not from the gateway."""
+
+
+@dataclass(frozen=True)
+class Credential:
+    """One line of `check_gateways`."""
+
+    name: str  # The settings that it is about.
+    advice: str  # What to change if it is refused; with no `test`, how else to find out.
+    test: Callable[[], object] | None = None  # Moves no money. Fails with a GatewayError.
 
 
 @dataclass(frozen=True)
@@ -119,6 +133,7 @@ class Report:
     refunded: Money | None = None  # The total so far, chargebacks apart. None: not told.
     dispute: Dispute = Dispute.NONE
     payer: Payer | None = None
+    is_test: bool = False  # The gateway says that the money is not real.
     # Something that the adapter cannot interpret, such as a new status. It goes to staff at once.
     doubt: str = ""
     masked_card: str = ""  # At most the first six and the last four digits.

@@ -3,6 +3,7 @@ from billing.models.coupons import Coupon
 from billing.models.customers import Customer
 from billing.models.events import Event, EventType
 from billing.models.gateway_tokens import GatewayToken
+from billing.models.gateways import CallKind, GatewayFailure, GatewayStatus
 from billing.models.idempotency import IdempotencyKey
 from billing.models.intents import IntentItem, IntentStatus, PaymentIntent
 from billing.models.jobs import FailedJob, JobLease
@@ -24,6 +25,7 @@ from billing.models.subscriptions import Subscription, SubscriptionStatus
 from billing.models.webhooks import WebhookEvent, WebhookStatus
 
 __all__ = [
+    "CallKind",
     "Client",
     "Coupon",
     "Customer",
@@ -34,6 +36,8 @@ __all__ = [
     "FullPlan",
     "FullPlanPrice",
     "GatewayToken",
+    "GatewayFailure",
+    "GatewayStatus",
     "Hold",
     "HoldStatus",
     "IdempotencyKey",

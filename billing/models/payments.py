@@ -83,6 +83,7 @@ class Payment(OwnedByCustomer, models.Model):
     masked_card = models.CharField(max_length=19, blank=True, db_default="", default="")
 
     gateway = models.CharField(max_length=32)
+    is_test = models.BooleanField("test payment", db_default=False, default=False)
     reference = models.CharField(max_length=40, unique=True, default=new_reference)
     idempotency_key = models.UUIDField(default=uuid.uuid4)
     gateway_id = models.CharField(max_length=128, blank=True, db_index=True)

@@ -8,6 +8,10 @@ class Metric(models.TextChoices):
     REVENUE = "revenue"
     FEES = "fees"
     REFUNDS = "refunds"
+    # The same three, for test payments.
+    TEST_REVENUE = "test_revenue"
+    TEST_FEES = "test_fees"
+    TEST_REFUNDS = "test_refunds"
     # Attempts by the day they began, keyed by gateway.
     PAID = "paid"
     FAILED = "failed"

@@ -18,7 +18,9 @@ from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
 from billing.api.errors import error_body
+from billing.gateways import configured_gateways
 from billing.models import Payment, ReviewItem, WebhookEvent
+from billing.services.gateway_calls.health import outages
 from config.server import startup
 
 _seen_migrated = False
@@ -57,7 +59,7 @@ def metrics(request: HttpRequest) -> HttpResponse:
         return JsonResponse(body, status=401, headers={"WWW-Authenticate": "Bearer"})
     several_workers = "PROMETHEUS_MULTIPROC_DIR" in os.environ
     processes = MultiProcessCollector(None) if several_workers else REGISTRY
-    text = generate_latest(processes) + generate_latest(_Books())
+    text = generate_latest(processes) + generate_latest(_Books()) + generate_latest(_Gateways())
     return HttpResponse(text, content_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
@@ -85,3 +87,21 @@ class _Books(Collector):
             "Items that wait for a decision by staff",
             ReviewItem.objects.filter(resolved_at__isnull=True).count(),
         )
+
+
+class _Gateways(Collector):
+    """Each gauge is 0 or 1 for every configured gateway."""
+
+    def collect(self) -> Iterator[Metric]:
+        gateways, failing = configured_gateways(), outages()
+        refused = [name for name, outage in failing.items() if outage.credentials_refused]
+        tests = [name for name, gateway in gateways.items() if gateway.in_test_mode()]
+        for suffix, meaning, names in (
+            ("failing", "Calls keep failing, or the credentials are refused", list(failing)),
+            ("credentials_refused", "The gateway refuses the credentials", refused),
+            ("test_mode", "The gateway takes test money", tests),
+        ):
+            gauge = GaugeMetricFamily(f"tokentill_gateway_{suffix}", meaning, labels=["gateway"])
+            for name in gateways:
+                gauge.add_metric([name], name in names)
+            yield gauge

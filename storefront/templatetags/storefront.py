@@ -10,7 +10,7 @@ from django.conf import settings
 from django.utils.translation import get_language, get_language_info
 
 from billing.conf import setting
-from billing.gateways import configured_gateways
+from billing.gateways import offered_gateways
 from storefront import policy
 
 TEXT_FOLDER = Path(__file__).parents[1] / "static" / "storefront" / "text"
@@ -35,7 +35,7 @@ def shop_text(key: str) -> str:
 
 @register.simple_tag
 def shop_facts() -> dict[str, Any]:
-    gateways = configured_gateways().values()
+    tests = [gateway.in_test_mode() for gateway in offered_gateways().values()]
     return {
         "seller": setting("BILLING_SELLER_NAME"),
         "seller_email": setting("BILLING_SELLER_EMAIL"),
@@ -43,6 +43,6 @@ def shop_facts() -> dict[str, Any]:
         "languages": [
             get_language_info(code) for code, _name in settings.LANGUAGES if code in _strings()
         ],
-        "is_test": any(gateway.public_config().get("simulator_url") for gateway in gateways),
+        "test_strip": any(tests) and ("test.strip" if all(tests) else "test.strip_some"),
         "policy": policy.for_shop(),
     }

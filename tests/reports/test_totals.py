@@ -60,11 +60,11 @@ def test_a_chargeback_won_days_later_corrects_its_own_day(buyer, pack, sim):
     payment_check(payment, actor=SYSTEM)
     with time_machine.travel(timezone.now() + timedelta(days=3)):
         totals_update()
-        assert total("refunds", "PEN") == 1990
+        assert total("test_refunds", "PEN") == 1990
         sim.mercadopago.chargeback(payment.gateway_id, outcome="won")
         payment_check(payment, actor=SYSTEM)
         totals_update()
-    assert (total("refunds", "PEN"), total("revenue", "PEN")) == (0, 1990)
+    assert (total("test_refunds", "PEN"), total("test_revenue", "PEN")) == (0, 1990)
     assert TotalsState.objects.get().tokens_outstanding == 1000
 
 
@@ -116,9 +116,9 @@ def test_a_transaction_that_commits_late_is_still_counted(transactional_db, sim,
         totals_update(), totals_update()
         may_commit.set()
         refunding.result()
-    assert (total("tokens", "spend"), total("refunds", "XOF")) == (-3, 0)
+    assert (total("tokens", "spend"), total("test_refunds", "XOF")) == (-3, 0)
     totals_update(), totals_update()
-    assert (total("tokens", "revocation"), total("refunds", "XOF")) == (-100, 300)
+    assert (total("tokens", "revocation"), total("test_refunds", "XOF")) == (-100, 300)
     assert TotalsState.objects.get().entry_gaps == []
 
 
@@ -127,7 +127,7 @@ def test_updates_at_once_count_each_entry_once(transactional_db, buyer, pack):
     totals_update()
     buyer.buy(pack)
     race(*[totals_update] * 4)
-    assert (total("tokens", "sold"), total("revenue", "IRT")) == (1000, 50000)
+    assert (total("tokens", "sold"), total("test_revenue", "IRT")) == (1000, 50000)
 
 
 def test_the_sample_history_is_varied_repeatable_and_adds_up(db, sim, monkeypatch):

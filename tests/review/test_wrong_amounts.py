@@ -59,7 +59,7 @@ def receipt_of(buyer, payment):
 
 def revenue():
     totals_update()
-    return dict(DailyTotal.objects.filter(metric="revenue").values_list("key", "value"))
+    return dict(DailyTotal.objects.filter(metric="test_revenue").values_list("key", "value"))
 
 
 @pytest.mark.parametrize("gateway", SHORT)

@@ -16,12 +16,14 @@ from django.utils.translation import gettext as _
 from billing.conf import setting
 from billing.errors import InvalidRequest
 from billing.gateways import http
-from billing.gateways.athmovil import transactions, webhooks, wire
+from billing.gateways.athmovil import credentials, transactions, webhooks, wire
 from billing.gateways.base import Gateway
 from billing.gateways.replies import Fields, round_money
 from billing.gateways.types import (
     NEVER_STARTED,
     Attempt,
+    Credential,
+    GatewayError,
     GatewayRefused,
     Limits,
     Notice,
@@ -61,6 +63,15 @@ class AthMovil(Gateway):
     def missing_settings(self) -> list[str]:
         missing = [name for name in _CREDENTIALS if not setting(name)]
         return missing if len(missing) < len(_CREDENTIALS) else []
+
+    def credential_tests(self) -> list[Credential]:
+        return credentials.tests()
+
+    def refuses_credentials(self, error: GatewayError) -> bool:
+        return error.code in credentials.REFUSALS
+
+    def dashboard_addresses(self) -> Mapping[str, str]:
+        return {"Webhook": url} if (url := setting("DJANGO_ATHM_WEBHOOK_URL")) else {}
 
     def urls(self) -> list[str]:
         return [wire.base_url(), transactions.base_url()]

@@ -10,7 +10,7 @@ from django.utils import timezone
 from billing.conf import setting
 from billing.gateways import http
 from billing.gateways.base import Gateway
-from billing.gateways.mercadopago import cards, refunds, webhooks, wire
+from billing.gateways.mercadopago import cards, credentials, refunds, webhooks, wire
 from billing.gateways.mercadopago.reports import (
     CLOSED_STATUSES,
     ERASE_CARD,
@@ -20,6 +20,8 @@ from billing.gateways.mercadopago.reports import (
 from billing.gateways.replies import Reply
 from billing.gateways.types import (
     Attempt,
+    Credential,
+    GatewayError,
     GatewayUnknown,
     Limits,
     Notice,
@@ -52,6 +54,15 @@ class MercadoPago(Gateway):
     def missing_settings(self) -> list[str]:
         missing = [name for name in _CREDENTIALS if not setting(name)]
         return missing if len(missing) < len(_CREDENTIALS) else []
+
+    def credential_tests(self) -> list[Credential]:
+        return credentials.tests()
+
+    def refuses_credentials(self, error: GatewayError) -> bool:
+        return credentials.is_refusal(error)
+
+    def in_test_mode(self) -> bool:
+        return setting("MERCADOPAGO_ACCESS_TOKEN").startswith("TEST-") or super().in_test_mode()
 
     def urls(self) -> list[str]:
         return [wire.base_url()]

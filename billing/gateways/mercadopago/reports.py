@@ -29,6 +29,7 @@ def payment_report(payment: Fields) -> Report:
         reference=payment.text("external_reference"),
         detail=detail or status,
         private=ERASE_CARD,
+        is_test=payment.raw.get("live_mode") is False,
     )
     if status in PAID_STATUSES:
         return _paid(report, payment, status)

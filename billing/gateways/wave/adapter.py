@@ -15,6 +15,8 @@ from billing.gateways.replies import Fields, Reply
 from billing.gateways.types import (
     NEVER_STARTED,
     Attempt,
+    Credential,
+    GatewayError,
     GatewayRefused,
     Limits,
     Notice,
@@ -26,7 +28,7 @@ from billing.gateways.types import (
     StatementRow,
     WebhookRequest,
 )
-from billing.gateways.wave import statement, webhooks, wire
+from billing.gateways.wave import credentials, statement, webhooks, wire
 from billing.money import Money
 from billing.text import phone_e164
 
@@ -49,6 +51,12 @@ class Wave(Gateway):
         needed = ("WAVE_API_KEY", "WAVE_WEBHOOK_SECRET")
         in_use = any(map(setting, (*needed, "WAVE_SIGNING_SECRET")))
         return [name for name in needed if in_use and not setting(name)]
+
+    def credential_tests(self) -> list[Credential]:
+        return credentials.tests()
+
+    def refuses_credentials(self, error: GatewayError) -> bool:
+        return error.http_status in (401, 403)
 
     def urls(self) -> list[str]:
         return [wire.base_url()]

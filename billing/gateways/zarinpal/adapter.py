@@ -17,6 +17,8 @@ from billing.gateways.replies import Fields
 from billing.gateways.types import (
     NEVER_STARTED,
     Attempt,
+    Credential,
+    GatewayError,
     GatewayUnknown,
     Limits,
     RefundOrder,
@@ -25,7 +27,7 @@ from billing.gateways.types import (
     State,
     StatementRow,
 )
-from billing.gateways.zarinpal import addresses, graphql, panel, refunds, wire
+from billing.gateways.zarinpal import addresses, credentials, graphql, panel, refunds, wire
 from billing.money import Money
 
 MIN_RIALS = 10_000
@@ -57,6 +59,15 @@ class Zarinpal(Gateway):
             return []
         missing = [name for name in refund_settings if not setting(name)]
         return missing if self.is_configured() else ["ZARINPAL_MERCHANT_ID", *missing]
+
+    def credential_tests(self) -> list[Credential]:
+        return credentials.tests()
+
+    def refuses_credentials(self, error: GatewayError) -> bool:
+        return credentials.is_refusal(error)
+
+    def dashboard_addresses(self) -> Mapping[str, str]:
+        return {"Domain to register": http.hostname(addresses.callback_url(0))}
 
     def urls(self) -> list[str]:
         calls = map(addresses.api_url, ("inquiry", "request", "verify"))

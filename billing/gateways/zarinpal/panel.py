@@ -63,6 +63,11 @@ def refunded_rows() -> list[StatementRow]:
     raise GatewayUnknown(f"zarinpal refunds: over {MAX_PAGES} pages", code="too_large")
 
 
+def read_one_row() -> None:
+    """Shows whether the token and the terminal's id are accepted."""
+    _sessions("refunds", _REFUNDED, limit=1, offset=0)
+
+
 def _row(session: Fields) -> StatementRow | None:
     refund, authority = refund_of(session, "IRR"), session.identifier("authority")
     if not (refund and authority):

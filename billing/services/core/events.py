@@ -85,6 +85,7 @@ def _describe(subject: Subject | None) -> dict[str, Any]:
             "payment_intent": subject.intent_id,
             "status": subject.status,
             "gateway": subject.gateway,
+            "is_test": subject.is_test,
             "amount": str(subject.amount.amount),
             "currency": subject.currency,
             "token_plan": subject.token_plan_id,
@@ -98,6 +99,7 @@ def _describe(subject: Subject | None) -> dict[str, Any]:
         return {
             "id": subject.pk,
             "payment": subject.payment_id,
+            "is_test": subject.payment.is_test,
             "kind": subject.kind,
             "status": subject.status,
             "amount": str(subject.amount.amount),

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import timedelta
 from typing import TypeVar
 
@@ -11,11 +11,12 @@ from django.utils.translation import gettext as _
 
 from billing.conf import public_url, setting
 from billing.errors import GatewayTrouble, InvalidRequest
-from billing.gateways import configured_gateways
+from billing.gateways import configured_gateways, offered_gateways
 from billing.gateways.base import Gateway
 from billing.gateways.types import Attempt, Item
 from billing.links import route_path
-from billing.models import Payment, Refund
+from billing.models import CallKind, Payment, Refund
+from billing.services.gateway_calls.health import watching
 
 Row = TypeVar("Row", Payment, Refund)
 # How long a repeated request, such as a double click, waits for the first one's answer.
@@ -23,7 +24,8 @@ REPEAT_WAIT_SECONDS = 3
 
 
 def gateway_get(name: str) -> Gateway:
-    gateways = configured_gateways()
+    """For a new payment. One that is already open goes on through `gateway_of`."""
+    gateways = offered_gateways()
     try:
         return gateways[name.strip().lower()]
     except KeyError:
@@ -88,8 +90,9 @@ def await_other_request(row: Row, is_in_flight: Callable[[Row], bool], seconds: 
 
 
 @contextmanager
-def calling(payment: Payment) -> Iterator[Attempt]:
-    """Wraps each call to a gateway about a payment."""
+def calling(payment: Payment, call: CallKind | None = CallKind.CHECK) -> Iterator[Attempt]:
+    """Wraps each call to a gateway about a payment. With no `call`, its outcome is not recorded."""
     attempt = attempt_of(payment)
     connection_release()
-    yield attempt
+    with watching(payment.gateway, call) if call else nullcontext():
+        yield attempt

@@ -1,6 +1,7 @@
 """Reading a long stretch of a gateway's statement, a window at a time."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
@@ -8,7 +9,9 @@ from django.utils import timezone
 
 from billing.gateways.base import Gateway
 from billing.gateways.types import GatewayError, StatementRow
+from billing.models import CallKind
 from billing.services.gateway_calls.access import connection_release
+from billing.services.gateway_calls.health import watching
 from billing.services.inbox.statements import RowResult, statement_row_apply
 
 WINDOW = timedelta(days=7)
@@ -44,7 +47,8 @@ def statement_sync(
         asked_at = timezone.now()
         connection_release()
         try:
-            rows = gateway.statement(window.start, window.end)
+            with nullcontext() if dry_run else watching(gateway.name, CallKind.STATEMENT):
+                rows = gateway.statement(window.start, window.end)
         except GatewayError as error:
             rows = []
             window.errors.append(str(error))

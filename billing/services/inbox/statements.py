@@ -72,7 +72,7 @@ def _check(payment: Payment) -> Payment:
 
 def _check_without_writing(gateway: Gateway, payment: Payment) -> Payment:
     """An unsaved copy of the payment, as `_check` would leave it."""
-    with calling(payment) as attempt:
+    with calling(payment, None) as attempt:
         report = gateway.check(attempt)
     payment = copy(payment)
     if report.state == State.PAID and not report_problem(payment, report):

@@ -8,6 +8,7 @@ from billing.models import Event, EventType, RefundKind
 from billing.models.notices import EmailKind
 from billing.services.core.sweeping import Sweep, SweepRun
 from billing.services.notices.emails import email_queue, sweep_emails
+from billing.services.notices.outage_alerts import sweep_outage_alerts
 from billing.services.notices.outgoing import deliveries_queue, sweep_deliveries
 from billing.services.notices.receipts import receipt_issue
 from billing.services.notices.reminders import reminder_set, sweep_reminders
@@ -21,6 +22,7 @@ def notice_sweeps() -> list[Sweep]:
         Sweep("dispatch", 1, _sweep_events),
         Sweep("reminders", 60, sweep_reminders),
         Sweep("emails", 2, sweep_emails),
+        Sweep("outage-alerts", 15, sweep_outage_alerts),
         Sweep("deliveries", 1, sweep_deliveries),
     ]
 

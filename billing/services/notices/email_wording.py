@@ -41,6 +41,10 @@ def plan_ending_alone(plan: Subscription) -> bool:
     return timezone.now() < plan.end_date and all(s.is_empty or s.expires_at for s in queued)
 
 
+def _test_note(receipt: Receipt) -> list[str]:
+    return [_("This was a test payment. No real money moved.")] if receipt.payment.is_test else []
+
+
 def _receipt(email: Email) -> Wording:
     receipt = Receipt.objects.get(payment=email.payment)
     figures = receipt_figures(receipt)
@@ -52,7 +56,7 @@ def _receipt(email: Email) -> Wording:
     return Wording(
         _("Your receipt %(number)s from %(seller)s")
         % {"number": receipt.number, "seller": receipt.seller["name"]},
-        [_("Thank you. We have received your payment.")],
+        [_("Thank you. We have received your payment."), *_test_note(receipt)],
         _("View receipt"),
         receipt_url(receipt),
         (*rows, (_("Total paid"), money(figures.total))),
@@ -67,7 +71,7 @@ def _refund(email: Email) -> Wording:
         _("Your refund of %(amount)s") % facts,
         [
             _("We have refunded %(amount)s of the payment on receipt %(number)s.") % facts,
-            _("The money may take a few days to reach you."),
+            *(_test_note(receipt) or [_("The money may take a few days to reach you.")]),
         ],
         _("View receipt"),
         receipt_url(receipt),

@@ -12,7 +12,7 @@ from django.utils.translation import gettext as _
 from billing.errors import Conflict, InvalidRequest
 from billing.gateways.base import Gateway
 from billing.gateways.types import NEVER_STARTED, GatewayRefused, GatewayUnknown, State
-from billing.models import IntentStatus, Payment, PaymentIntent, PaymentStatus
+from billing.models import CallKind, IntentStatus, Payment, PaymentIntent, PaymentStatus
 from billing.models.payments import NO_GATEWAY
 from billing.money import InvalidAmount, Money
 from billing.services.core.actors import CUSTOMER, Actor
@@ -120,6 +120,7 @@ def _payment_write(tx: CustomerTransaction, gateway: Gateway, request: CheckoutR
         token_plan_id=next((item.plan_id for item in items if item.is_pack), None),
         full_plan_id=next((item.plan_id for item in items if not item.is_pack), None),
         gateway=gateway.name if intent.total_minor else NO_GATEWAY,
+        is_test=bool(intent.total_minor) and gateway.in_test_mode(),
         amount_minor=intent.total_minor,
         currency=intent.currency,
         language=request.language or (get_language() or "")[:10],
@@ -180,7 +181,7 @@ def _require_within_limits(gateway: Gateway, total: Money) -> None:
 def _payment_open(payment: Payment, gateway: Gateway, idempotent: IdempotentRequest) -> Payment:
     asked_at = timezone.now()
     try:
-        with calling(payment) as attempt:
+        with calling(payment, CallKind.START) as attempt:
             report = gateway.start(attempt)
     except GatewayRefused as refusal:
         return _payment_abandon(payment, refusal, idempotent)

@@ -11,7 +11,7 @@ from django.utils.translation import gettext as _
 from billing.errors import Conflict
 from billing.gateways.base import Gateway
 from billing.gateways.types import GatewayError, GatewayUnknown, State
-from billing.models import IntentStatus, Payment, PaymentStatus
+from billing.models import CallKind, IntentStatus, Payment, PaymentStatus
 from billing.services.core.actors import CUSTOMER, Actor
 from billing.services.core.transaction import customer_transaction
 from billing.services.gateway_calls.access import (
@@ -122,7 +122,7 @@ def _capture(payment: Payment, gateway: Gateway, looked_at: datetime, actor: Act
         return _stop(payment, gateway, State.CANCELLED, actor)
     asked_at = timezone.now()
     try:
-        with calling(payment) as attempt:
+        with calling(payment, CallKind.CAPTURE) as attempt:
             report = gateway.capture(attempt)
     except GatewayError as error:
         payment = payment_unanswered(payment, gateway, error, actor=actor, call="the capture")

@@ -123,6 +123,7 @@ def _copy_gateway_ids(payment: Payment, report: Report) -> None:
     payment.gateway_id = payment.gateway_id or storable(report.gateway_id, 128)
     payment.ref_id = payment.ref_id or storable(report.ref_id, 128)
     payment.gateway_state = report.state
+    payment.is_test |= report.is_test
 
 
 def _merge_private_data(payment: Payment, report: Report) -> None:

@@ -14,7 +14,7 @@ from billing.gateways.types import (
     RefundReport,
     RefundState,
 )
-from billing.models import Payment, Refund, RefundKind, RefundStatus, ReviewReason
+from billing.models import CallKind, Payment, Refund, RefundKind, RefundStatus, ReviewReason
 from billing.money import InvalidAmount, Money
 from billing.services.core.actors import Actor
 from billing.services.core.idempotency import IdempotentRequest
@@ -86,7 +86,7 @@ def refund_create(
     if gateway is None:
         return refund
     try:
-        with calling(payment) as attempt:
+        with calling(payment, CallKind.REFUND) as attempt:
             outcome: RefundReport | GatewayError = gateway.refund(attempt, order)
     except GatewayRefused as refusal:
         outcome = RefundReport(RefundState.FAILED, detail=str(refusal))
@@ -103,7 +103,7 @@ def refund_follow_up(refund: Refund, *, actor: Actor) -> Refund:
     outcome: RefundReport | GatewayError = GatewayError("Its gateway is not configured.")
     if gateway:
         try:
-            with calling(refund.payment) as attempt:
+            with calling(refund.payment, CallKind.REFUND) as attempt:
                 outcome = gateway.check_refund(attempt, order)
         except GatewayError as error:
             outcome = error

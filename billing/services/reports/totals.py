@@ -154,13 +154,14 @@ def _add_up(day: date) -> list[DailyTotal]:
     zone = timezone.get_default_timezone()
     span = (datetime.combine(day, time.min, zone), datetime.combine(day, time.max, zone))
     values: Counter[tuple[str, str]] = Counter()
-    paid = Payment.objects.filter(paid_at__range=span).values_list("currency")
-    for currency, amount, fee in paid.annotate(Sum("amount_minor"), Sum("fee_minor")):
-        values[Metric.REVENUE, currency] = amount
-        values[Metric.FEES, currency] = fee or 0
+    paid = Payment.objects.filter(paid_at__range=span).values_list("currency", "is_test")
+    for currency, is_test, amount, fee in paid.annotate(Sum("amount_minor"), Sum("fee_minor")):
+        values[Metric.TEST_REVENUE if is_test else Metric.REVENUE, currency] = amount
+        values[Metric.TEST_FEES if is_test else Metric.FEES, currency] = fee or 0
     refunds = Refund.objects.filter(created_at__range=span, status="completed")
-    for currency, amount in refunds.values_list("currency").annotate(Sum("amount_minor")):
-        values[Metric.REFUNDS, currency] = amount
+    returned = refunds.values_list("currency", "payment__is_test").annotate(Sum("amount_minor"))
+    for currency, is_test, amount in returned:
+        values[Metric.TEST_REFUNDS if is_test else Metric.REFUNDS, currency] = amount
     begun = Payment.objects.filter(created_at__range=span).exclude(gateway=NO_GATEWAY)
     for gateway, status, count in begun.values_list("gateway", "status").annotate(Count("pk")):
         if status in _OUTCOMES:

@@ -1,0 +1,84 @@
+"""One e-mail to staff for each outage of a gateway, sent in the background."""
+
+import logging
+from datetime import timedelta
+
+from django.conf import settings
+from django.contrib.auth.backends import ModelBackend
+from django.core.exceptions import FieldError
+from django.core.mail import EmailMessage, get_connection
+from django.urls import NoReverseMatch, reverse
+from django.utils import timezone
+
+from billing.conf import public_url, setting
+from billing.models import GatewayStatus
+from billing.services.core.sweeping import SweepRun
+from billing.services.gateway_calls.access import connection_release
+from billing.services.gateway_calls.health import Outage, outages
+from billing.services.notices.email_wording import one_line
+
+logger = logging.getLogger(__name__)
+
+# Failures that end within this time need nobody. Refused credentials do not end by themselves.
+TELL_AFTER = timedelta(minutes=1)
+# A gateway that comes and goes has one outage, until it has worked for this long.
+OVER_AFTER = timedelta(minutes=30)
+RETRY_AFTER = timedelta(minutes=5)
+_TIMEOUT_SECONDS = 10
+
+
+def sweep_outage_alerts(run: SweepRun) -> None:
+    for name, outage in outages().items():
+        now = timezone.now()
+        status = GatewayStatus.objects.get_or_create(gateway=name)[0]
+        seen_at = status.outage_seen_at
+        if seen_at is None or outage.since > seen_at + OVER_AFTER:
+            is_due = outage.credentials_refused or now - outage.since >= TELL_AFTER
+            if not (is_due and run.is_turn(f"outage-alert:{name}", RETRY_AFTER) and _send(outage)):
+                continue
+        GatewayStatus.objects.filter(gateway=name).update(outage_seen_at=now)
+
+
+def _send(outage: Outage) -> bool:
+    logger.error("%s. %s", outage.headline, " ".join(outage.details))
+    if not (recipients := _recipients()):
+        return False
+    paragraphs = [
+        f"{outage.headline}, since {timezone.localtime(outage.since):%Y-%m-%d %H:%M %Z}.",
+        "\n".join(outage.details),
+        f"To see what to change, {_where_to_look()}.",
+        "Open payments are asked about again by themselves. This outage sends no other e-mail.",
+    ]
+    message = EmailMessage(
+        subject=one_line(f"{setting('BILLING_SELLER_NAME')}: {outage.headline}"),
+        body="\n\n".join(paragraphs),
+        to=recipients,
+        headers={"Auto-Submitted": "auto-generated"},
+    )
+    connection_release()
+    try:
+        message.connection = get_connection(timeout=settings.EMAIL_TIMEOUT or _TIMEOUT_SECONDS)
+        return bool(message.send())
+    except Exception as fault:  # Each backend has its own, and their text may quote credentials.
+        logger.warning("The e-mail about the outage was not sent: %s", type(fault).__name__)
+        return False
+
+
+def _recipients() -> list[str]:
+    """Staff with the Gateways page's permission, or failing them the seller's own address."""
+    try:
+        users = list(ModelBackend().with_perm("billing.view_gatewaystatus"))
+    except FieldError:  # A user model without Django's permissions.
+        users = []
+    staff = [user for user in users if getattr(user, "is_staff", False)]
+    addresses = {getattr(user, user.get_email_field_name(), "") for user in staff}
+    found = sorted(filter(None, addresses)) or filter(None, [setting("BILLING_SELLER_EMAIL")])
+    return [one_line(address) for address in found]
+
+
+def _where_to_look() -> str:
+    try:
+        page = public_url(reverse("admin:billing_gatewaystatus_changelist"))
+    except NoReverseMatch:
+        return "run the command check_gateways"
+    return f"open {page} or run the command check_gateways"
