@@ -3931,6 +3931,8 @@ components:
           type: string
           format: date-time
           nullable: true
+        periods:
+          type: integer
         tokens_to_come:
           type: integer
         expires_at:
@@ -3965,6 +3967,7 @@ components:
       - id
       - name
       - new_plan
+      - periods
       - queue
       - queued_full_plan
       - queued_token_plan

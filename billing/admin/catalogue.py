@@ -12,6 +12,7 @@ from django.utils.html import format_html, format_html_join
 
 from billing.admin.base import BillingAdmin
 from billing.admin.display import admin_url, badge, column, money, money_text, when
+from billing.admin.features import FeaturesField
 from billing.admin.forms import TypedNumbers
 from billing.admin.theme import TabularInline
 from billing.gateways import all_gateways, configured_gateways
@@ -64,6 +65,24 @@ class PriceForm(forms.ModelForm):
             return  # The field or the model says why.
         if price.amount_minor > 0 and (problem := price_problem(price)):
             self.add_error("price", problem)
+
+
+class FullPlanForm(PriceForm):
+    features = FeaturesField(
+        required=False, help_text="Flags and numbers for your product. Save to get more empty rows."
+    )
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        for name in {"periods", "rollover_limit"} & self.fields.keys():
+            self.fields[name].required = False
+
+    def clean_periods(self) -> int:
+        periods = self.cleaned_data["periods"]
+        return 1 if periods is None else int(periods)
+
+    def clean_rollover_limit(self) -> int:
+        return int(self.cleaned_data["rollover_limit"] or 0)
 
 
 class OtherPrices(forms.BaseInlineFormSet):
@@ -128,9 +147,12 @@ class _PlanAdmin(_CatalogueAdmin):
     actions = ("retire", "put_on_sale")
 
     tokens = column("Tokens", lambda plan: f"{plan.tokens_included:,}")
-    state = column(
-        "Status", lambda p: badge("active", "On sale") if p.is_active else badge("retired")
-    )
+
+    @admin.display(description="Status")
+    def state(self, plan: Plan) -> str:
+        if plan.is_active and getattr(plan, "is_default", False):
+            return badge("active", "Default")
+        return badge("active", "On sale") if plan.is_for_sale else badge("retired")
 
     @admin.display(description="Prices")
     def all_prices(self, plan: Plan) -> str:
@@ -157,6 +179,8 @@ class _PlanAdmin(_CatalogueAdmin):
         super().save_related(request, form, formsets, change)
         taken = {code for gateway in configured_gateways().values() for code in gateway.limits()}
         plan = self.model.objects.get(pk=form.instance.pk)
+        if not plan.is_for_sale:
+            return
         if unpayable := ", ".join(code for code in plan.prices() if code not in taken):
             messages.warning(request, f"No gateway that is set up takes {unpayable} yet.")
 
@@ -186,11 +210,14 @@ class TokenPlanAdmin(_PlanAdmin):
 
 @admin.register(FullPlan)
 class FullPlanAdmin(_PlanAdmin):
-    intro = "Tokens for a number of days. An edit changes nothing for those who have bought."
-    list_display = ("name", "tokens", "duration_days", "all_prices", "state")
+    intro = (
+        "Tokens for a number of days. Only an edit of its features reaches those who have bought."
+    )
+    form = FullPlanForm
+    list_display = ("name", "tokens", "duration_days", "periods", "all_prices", "state")
     fields = (
-        *("name", "description", "tokens_included", "duration_days"),
-        *("price", "currency", "is_active"),
+        *("name", "description", "tokens_included", "duration_days", "periods", "rollover_limit"),
+        *("features", "price", "currency", "is_active", "is_default"),
     )
     inlines = (FullPlanPriceInline,)
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from contextlib import suppress
+from datetime import datetime, time, timedelta
 from typing import Any
 
 from django import forms
@@ -10,16 +11,18 @@ from django.contrib.auth import get_user_model
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.http.response import HttpResponseBase
+from django.utils import timezone
 
 from billing.admin import search, tables
 from billing.admin.base import button
 from billing.admin.customer_access import CustomerAccessAdmin
 from billing.admin.display import EMPTY, Table, admin_url, badge, column, link, when
 from billing.admin.exports import Columns, csv_response, customer_id_cell
-from billing.admin.forms import IdempotentForm, ReasonField, TokensField, posted
+from billing.admin.forms import IdempotentForm, ReasonField, TokensField, WholeNumberField, posted
 from billing.admin.lists import UncountedList
 from billing.errors import BillingError
 from billing.models import Customer, FullPlan, LedgerEntry, Payment, Subscription, TokenPlan
+from billing.models.plans import MAX_DURATION_DAYS
 from billing.models.subscriptions import LIVE_STATUSES
 from billing.services.core.actors import Actor
 from billing.services.customers.identity import CustomerRef, customers_create_for, user_id_parse
@@ -41,13 +44,19 @@ CSV_COLUMNS: Columns = {
 class GrantForm(IdempotentForm):
     plan = forms.ChoiceField(label="Give", required=False)
     amount = TokensField(label="Tokens", required=False, help_text="Leave empty for a plan.")
+    days = WholeNumberField(
+        required=False,
+        min_value=1,
+        max_value=MAX_DURATION_DAYS,
+        help_text="Tokens expire after these days. A full plan becomes a trial of this length.",
+    )
     reason = ReasonField(help_text="The customer can see this in their ledger.")
 
     def __init__(self, data: Any) -> None:
         super().__init__(data)
-        plans = [*FullPlan.objects.all(), *TokenPlan.objects.all()]
+        plans = [*FullPlan.objects.filter(is_default=False), *TokenPlan.objects.all()]
         self.fields["plan"].choices = [  # type: ignore[attr-defined]
-            ("", "A number of tokens that never expire"),
+            ("", "A number of tokens"),
             *(
                 (f"{plan.plan_type}_id:{plan.pk}", f"{plan} ({plan.tokens_included:,} tokens)")
                 for plan in plans
@@ -98,7 +107,10 @@ class CustomerAdmin(CustomerAccessAdmin):
 
     customer = column("Customer", str)
     full_name = column("Name", lambda row: row.contact_name)
-    current_plan = column("Current plan", lambda row: getattr(row.summary.active, "name", EMPTY))
+    current_plan = column(
+        "Current plan",
+        lambda row: getattr(row.summary.running_plan or row.summary.active, "name", EMPTY),
+    )
     queued = column("In the queue", lambda row: len(row.summary.queued) or EMPTY)
     tokens = column("Tokens available", lambda row: f"{row.summary.tokens_available:,}")
     user_number = column("User id", lambda row: "" if row.user_id is None else str(row.user_id))
@@ -137,12 +149,17 @@ class CustomerAdmin(CustomerAccessAdmin):
 
     def detail_context(self, request: HttpRequest, row: Any) -> dict[str, Any]:
         summary = row.summary
-        waiting = sum(s.tokens_remaining for s in summary.live) - summary.tokens_available
+        waiting = sum(
+            s.tokens_remaining + s.tokens_to_come for s in summary.live if not s.is_default
+        )
+        waiting -= sum(s.tokens_remaining for s in summary.spendable if not s.is_default)
         figures = [
             ("Tokens available", f"{summary.tokens_available:,}"),
             ("Held for work under way", f"{summary.tokens_held:,}"),
-            ("In plans yet to start", f"{waiting:,}"),
+            ("In plans and periods yet to start", f"{waiting:,}"),
         ]
+        if (plan := summary.running_plan) and plan.next_refill_at:
+            figures.append(("Next refill", when(plan.next_refill_at)))
         return {"figures": figures}
 
     def tables(self, request: HttpRequest, row: Any) -> list[Table]:
@@ -162,6 +179,10 @@ class CustomerAdmin(CustomerAccessAdmin):
             fields = form.cleaned_data
             attr, _colon, plan_id = fields["plan"].partition(":")
             what: dict[str, Any] = {attr: plan_id} if attr else {"amount": fields["amount"]}
+            if attr:
+                what["days"] = fields["days"]
+            elif fields["days"]:
+                what["expires_at"] = _midnight_after(fields["days"])
             try:
                 result = tokens_grant(CustomerRef.of(row), **what, **_signed(request, form))
             except BillingError as error:
@@ -185,7 +206,9 @@ class CustomerAdmin(CustomerAccessAdmin):
             else:
                 messages.success(request, f"Adjusted by {change:+,}. {available:,} available.")
                 return None
-        intro = "Corrects a mistake, and moves no money. To give money back, refund the payment."
+        intro = (
+            "Moves no money. To undo a gift, open it and take it back. To give money back, refund."
+        )
         return self._form_page(request, row, form, "Adjust balance", intro)
 
     @button("Export CSV", permission="billing.view_customer", has_page=True, on_list=True)
@@ -200,6 +223,12 @@ class CustomerAdmin(CustomerAccessAdmin):
         return self.render(
             request, "form", title, row, form=form, intro=intro, submit=verb, **context
         )
+
+
+def _midnight_after(days: int) -> datetime:
+    """A whole day, so that a form that is sent twice asks for the same expiry."""
+    last_day = timezone.localdate() + timedelta(days=days)
+    return datetime.combine(last_day + timedelta(days=1), time.min, timezone.get_current_timezone())
 
 
 def _signed(request: HttpRequest, form: IdempotentForm) -> dict[str, Any]:
@@ -218,9 +247,9 @@ def _queue_table(summary: SubscriptionSummary, more_url: str) -> Table:
             badge(s.status),
             tables.tokens_left(s),
             _start_of(s, starts.get(s.pk)),
-            when(s.end_date),
+            when(s.end_date or s.expires_at),
         )
-        for s in ([summary.active] if summary.active else []) + summary.queued
+        for s in [*(s for s in summary.live if s.status == "active"), *summary.queued]
     ]
     headers = ("Plan", "Status", "Tokens left", "Starts", "Ends")
     return Table("Current plan and queue", headers, rows, "No active plan or pack.", more_url)

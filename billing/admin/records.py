@@ -2,9 +2,10 @@
 
 from typing import Any
 
+from django import forms
 from django.contrib import admin, messages
 from django.db.models import Q
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponse
 from django.http.response import HttpResponseBase
 
 from billing.admin import search, tables
@@ -23,11 +24,13 @@ from billing.admin.display import (
     when,
 )
 from billing.admin.exports import Columns, csv_response, customer_id_cell
+from billing.admin.forms import ReasonField, posted
 from billing.admin.lists import CurrencyFilter, PeriodFilter
 from billing.admin.refunding import outcome_of
 from billing.models import Client, LedgerEntry, Payment, PaymentIntent, Refund, Subscription
 from billing.services.core.actors import Actor
 from billing.services.refunds.sending import refund_follow_up
+from billing.services.tokens.grants import gift_revoke
 
 REFUND_COLUMNS: Columns = {
     "id": lambda r: r.pk,
@@ -140,23 +143,54 @@ class IntentAdmin(_RecordAdmin):
         ]
 
 
+class RevokeForm(forms.Form):
+    reason = ReasonField(help_text="The customer can see this in their ledger.")
+
+
 @admin.register(Subscription)
 class SubscriptionAdmin(_RecordAdmin):
     intro = "Each purchase or grant, with its own tokens."
+    viewable_with = "billing.grant_tokens"
     list_display = ("number", "name", "customer", "left", "starts", "ends", "state")
     list_select_related = ("customer__user",)
-    list_filter = ("status", "plan_type", PeriodFilter)
+    list_filter = ("status", "plan_type", "is_default", PeriodFilter)
     link_filters = ("customer",)
     search_fields = ("name",)
     payment_field = "payment"
     fields = (
         *("state", "customer", "plan_type", "left", "duration_days", "starts", "ends"),
-        *("of_payment", "created"),
+        *("period", "refills", "of_payment", "created"),
     )
 
     left = column("Tokens left", tables.tokens_left)
     starts = column("Started", lambda subscription: when(subscription.start_date))
-    ends = column("Ends", lambda subscription: when(subscription.end_date))
+    ends = column(
+        "Ends", lambda subscription: when(subscription.end_date or subscription.expires_at)
+    )
+    refills = column("Next refill", lambda subscription: when(subscription.next_refill_at))
+
+    @admin.display(description="Period")
+    def period(self, row: Subscription) -> str:
+        if row.periods == 1:
+            return ""
+        return f"{row.periods_begun} of {row.periods}, with {row.tokens_to_come:,} tokens to come"
+
+    @button(
+        "Take back…",
+        permission="billing.grant_tokens",
+        has_page=True,
+        shown=lambda row: row.is_gift and row.is_live and not row.is_default,
+    )
+    def revoke(self, request: HttpRequest, row: Subscription) -> HttpResponse | None:
+        form = RevokeForm(posted(request))
+        if form.is_valid():
+            actor = Actor.staff(request.user)
+            result = gift_revoke(row.pk, reason=form.cleaned_data["reason"], actor=actor)
+            messages.success(request, f"Took back {result.tokens_revoked:,} tokens.")
+            return None
+        intro = "Takes back what is left of this gift, and touches none of the other tokens."
+        title = f"Take back: {row}"
+        return self.render(request, "form", title, row, form=form, intro=intro, submit="Take back")
 
     def tables(self, request: HttpRequest, row: Subscription) -> list[Table]:
         more_url = f"{admin_url(LedgerEntry, 'changelist')}?subscription={row.pk}"

@@ -76,6 +76,7 @@ class SubscriptionSummarySerializer(Output):
     tokens_remaining = serializers.IntegerField()
     start_date = UtcTime(allow_null=True)
     end_date = UtcTime(allow_null=True)
+    periods = serializers.IntegerField()
     tokens_to_come = serializers.IntegerField()
     expires_at = UtcTime(allow_null=True, help_text="When its present tokens expire.")
     queued_token_plan = serializers.IntegerField(allow_null=True)
@@ -90,7 +91,8 @@ class SubscriptionSummarySerializer(Output):
 def _summary(customer: Customer) -> Response:
     summary = summary_get(customer.pk)
     queued, starts = summary.queued, queue.expected_starts(summary.live)
-    nothing = {"status": "none", "tokens_included": 0, "tokens_remaining": 0, "tokens_to_come": 0}
+    counts = ("tokens_included", "tokens_remaining", "tokens_to_come", "periods")
+    nothing = {"status": "none", **dict.fromkeys(counts, 0)}
     fields = {
         **(vars(summary.active) if summary.active else nothing),
         "customer": customer,

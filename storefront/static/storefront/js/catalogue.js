@@ -17,7 +17,7 @@ export async function loadCatalogue() {
   const [lists, gateways] = await Promise.all([callPublic("/billing/plans/"), loadGateways()]);
   const plans = ["full_plan", "token_plan"].flatMap((type) =>
     lists[`${type}s`].map((plan) => ({ ...plan, type })));
-  return { plans, gateways };
+  return { plans, gateways, freePlan: lists.default_plan };
 }
 
 /** Every {gateway, currency} through which a plan can be paid. */

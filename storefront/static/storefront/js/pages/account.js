@@ -6,14 +6,16 @@ import { actionButton, alertBox } from "../forms.js";
 import { openPaymentNotice, receiptButton, TONES } from "../payments.js";
 import { href, redraw } from "../routes.js";
 import { whatIsSetAside } from "../start.js";
+import { featureList } from "../terms.js";
 import { date, number, t } from "../text.js";
 import { addressNotice, loadAccount, settingsLinks } from "./settings.js";
 
 const loadPayments = (page) => call(`/billing/payments/?page_size=10&page=${page}`);
 
 export async function accountPage() {
-  const [summary, usage, payments, account] = await Promise.all([
+  const [summary, state, usage, payments, account] = await Promise.all([
     call("/billing/subscription/"),
+    call("/billing/customer/"),
     call("/billing/tokens/usage/"),
     loadPayments(1),
     loadAccount(),
@@ -24,26 +26,57 @@ export async function accountPage() {
       h("p.muted", h("bdi", signedInAs()), h("span.dot"), h("a", { href: href("password") }, t("password.title")))),
     account && addressNotice(account),
     payments.results.filter(({ status }) => status === "pending").map(openPaymentNotice),
-    h("div.dashboard", balance(summary), usageChart(usage.results), queue(summary), paymentList(payments)),
+    h("div.dashboard", balance(summary, state), usageChart(usage.results), expiries(state), features(state),
+      queue(summary), paymentList(payments)),
     account && settingsLinks(),
   ];
 }
 
-function balance(summary) {
-  const { name, end_date, tokens_remaining: left, tokens_included: total, tokens_held: held } = summary;
-  const progress = t("account.left", { left, total });
+function balance(summary, { plan }) {
+  const held = summary.tokens_held;
+  const isFree = plan?.is_default;
   return h("section.balance",
     h("h2", t("account.available")),
     h("p.figure", number(summary.tokens_available)),
     held > 0 && h("p", t("account.held", { count: held })),
-    summary.status === "active"
-      ? h("div.current",
-        h("strong", h("bdi", name)),
-        h("progress", { max: total, value: left, "aria-label": progress }),
-        h("p", h("span", progress),
-          h("span", end_date ? t("account.ends", { date: date(end_date) }) : t("plan.no_expiry"))))
-      : h("p.current", t("account.nothing")),
+    isFree && h("div.current", h("strong", h("bdi", plan.name)), h("p", nextRefill(plan))),
+    summary.status === "active" ? running(summary, isFree ? null : plan)
+      : !isFree && h("p.current", t("account.nothing")),
     h("a.button.gold", { href: href("plans") }, t("account.buy")));
+}
+
+const nextRefill = (plan) => plan?.next_refill_at && t("account.refills", { date: date(plan.next_refill_at) });
+
+function running({ name, end_date, expires_at, periods, tokens_remaining: left, tokens_included }, plan) {
+  // With rollover there may be more than one period's tokens.
+  const total = Math.max(Math.ceil(tokens_included / periods), left);
+  const progress = t("account.left", { left, total });
+  const end = end_date ?? expires_at;
+  return h("div.current",
+    h("strong", h("bdi", name)),
+    h("progress", { max: total, value: left, "aria-label": progress }),
+    h("p", h("span", progress), h("span", end ? t("account.ends", { date: date(end) }) : t("plan.no_expiry"))),
+    nextRefill(plan) && h("p", nextRefill(plan)));
+}
+
+/** Only where the balance card does not already say it all. */
+function expiries({ balances, plan }) {
+  const isNews = ({ expires_at }) => expires_at && expires_at !== plan?.ends_at;
+  const when = ({ subscription_id, expires_at }) => {
+    if (!expires_at) return t("plan.no_expiry");
+    const isRefill = subscription_id === plan?.subscription_id && plan.next_refill_at;
+    return t(isRefill ? "expiries.until_refill" : "expiries.on", { date: date(expires_at) });
+  };
+  return balances.some(isNews) && h("section.card.terms", h("h2", t("expiries.title")),
+    h("p.muted", t("expiries.lead")),
+    h("ol.expiries", balances.map((part) => h("li",
+      h("div", h("strong", h("bdi", part.name)), h("p.muted", when(part))),
+      h("span", t("plan.tokens", { count: part.tokens }))))));
+}
+
+function features(state) {
+  const list = featureList(state.features);
+  return list && h("section.card.terms", h("h2", t("account.features")), list);
 }
 
 function queue(summary) {
@@ -59,11 +92,12 @@ function queueEntry(queued, summary) {
   const isPack = queued.plan_type === "token_plan";
   const start = queued.expected_start_date;
   const when = start ? t("queue.starts", { date: date(start) }) : t("queue.after_pack");
-  const tokens = t("plan.tokens", { count: queued.tokens_remaining });
+  const tokens = t("plan.tokens", { count: queued.tokens_remaining + queued.tokens_to_come });
+  const term = isPack && queued.expires_at ? t("expiries.on", { date: date(queued.expires_at) }) : planTerm(queued);
   return h("li",
     name,
     // A plan that has already run for a while no longer has its whole term.
-    h("p.muted", tokens, (isPack || !queued.start_date) && [h("span.dot"), planTerm(queued)]),
+    h("p.muted", tokens, (isPack || !queued.start_date) && [h("span.dot"), term]),
     h("p", isPack ? t("queue.top_up") : when),
     queued.can_start_now && startNow(queued, summary));
 }

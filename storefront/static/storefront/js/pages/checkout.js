@@ -7,6 +7,7 @@ import { chargeAmong, createIntent, payIntent, unseenCharge } from "../order.js"
 import { openPaymentNotice } from "../payments.js";
 import { go, href } from "../routes.js";
 import { StartChoice } from "../start.js";
+import { refillTerms } from "../terms.js";
 import { t } from "../text.js";
 
 export async function checkoutPage({ query, signal }) {
@@ -36,7 +37,8 @@ export async function checkoutPage({ query, signal }) {
       h("section.card.summary.stack",
         h("div.item", h("span.coin"),
           h("div", h("h2", h("bdi", plan.name)),
-            h("p.muted", t("plan.tokens", { count: plan.tokens_included }), h("span.dot"), planTerm(plan)))),
+            h("p.muted", t("plan.tokens", { count: plan.tokens_included }), h("span.dot"), planTerm(plan)),
+            refillTerms(plan))),
         checkout.start.draw(summary),
         checkout.couponArea,
         checkout.totals),

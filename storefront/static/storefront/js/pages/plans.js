@@ -2,10 +2,11 @@ import { currencyName, gatewayName, loadCatalogue, planTerm, preferredCurrency, 
 import { h, icon, put } from "../dom.js";
 import { go, href } from "../routes.js";
 import { remember } from "../storage.js";
+import { featureList, refillTerms } from "../terms.js";
 import { language, number, t } from "../text.js";
 
 export async function plansPage({ query, signal }) {
-  const { plans, gateways } = await loadCatalogue();
+  const { plans, gateways, freePlan } = await loadCatalogue();
   const renewal = plans.find(({ type, id }) => type === "full_plan" && String(id) === query.renew);
   if (renewal && !signal.aborted) return go(href("checkout", { full_plan: renewal.id }), { replace: true });
 
@@ -20,7 +21,7 @@ export async function plansPage({ query, signal }) {
     const list = new Intl.ListFormat(language(), { type: "disjunction" }).format(names);
     put(methods, icon("lock"), t("plans.pay_with", { gateways: list }));
     put(shelves, ["full_plan", "token_plan"].map((type) =>
-      shelf(type, priced.filter((plan) => plan.type === type), currency)));
+      shelf(type, priced.filter((plan) => plan.type === type), currency, type === "full_plan" && freePlan)));
   }
 
   function onchange({ target }) {
@@ -44,15 +45,15 @@ export async function plansPage({ query, signal }) {
   ];
 }
 
-function shelf(type, plans, currency) {
-  if (!plans.length) return null;
+function shelf(type, plans, currency, freePlan) {
+  if (!plans.length && !freePlan) return null;
   const unitPrice = (plan) => plan.prices[currency] / plan.tokens_included;
   const isBest = (plan) =>
     plans.length > 1 && plans.every((other) => other === plan || unitPrice(plan) < unitPrice(other));
   return h("section.shelf",
     h("h2", t(`plans.${type}`)),
     h("p.muted", t(`plans.${type}.lead`)),
-    h("ul.plans", plans.map((plan) => planCard(plan, currency, isBest(plan)))));
+    h("ul.plans", freePlan && freeCard(freePlan), plans.map((plan) => planCard(plan, currency, isBest(plan)))));
 }
 
 function planCard(plan, currency, isBest) {
@@ -62,11 +63,21 @@ function planCard(plan, currency, isBest) {
   };
   return h(`li.card.plan${isBest ? ".best" : ""}`,
     isBest && h("span.ribbon", t("plans.best")),
-    h("h3", h("bdi", plan.name)),
-    h("p.quantity", h("strong", number(plan.tokens_included)), " ",
-      t("plan.unit", { count: plan.tokens_included })),
-    h("p.term", icon(plan.duration_days ? "clock" : "forever"), planTerm(plan)),
-    plan.description && h("p.muted.description", h("bdi", plan.description)),
+    planFacts(plan),
     h("p.price", h("bdi", plan.prices_display[currency])),
     h(isBest ? "a.button.primary" : "a.button", link, t("plans.choose")));
 }
+
+const freeCard = (plan) =>
+  h("li.card.plan", planFacts(plan), h("p.price", t("plans.free")),
+    h("a.button", { href: href("account") }, t("plans.use_free")));
+
+const planFacts = (plan) => [
+  h("h3", h("bdi", plan.name)),
+  h("p.quantity", h("strong", number(plan.tokens_included)), " ",
+    t("plan.unit", { count: plan.tokens_included })),
+  h("p.term", icon(plan.duration_days ? "clock" : "forever"), planTerm(plan)),
+  refillTerms(plan),
+  plan.description && h("p.muted.description", h("bdi", plan.description)),
+  featureList(plan.features),
+];
