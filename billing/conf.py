@@ -52,6 +52,7 @@ DEFAULTS: dict[str, str | int | float | bool] = {
     "WAVE_API_KEY": "",
     "WAVE_WEBHOOK_SECRET": "",
     "WAVE_SIGNING_SECRET": "",
+    "WAVE_COUNTRY": "SN",
     "WAVE_API_URL": "https://api.wave.com/v1",
     "DJANGO_ATHM_PUBLIC_TOKEN": "",
     "DJANGO_ATHM_PRIVATE_TOKEN": "",

@@ -114,28 +114,33 @@ def refund(gateway: Wave, request: Request, id: str) -> Response:
     return Response(did_work=True)
 
 
+def _line(payment: Payment, moment: float, direction: int) -> dict[str, Any]:
+    return {
+        "timestamp": iso_time(moment),
+        "transaction_id": payment.receipt,
+        "transaction_type": "api_checkout",
+        "amount": str(direction * (payment.shown_amount - payment.fee)),
+        "fee": str(direction * payment.fee),
+        "currency": payment.shown_currency,
+        "client_reference": payment.shown_reference,
+        "checkout_api_session_id": payment.id,
+        "counterparty_mobile": payment.request.get("restrict_payer_mobile") or "+221770000001",
+    }
+
+
 def _movements(gateway: Wave) -> list[dict[str, Any]]:
     movements = []
     for payment in gateway.payments():
         if payment.paid_at is None:
             continue
-        for moment, direction in [
-            (payment.paid_at, 1),
-            *((r.created_at, -1) for r in payment.refunds),
-        ]:
-            item = {
-                "timestamp": iso_time(moment),
-                "transaction_id": payment.receipt,
-                "transaction_type": "api_checkout" if direction > 0 else "api_checkout_refund",
-                "amount": str(direction * (payment.shown_amount - payment.fee)),
-                "fee": str(direction * payment.fee),
-                "currency": payment.shown_currency,
-                "client_reference": payment.shown_reference,
-                "checkout_api_session_id": payment.id,
-                "counterparty_mobile": payment.request.get("restrict_payer_mobile")
-                or "+221770000001",
-            }
-            movements.append((moment, item if direction > 0 else {**item, "is_reversal": True}))
+        movements.append((payment.paid_at, _line(payment, payment.paid_at, 1)))
+        for made in payment.refunds:
+            line = _line(payment, made.created_at, -1) | {"is_reversal": True}
+            line["transaction_type"] = "api_checkout_refund"
+            if made.source == "dashboard":
+                line["transaction_type"] = "merchant_payment_refund"
+                del line["checkout_api_session_id"], line["client_reference"]
+            movements.append((made.created_at, line))
     return [item for _, item in sorted(movements, key=lambda movement: movement[0])]
 
 

@@ -169,6 +169,14 @@ def test_the_statement_pages_and_traces_a_bare_reversal(shop, wave):
     ]
 
 
+def test_a_refund_of_something_other_than_a_checkout_is_passed_over(shop, wave):
+    line = {"transaction_id": "T1", "currency": "XOF", "amount": "-900"}
+    wave.reply({"items": [{**line, "transaction_type": "merchant_payment_refund"}]})
+    wave.reply({"code": "checkout-session-not-found"}, 404)
+    assert shop.gateway.statement(timezone.now(), timezone.now()) == []
+    assert wave.paths[-1] == "/checkout/sessions?transaction_id=T1"
+
+
 @pytest.fixture
 def read(settings):
     settings.WAVE_WEBHOOK_SECRET = "old-secret, demo-secret"

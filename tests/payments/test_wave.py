@@ -1,4 +1,6 @@
-from billing.models import Payment
+from django.core.checks import run_checks
+
+from billing.models import Payment, ReviewItem
 from tests.support.shop import error_code, later, reconcile, status_of
 
 
@@ -34,3 +36,20 @@ def test_cancel_expires_the_session(buyer, sim, pack):
     payment = buyer.start(pack, "wave")
     buyer.api.post(f"/billing/payments/{payment.pk}/cancel/")
     assert (status_of(payment), sim.count("wave", "cancel", did_work=True)) == ("cancelled", 1)
+
+
+def test_a_local_number_is_read_in_the_sellers_country(buyer, sim, pack, settings):
+    settings.WAVE_COUNTRY = " ci "
+    for typed, sent in (("07 07 12 34 56", "+2250707123456"), ("+221770000001", "+221770000001")):
+        payment = buyer.start(pack, "wave", phone=typed)
+        assert sim.wave.payment(payment.gateway_id).request["restrict_payer_mobile"] == sent
+    settings.WAVE_COUNTRY = "Ivory Coast"
+    assert any("WAVE_COUNTRY" in found.msg for found in run_checks(tags=["billing"]))
+
+
+def test_unknown_status_grants_nothing_and_reaches_staff(buyer, sim, pack):
+    payment = buyer.start(pack, "wave")
+    sim.wave.payment(payment.gateway_id).move("complete", "on_hold")
+    reconcile()
+    assert (status_of(payment), buyer.tokens) == ("pending", 0)
+    assert "on_hold" in ReviewItem.objects.get().detail

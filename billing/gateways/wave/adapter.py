@@ -35,6 +35,8 @@ from billing.text import phone_e164
 # Assumed when a session does not say: the longest that Wave's examples show.
 LONGEST_SESSION = timedelta(hours=24)
 
+_CHECKOUT_STATUSES = ("open", "complete", "expired")
+_PAYMENT_STATUSES = ("processing", "cancelled", "succeeded", "")
 _REFUND_FAILED = "checkout-refund-failed"
 
 
@@ -48,6 +50,7 @@ class Wave(Gateway):
         return bool(setting("WAVE_API_KEY"))
 
     def missing_settings(self) -> list[str]:
+        wire.country()  # Raises, so that the system check names a wrong one.
         needed = ("WAVE_API_KEY", "WAVE_WEBHOOK_SECRET")
         in_use = any(map(setting, (*needed, "WAVE_SIGNING_SECRET")))
         return [name for name in needed if in_use and not setting(name)]
@@ -71,7 +74,7 @@ class Wave(Gateway):
         typed = str(details.get("phone") or "").strip()
         if not typed:
             return {}
-        if not (phone := phone_e164(typed, "SN")):
+        if not (phone := phone_e164(typed, wire.country())):
             detail = _("Enter the phone number with its country code, like +221 77 000 00 01.")
             raise InvalidRequest(detail, attr="phone")
         return {"phone": phone}
@@ -181,6 +184,9 @@ def _report(attempt: Attempt, session: Fields) -> Report:
         detail=session.child("last_payment_error").text("code"),
         payable_until=session.time("when_expires") or attempt.created_at + LONGEST_SESSION,
     )
+    if checkout_status not in _CHECKOUT_STATUSES or payment_status not in _PAYMENT_STATUSES:
+        words = f"{checkout_status!a}, with {payment_status!a}"
+        report = replace(report, doubt=f"Wave reports a status that we do not know: {words}.")
     if wire.is_paid(session):
         total = session.exact_money("amount", session.required_identifier("currency").upper())
         return replace(

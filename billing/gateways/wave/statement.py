@@ -45,10 +45,11 @@ def _transactions(day: date) -> Iterator[Fields]:
 
 def _row(item: Fields) -> StatementRow | None:
     kind = item.text("transaction_type").lower()
-    gives_back = kind == "api_checkout_refund" or item.raw.get("is_reversal") is True
+    gives_back = item.raw.get("is_reversal") is True or "refund" in kind or "reversal" in kind
     session_id = item.identifier("checkout_api_session_id")
-    is_checkout = kind.startswith("api_checkout") or session_id or (gives_back and not kind)
-    if not is_checkout or item.text("currency").upper() != wire.CURRENCY:
+    # A refund made in the portal may have any type and no session id, so each is looked up.
+    may_be_ours = gives_back or session_id or kind.startswith("api_checkout")
+    if not may_be_ours or item.text("currency").upper() != wire.CURRENCY:
         return None
     net = item.required_number("amount")
     if net < 0:

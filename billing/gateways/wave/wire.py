@@ -4,6 +4,9 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
+import phonenumbers
+from django.core.exceptions import ImproperlyConfigured
+
 from billing.conf import setting
 from billing.gateways import http
 from billing.gateways.notices import sign
@@ -17,6 +20,13 @@ SESSIONS = "checkout/sessions"
 
 def base_url() -> str:
     return setting("WAVE_API_URL").rstrip("/")
+
+
+def country() -> str:
+    code: str = setting("WAVE_COUNTRY").upper()
+    if code not in phonenumbers.SUPPORTED_REGIONS:
+        raise ImproperlyConfigured(f"WAVE_COUNTRY must be a code like SN or CI, not {code!r}.")
+    return code
 
 
 def send(
