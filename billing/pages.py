@@ -1,10 +1,12 @@
-"""The plain result pages. They show only what their address says, so they reveal nothing."""
+"""The plain result pages. They show only what their address says, and the way back."""
 
 from django.contrib.auth.decorators import login_not_required
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.utils import translation
 from django.views.decorators.http import require_safe
+
+from billing.services.payments.return_links import return_url_of
 
 
 @login_not_required
@@ -15,6 +17,8 @@ def result_page(request: HttpRequest, outcome: str) -> HttpResponse:
     context = {
         "outcome": "pending" if (outcome, status) == ("success", "pending") else outcome,
         "status": status,
+        "is_guest": "back" in request.GET,  # They may have no account to be sent to.
+        "return_url": return_url_of(request.GET.get("back", "")),
         "is_withheld": "withheld" in request.GET,
         "payment_id": payment_id if payment_id.isdecimal() and len(payment_id) < 20 else "",
     }

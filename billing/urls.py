@@ -11,6 +11,7 @@ from billing.api import (
     receipts,
     refunds,
     returns,
+    sessions,
     subscriptions,
     tokens,
     zarinpal,
@@ -57,6 +58,7 @@ urlpatterns = [
         for gateway, path in _WEBHOOKS.items()
     ),
     *customers.urlpatterns,
+    *sessions.urlpatterns,
     *athmovil.urlpatterns,
     *receipts.urlpatterns,
     *(

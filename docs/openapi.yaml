@@ -421,6 +421,7 @@ paths:
                   - 1
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '201':
@@ -457,6 +458,7 @@ paths:
       - mercadopago
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -500,6 +502,7 @@ paths:
         required: true
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -560,6 +563,7 @@ paths:
         required: true
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       - cookieAuth: []
       responses:
@@ -594,6 +598,7 @@ paths:
         required: true
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       - cookieAuth: []
       responses:
@@ -633,6 +638,7 @@ paths:
                 summary: A pack
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       - cookieAuth: []
       responses:
@@ -664,6 +670,7 @@ paths:
       - athmovil
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       - cookieAuth: []
       responses:
@@ -746,6 +753,7 @@ paths:
         required: true
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '201':
@@ -766,6 +774,7 @@ paths:
       - customers
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -799,6 +808,7 @@ paths:
       - customers
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -825,6 +835,7 @@ paths:
       - customers
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -859,6 +870,7 @@ paths:
                   email: ana@example.com
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -891,10 +903,50 @@ paths:
       - customers
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '204':
           description: No response body
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/customers/{customer_id}/sessions/:
+    post:
+      operationId: billing_customers_sessions_create
+      description: The link and its token work for an hour.
+      summary: Open the shop as a customer
+      parameters:
+      - in: path
+        name: customer_id
+        schema:
+          type: string
+        required: true
+      tags:
+      - customers
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/SessionInputRequest'
+            examples:
+              APack:
+                value:
+                  token_plan_id: 1
+                  return_url: https://example.com/app
+                summary: A pack
+      security:
+      - serviceKey: []
+      - customerSession: []
+      - jwtAuth: []
+      responses:
+        '201':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/NewSession'
+          description: ''
         4XX:
           $ref: '#/components/responses/Refused'
         5XX:
@@ -990,6 +1042,7 @@ paths:
       - payments
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -1026,6 +1079,7 @@ paths:
       - payments
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -1063,6 +1117,7 @@ paths:
               $ref: '#/components/schemas/NamesCustomerRequest'
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -1100,6 +1155,7 @@ paths:
       - payments
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -1153,6 +1209,7 @@ paths:
                   reason: Unused
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '201':
@@ -1201,6 +1258,43 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+  /billing/session/:
+    get:
+      operationId: billing_session_retrieve
+      summary: The session whose token is sent
+      tags:
+      - customers
+      security:
+      - serviceKey: []
+      - customerSession: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Session'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+    delete:
+      operationId: billing_session_destroy
+      summary: End the session whose token is sent
+      tags:
+      - customers
+      security:
+      - serviceKey: []
+      - customerSession: []
+      - jwtAuth: []
+      responses:
+        '204':
+          description: No response body
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
   /billing/subscription/:
     get:
       operationId: billing_subscription_retrieve
@@ -1220,6 +1314,7 @@ paths:
       - subscriptions
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -1293,6 +1388,7 @@ paths:
       - subscriptions
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -1330,6 +1426,7 @@ paths:
               $ref: '#/components/schemas/NamesCustomerRequest'
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -1374,6 +1471,7 @@ paths:
         required: true
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -1405,6 +1503,7 @@ paths:
       - tokens
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -1459,6 +1558,7 @@ paths:
         required: true
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '201':
@@ -1499,6 +1599,7 @@ paths:
         required: true
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '201':
@@ -1531,6 +1632,7 @@ paths:
       - tokens
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -1575,6 +1677,7 @@ paths:
         required: true
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -1657,6 +1760,7 @@ paths:
       - tokens
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -1703,6 +1807,7 @@ paths:
         required: true
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -1751,6 +1856,7 @@ paths:
         required: true
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -1803,6 +1909,7 @@ paths:
       - tokens
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -1880,6 +1987,7 @@ paths:
                 summary: A pack
       security:
       - serviceKey: []
+      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -2198,6 +2306,10 @@ components:
         payer:
           type: object
           additionalProperties: {}
+        return_url:
+          type: string
+          minLength: 1
+          description: 'From a service only: where the result page leads.'
       required:
       - gateway
     CustomerInputRequest:
@@ -2800,6 +2912,23 @@ components:
       - can_start_now
       - expected_start
       - starts_now
+    NewSession:
+      type: object
+      properties:
+        url:
+          type: string
+          nullable: true
+          description: The shop; null if it is turned off.
+        access:
+          type: string
+          description: A Bearer token for everything but spending.
+        expires_at:
+          type: string
+          format: date-time
+      required:
+      - access
+      - expires_at
+      - url
     NextAction:
       type: object
       properties:
@@ -3669,6 +3798,57 @@ components:
           maxLength: 200
       required:
       - reason
+    Session:
+      type: object
+      properties:
+        is_expired:
+          type: boolean
+        expires_at:
+          type: string
+          format: date-time
+        return_url:
+          type: string
+          nullable: true
+        token_plan_id:
+          type: integer
+          nullable: true
+        full_plan_id:
+          type: integer
+          nullable: true
+        coupon:
+          type: string
+          nullable: true
+      required:
+      - coupon
+      - expires_at
+      - full_plan_id
+      - is_expired
+      - return_url
+      - token_plan_id
+    SessionInputRequest:
+      type: object
+      description: Front ends send null or "" for a field they do not use, so those
+        count as left out.
+      properties:
+        token_plan_id:
+          type: integer
+          maximum: 9007199254740992
+          minimum: 1
+          format: int64
+          description: The shop opens at this pack's checkout.
+        full_plan_id:
+          type: integer
+          maximum: 9007199254740992
+          minimum: 1
+          format: int64
+          description: Or at this plan's.
+        coupon:
+          type: string
+          maxLength: 100
+        return_url:
+          type: string
+          minLength: 1
+          description: Your page, which the shop leads to.
     SettleInputRequest:
       type: object
       properties:
@@ -4142,6 +4322,10 @@ components:
       type: apiKey
       in: cookie
       name: sessionid
+    customerSession:
+      type: http
+      scheme: bearer
+      description: A session's `access`.
     jwtAuth:
       type: http
       scheme: bearer

@@ -65,8 +65,9 @@ class CustomerAccessAdmin(ReadOnlyAdmin):
 
 def _record(request: HttpRequest, row: Customer, text: str) -> None:
     """Django's `log_change` would keep the customer's name, where erasing does not look."""
+    staff: Any = request.user
     LogEntry.objects.create(
-        user_id=request.user.pk,
+        user_id=staff.pk,
         content_type=ContentType.objects.get_for_model(Customer),
         object_id=str(row.pk),
         object_repr=f"Customer {row.pk}",

@@ -11,9 +11,10 @@ from rest_framework.permissions import BasePermission
 from rest_framework.request import Request
 
 from billing.conf import setting
-from billing.models import ServiceKey
+from billing.models import CustomerSession, ServiceKey
 from billing.services.core.actors import Actor
 from billing.services.customers.service_keys import service_key_find
+from billing.services.customers.sessions import TOKEN_PREFIX, session_find
 from billing.text import ascii_digits
 
 
@@ -58,6 +59,49 @@ class ServiceKeyScheme(OpenApiAuthenticationExtension):
         }
 
 
+class SessionCaller:
+    """Stands in for `request.user` when a session's token was sent. It is never staff."""
+
+    pk = None
+    is_authenticated = True
+    is_staff = False
+
+    def __init__(self, session: CustomerSession) -> None:
+        self.session = session
+
+
+class SessionExpired(AuthenticationFailed):
+    def __init__(self) -> None:
+        super().__init__(_("This link has expired. Ask for a new one."), "session_expired")
+
+
+class CustomerSessionAuthentication(BaseAuthentication):
+    def authenticate(self, request: Request) -> tuple[Any, None] | None:
+        scheme, _space, token = request.META.get("HTTP_AUTHORIZATION", "").strip().partition(" ")
+        if scheme.lower() != "bearer" or not (token := token.strip()).startswith(TOKEN_PREFIX):
+            return None
+        if (session := session_find(token)) is None:
+            message = _("This link is not valid. Ask for a new one.")
+            raise AuthenticationFailed(message, "session_not_found")
+        view = (request.parser_context or {})["view"]
+        if session.is_expired and not view.takes_expired_session:
+            raise SessionExpired
+        return SessionCaller(session), None
+
+
+class CustomerSessionScheme(OpenApiAuthenticationExtension):
+    target_class = CustomerSessionAuthentication
+    name = "customerSession"
+
+    def get_security_definition(self, auto_schema: Any) -> dict[str, str]:
+        return {"type": "http", "scheme": "bearer", "description": "A session's `access`."}
+
+
+def session_of(request: Request) -> CustomerSession | None:
+    caller: object = request.user
+    return caller.session if isinstance(caller, SessionCaller) else None
+
+
 def is_service(request: Request) -> bool:
     caller: object = request.user
     return isinstance(caller, ServiceCaller)
@@ -76,6 +120,18 @@ class IsCustomer(IsCustomerOrService):
 class IsService(BasePermission):
     def has_permission(self, request: Request, view: Any) -> bool:
         return is_service(request)
+
+
+class IsSession(BasePermission):
+    def has_permission(self, request: Request, view: Any) -> bool:
+        return session_of(request) is not None
+
+
+class IsUserOrService(IsCustomerOrService):
+    """Not a session: its link may be forwarded, or left in a browser's history."""
+
+    def has_permission(self, request: Request, view: Any) -> bool:
+        return super().has_permission(request, view) and session_of(request) is None
 
 
 class IsPermittedStaff(BasePermission):

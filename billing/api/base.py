@@ -12,7 +12,14 @@ from rest_framework.serializers import Serializer
 from rest_framework.settings import api_settings
 from rest_framework.views import APIView
 
-from billing.api.auth import IsCustomer, ServiceCaller, ServiceKeyAuthentication, is_service
+from billing.api.auth import (
+    CustomerSessionAuthentication,
+    IsCustomer,
+    ServiceCaller,
+    ServiceKeyAuthentication,
+    is_service,
+    session_of,
+)
 from billing.api.errors import exception_handler
 from billing.api.parsers import BoundedJSONParser
 from billing.api.policies import STOCK_SETTINGS, StockJSONRenderer, StockNegotiation
@@ -44,13 +51,18 @@ CUSTOMER_ID = OpenApiParameter("customer_id", description="Your own id, in place
 
 
 class BillingView(APIView):
-    authentication_classes = [ServiceKeyAuthentication, *CUSTOMER_AUTHENTICATION]
+    authentication_classes = [
+        ServiceKeyAuthentication,
+        CustomerSessionAuthentication,
+        *CUSTOMER_AUTHENTICATION,
+    ]
     permission_classes: Any = [IsCustomer]
+    scope: Scope | None = None  # What a service key needs here. With none, no key gets in.
+    takes_expired_session = False
     parser_classes = [BoundedJSONParser]
     # Only authentication comes from the project. Its throttles or versioning would turn away
     # gateways, returning buyers and spends.
     renderer_classes = [StockJSONRenderer]
-    scope: Scope | None = None  # What a service key needs here. With none, no key gets in.
     throttle_classes = []
     versioning_class = None
     content_negotiation_class: Any = StockNegotiation
@@ -141,4 +153,6 @@ def own_customer(request: Request) -> Customer:
 
 
 def _own_ref(request: Request) -> CustomerRef:
+    if session := session_of(request):
+        return CustomerRef("id", session.customer_id)
     return CustomerRef.of_user(request.user)

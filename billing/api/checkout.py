@@ -9,7 +9,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from billing.api.auth import IsCustomerOrService, is_service
+from billing.api.auth import IsCustomerOrService, is_service, session_of
 from billing.api.base import (
     IDEMPOTENCY_KEY,
     BillingView,
@@ -25,6 +25,7 @@ from billing.api.fields import (
     Input,
     NamesCustomer,
     Output,
+    ReturnUrlInput,
 )
 from billing.api.payments import NextActionSerializer, PaymentSerializer, next_action_of
 from billing.api.ratelimits import enforce
@@ -87,8 +88,10 @@ class CheckoutInput(OrderInput):
 
 
 @extend_schema_serializer(component_name="CheckoutInput")
-class AnyCheckoutInput(NamesCustomer, CheckoutInput):
-    pass
+class ServiceCheckoutInput(NamesCustomer, CheckoutInput):
+    return_url = ReturnUrlInput(
+        required=False, help_text="From a service only: where the result page leads."
+    )
 
 
 class CheckoutSerializer(Output):
@@ -116,15 +119,18 @@ def start_payment(request: Request, serializer: type[Input], gateway: str = "") 
         coupon=fields.get("coupon", ""),
         start_now=fields.get("start_now"),
     )
+    session = session_of(request)
     checkout = CheckoutRequest(
         gateway=gateway or fields["gateway"].lower(),
         cart=cart,
         intent_id=fields.get("payment_intent_id", ""),
         expected_amount=fields.get("amount"),
         details={name: fields[name] for name in _DETAIL_FIELDS if fields.get(name)},
-        language=fields.get("language", ""),
+        # A server's Accept-Language says nothing about the buyer.
+        language=fields.get("language") or (customer.language if is_service(request) else ""),
         metadata_1=fields.get("metadata_1", ""),
         metadata_2=fields.get("metadata_2", ""),
+        return_url=session.return_url if session else fields.get("return_url", ""),
     )
     return checkout_start(customer.pk, checkout, idempotency_key(request), actor=actor_of(request))
 
@@ -149,7 +155,7 @@ class CheckoutView(BillingView):
         summary="Start a payment",
         tags=["payments"],
         parameters=[IDEMPOTENCY_KEY],
-        request=AnyCheckoutInput,
+        request=ServiceCheckoutInput,
         responses={201: CheckoutSerializer},
         examples=[
             OpenApiExample(name, value, request_only=True)
@@ -168,6 +174,7 @@ class CheckoutView(BillingView):
         ],
     )
     def post(self, request: Request) -> Response:
-        payment = start_payment(request, AnyCheckoutInput)
+        shape = ServiceCheckoutInput if is_service(request) else CheckoutInput
+        payment = start_payment(request, shape)
         reply = {"payment": payment, "next_action": next_action_of(payment)}
         return Response(CheckoutSerializer(reply).data, status=201)

@@ -3,11 +3,13 @@
 from datetime import UTC
 from decimal import Decimal
 from typing import Any
+from urllib.parse import urlsplit
 
 from django.utils.translation import gettext as _
 from drf_spectacular.utils import extend_schema_field
 from rest_framework import serializers
 
+from billing.models.sessions import MAX_RETURN_URL_LENGTH
 from billing.money import CURRENCY_DECIMALS, InvalidAmount, Money, decimal_parse, typed_parse
 
 
@@ -48,6 +50,23 @@ class CurrencyInput(serializers.CharField):
             known = {"known": ", ".join(CURRENCY_DECIMALS)}
             raise serializers.ValidationError(_("The known currencies are %(known)s.") % known)
         return currency
+
+
+class ReturnUrlInput(serializers.CharField):
+    """It becomes a link on our pages, so it can never be a script."""
+
+    def to_internal_value(self, data: Any) -> str:
+        url = super().to_internal_value(data)
+        try:
+            parts = urlsplit(url)
+            is_web = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+        except ValueError:
+            is_web = False
+        is_plain = url.isprintable() and not {" ", "\\"} & set(url)
+        if not (is_web and is_plain and len(url) <= MAX_RETURN_URL_LENGTH):
+            message = _("Give a whole http or https address of at most %(limit)d characters.")
+            raise serializers.ValidationError(message % {"limit": MAX_RETURN_URL_LENGTH})
+        return url
 
 
 class UtcTime(serializers.DateTimeField):

@@ -10,7 +10,7 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from billing.api.auth import IsCustomerOrService
+from billing.api.auth import IsCustomerOrService, SessionExpired, session_of
 from billing.api.base import (
     CUSTOMER_ID,
     IDEMPOTENCY_KEY,
@@ -33,6 +33,7 @@ from billing.api.lists import CustomerListView, MomentFilter, WordFilter
 from billing.api.ratelimits import enforce
 from billing.errors import NotFound
 from billing.models import Payment, PaymentStatus, Scope
+from billing.services.customers.sessions import payments_still_shown
 from billing.services.gateway_calls.access import gateway_of
 from billing.services.payments.checks import payment_cancel
 
@@ -137,6 +138,7 @@ class PaymentListView(CustomerListView):
 class PaymentView(BillingView):
     permission_classes = [IsCustomerOrService]
     scope = Scope.READ
+    takes_expired_session = True  # A payment may outlive the session that started it.
 
     @extend_schema(
         summary="One payment",
@@ -146,6 +148,13 @@ class PaymentView(BillingView):
     )
     def get(self, request: Request, id: int) -> Response:
         payment = payment_find(pk=id, customer=customer_to_read(request))
+        session = session_of(request)
+        if (
+            session
+            and session.is_expired
+            and not Payment.objects.filter(payments_still_shown(session), pk=id)
+        ):
+            raise SessionExpired
         return Response(PaymentSerializer(payment).data)
 
 

@@ -14,6 +14,7 @@ from billing.conf import public_url, setting
 from billing.links import route_path
 from billing.models import Payment, PaymentStatus
 from billing.services.payments.checks import payment_return
+from billing.services.payments.return_links import return_token
 
 REDIRECT = {302: OpenApiResponse(description="To the success or failure page.")}
 RETURNS_PER_PAYMENT = "60/m"
@@ -23,7 +24,7 @@ def result_url(payment: Payment | None) -> str:
     """With no payment: the failure page, saying nothing about any."""
     is_good = payment and payment.status in (PaymentStatus.COMPLETED, PaymentStatus.PENDING)
     page = "success" if is_good else "failure"
-    url = setting(f"BILLING_{page.upper()}_URL")
+    url = "" if payment and payment.return_url else setting(f"BILLING_{page.upper()}_URL")
     facts = {"payment_id": payment.pk, "status": payment.status} if payment else {}
     if not url:
         url = public_url(route_path(f"payment-{page}"))
@@ -31,6 +32,8 @@ def result_url(payment: Payment | None) -> str:
             facts["lang"] = payment.language
         if payment and payment.is_paid and not payment.subscriptions.exists():
             facts["withheld"] = 1
+        if payment and (payment.return_url or payment.customer.user_id is None):
+            facts["back"] = return_token(payment)
     parts = urlsplit(url)
     return parts._replace(query="&".join(filter(None, [parts.query, urlencode(facts)]))).geturl()
 

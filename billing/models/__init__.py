@@ -21,6 +21,7 @@ from billing.models.plans import (
 )
 from billing.models.refunds import Refund, RefundKind, RefundStatus
 from billing.models.review import ReviewItem, ReviewReason
+from billing.models.sessions import CustomerSession
 from billing.models.subscriptions import Subscription, SubscriptionStatus
 from billing.models.webhooks import WebhookEvent, WebhookStatus
 
@@ -29,6 +30,7 @@ __all__ = [
     "Client",
     "Coupon",
     "Customer",
+    "CustomerSession",
     "EntryKind",
     "Event",
     "EventType",

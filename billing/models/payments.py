@@ -10,6 +10,7 @@ from django.utils import timezone
 from billing.models.customers import Customer, OwnedByCustomer
 from billing.models.intents import PaymentIntent
 from billing.models.plans import FullPlan, TokenPlan
+from billing.models.sessions import MAX_RETURN_URL_LENGTH
 from billing.money import Money
 
 # The gateway of a payment that a coupon made free.
@@ -81,6 +82,10 @@ class Payment(OwnedByCustomer, models.Model):
     metadata_1 = models.CharField(max_length=40, blank=True)
     metadata_2 = models.CharField(max_length=40, blank=True)
     masked_card = models.CharField(max_length=19, blank=True, db_default="", default="")
+    # The seller's page that the result page leads to, in whichever browser the buyer returns.
+    return_url = models.CharField(
+        max_length=MAX_RETURN_URL_LENGTH, blank=True, db_default="", default=""
+    )
 
     gateway = models.CharField(max_length=32)
     is_test = models.BooleanField("test payment", db_default=False, default=False)

@@ -10,12 +10,14 @@ from rest_framework.test import APIClient
 
 from billing import tokens
 from billing.models import Scope
+from billing.services.customers.sessions import session_create
 from tests.support.factories import StaffFactory, UserFactory
-from tests.support.shop import api_client, error_code, service_client
+from tests.support.shop import api_client, bearer, customer_of, error_code, service_client
 
 STAFF = {"staff", "refunder", "granter"}
 SIGNED_IN = {"owner", "stranger", *STAFF}
-ANYONE = {"anonymous", "service", *SIGNED_IN}
+ANYONE = {"anonymous", "service", "session", *SIGNED_IN}
+OWNER = {"owner", "session"}
 
 # Requests are about the owner's things, and name the owner in `user_id`.
 WHO_MAY_CALL = {
@@ -24,15 +26,18 @@ WHO_MAY_CALL = {
         (ANYONE, "plans gateways payment-return zp-verify payment-success payment-failure"),
         (ANYONE, "register token token-refresh logout password-reset password-reset-confirm"),
         (ANYONE, "schema api-docs healthz readyz shop athmovil-webhook"),
-        (SIGNED_IN, "me password-change own-customer"),
-        ({"service", *SIGNED_IN}, "payment-intents"),
-        ({"owner"}, "zp-payment payment-process"),
-        ({"owner"}, "athm-initiate athm-status athm-authorize athm-cancel"),
-        ({"owner", "service"}, "checkout payment-intent payment-cancel"),
-        ({"owner", "service"}, "subscription-activate payment-receipt"),
-        ({"service"}, "customers customer"),
-        ({"owner", "service"}, "subscription subscriptions payments payment"),
-        ({"owner", "service"}, "tokens-spend tokens-balance tokens-ledger tokens-usage"),
+        (SIGNED_IN, "me password-change"),
+        ({"session", *SIGNED_IN}, "own-customer"),
+        ({"service", "session", *SIGNED_IN}, "payment-intents"),
+        (OWNER, "zp-payment payment-process"),
+        (OWNER, "athm-initiate athm-status athm-authorize athm-cancel"),
+        ({*OWNER, "service"}, "checkout payment-intent payment-cancel"),
+        ({*OWNER, "service"}, "subscription-activate payment-receipt"),
+        ({"service"}, "customers customer customer-sessions"),
+        ({*OWNER, "service"}, "subscription subscriptions payments payment"),
+        ({*OWNER, "service"}, "tokens-balance tokens-ledger tokens-usage"),
+        ({"owner", "service"}, "tokens-spend"),
+        ({"session"}, "session"),
         ({"service"}, "tokens-spend-batch tokens-holds tokens-hold-settle tokens-hold-release"),
         ({"service", "granter"}, "tokens-grant subscription-revoke"),
         ({"refunder"}, "payment-refunds"),
@@ -52,6 +57,7 @@ SCOPES = {
         ("grant", "tokens-grant subscription-revoke"),
         ("customers", "customer:put customer:delete"),
         ("checkout", "checkout payment-intents payment-cancel subscription-activate"),
+        ("checkout", "customer-sessions"),
         ("read checkout", "payment-intent"),
     ]
     for name in names.split()
@@ -110,6 +116,7 @@ def callers(buyer):
         "owner": buyer.api,
         "stranger": api_client(UserFactory()),
         "service": service_client(),
+        "session": bearer(session_create(customer_of(buyer.user).pk)[1]),
         "staff": api_client(StaffFactory(permissions=["view_payment", "change_payment"])),
         "refunder": api_client(StaffFactory(permissions=["refund_payment"])),
         "granter": api_client(StaffFactory(permissions=["grant_tokens"])),

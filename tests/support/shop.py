@@ -32,6 +32,10 @@ def api_client(user):
     return APIClient(HTTP_AUTHORIZATION=f"Bearer {AccessToken.for_user(user)}")
 
 
+def bearer(access):
+    return APIClient(HTTP_AUTHORIZATION=f"Bearer {access}")
+
+
 def service_client(**options):
     return APIClient(HTTP_AUTHORIZATION=f"Api-Key {service_key_create('tests', **options)[1]}")
 

@@ -104,7 +104,7 @@ def test_a_large_customer_gone_quiet_is_not_searched_for_in_everybodys_entries(u
         )
         cursor.execute("ANALYZE billing_ledgerentry")
     plan = tokens.ledger(user)[:50].explain(analyze=True)
-    assert "entry_by_user" in plan
+    assert "entry_by_customer" in plan
     assert "Rows Removed" not in plan
 
 

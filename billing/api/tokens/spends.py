@@ -8,7 +8,7 @@ from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from billing.api.auth import IsCustomerOrService, IsService
+from billing.api.auth import IsService, IsUserOrService
 from billing.api.base import IDEMPOTENCY_KEY, BillingView, actor_of, customer_named, idempotency_key
 from billing.api.fields import NamesCustomer, Output
 from billing.api.tokens.shapes import Description, KeyedInput, TokenAmount
@@ -63,7 +63,7 @@ class JSONOnly(DefaultContentNegotiation):
 
 class SpendView(BillingView):
     content_negotiation_class = JSONOnly
-    permission_classes = [IsCustomerOrService]
+    permission_classes = [IsUserOrService]
     scope = Scope.SPEND
 
     @extend_schema(

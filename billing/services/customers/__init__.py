@@ -1,1 +1,1 @@
-"""Who is paying or calling: customers and service keys."""
+"""Who is paying or calling: customers, their sessions, and service keys."""

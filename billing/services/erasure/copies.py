@@ -9,6 +9,7 @@ from django.db.models import Q, QuerySet
 from billing.models import (
     Client,
     Customer,
+    CustomerSession,
     Event,
     IdempotencyKey,
     Payment,
@@ -38,9 +39,10 @@ def copies_erase(customer: Customer) -> None:
     _redact(payments, ["status_detail"], redact)
     _redact(Refund.objects.filter(payment__in=payments), ["reason", "status_detail"], redact)
     _redact(ReviewItem.objects.filter(payment__in=payments), ["detail", "resolution"], redact)
-    payments.update(client=None, masked_card="", metadata_1="", metadata_2="")
+    payments.update(client=None, masked_card="", metadata_1="", metadata_2="", return_url="")
     # A payer who has also paid for another customer is part of that customer's records.
     Client.objects.filter(pk__in=[payer.pk for payer in payers_before], payments=None).delete()
+    CustomerSession.objects.filter(customer=customer).delete()
     Email.objects.filter(customer=customer).delete()
     DeliveryAttempt.objects.filter(delivery__event__customer=customer).update(detail="")
     # Staff's keys are random, and still guard against a refund being sent twice.

@@ -13,7 +13,7 @@ from billing.services.core.transaction import customer_transaction
 from billing.services.erasure.copies import copies_erase
 from billing.services.tokens.account import TokenAccount
 
-_ERASED = {
+_ERASED: dict[str, Any] = {
     "external_id": None,
     "user": None,
     "email": "",

@@ -57,6 +57,7 @@ class CheckoutRequest:
     language: str = ""
     metadata_1: str = ""
     metadata_2: str = ""
+    return_url: str = ""
 
     def identity(self) -> tuple[Any, ...]:
         return (
@@ -126,6 +127,7 @@ def _payment_write(tx: CustomerTransaction, gateway: Gateway, request: CheckoutR
         language=request.language or (get_language() or "")[:10],
         metadata_1=request.metadata_1,
         metadata_2=request.metadata_2,
+        return_url=request.return_url,
         private=private,
         created_at=tx.now,
         updated_at=tx.now,

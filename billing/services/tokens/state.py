@@ -62,7 +62,8 @@ def customer_details(customer: Customer) -> CustomerDetails:
 
 def customer_state(customer: Customer) -> CustomerState:
     summary = summary_get(customer.pk)
-    plan, features = None, {}
+    plan = None
+    features: dict[str, Any] = {}
     if running := summary.running_plan:
         plan = PlanState(
             id=running.full_plan_id,

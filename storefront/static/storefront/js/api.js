@@ -1,6 +1,7 @@
 // The REST API, and the login that goes with it.
 
 import { sleep } from "./dom.js";
+import { session, updateSession } from "./session.js";
 import { recall, remember } from "./storage.js";
 import { language, t } from "./text.js";
 
@@ -43,6 +44,7 @@ export async function callPublic(path, { body, method, key, access, code } = {})
 
 /** A call as the signed-in customer. */
 export async function call(path, options) {
+  if (session()) return callInSession(path, options);
   let login = recall("login");
   if (!login || login.renewAt < Date.now()) login = await renew(login);
   try {
@@ -53,7 +55,26 @@ export async function call(path, options) {
   }
 }
 
-export const signedInAs = () => recall("login")?.email ?? null;
+async function callInSession(path, options) {
+  const { access } = session();
+  try {
+    return await callPublic(path, { ...options, access });
+  } catch (error) {
+    if (error.code?.startsWith("session_")) {
+      updateSession(access, { isExpired: true });
+      dispatchEvent(new Event("loginchange"));
+    }
+    throw error;
+  }
+}
+
+export const signedInAs = () => session()?.name ?? recall("login")?.email ?? null;
+
+/** A customer who came through a session may have none. */
+export const buyerEmail = () => (session() ?? recall("login"))?.email || undefined;
+
+/** Changes whenever the pages have to be drawn again for somebody else. */
+export const visitorKey = () => (session() ? `${session().access} ${session().isExpired}` : signedInAs());
 
 export function keepLogin(email, { access, refresh }) {
   const claims = JSON.parse(atob(access.split(".")[1].replaceAll("-", "+").replaceAll("_", "/")));
@@ -63,6 +84,13 @@ export function keepLogin(email, { access, refresh }) {
 }
 
 export async function signOut() {
+  if (session()) {
+    // The link stays in the browser's history, so it has to stop working.
+    const { access } = session();
+    remember("session", null);
+    await callPublic("/billing/session/", { method: "DELETE", access }).catch(() => {});
+    return;
+  }
   const login = recall("login");
   remember("login", null);
   if (!login) return;

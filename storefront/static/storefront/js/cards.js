@@ -1,8 +1,8 @@
 // Card forms. Each hands `pay` a card token; a card's number never reaches the shop's server.
 
-import { ApiError, signedInAs } from "./api.js";
+import { ApiError, buyerEmail } from "./api.js";
 import { h, put } from "./dom.js";
-import { alertBox, form, messageOf } from "./forms.js";
+import { alertBox, field, form, messageOf } from "./forms.js";
 import { redraw } from "./routes.js";
 import { language, t } from "./text.js";
 
@@ -18,8 +18,12 @@ export function testCardForm(gateway, button, pay) {
     h("div.field",
       h("label", { for: "test-card" }, t("test.card.outcome")),
       h("select", { id: "test-card", name: "holder" }, options)));
-  return form(fields, button, async ({ holder }) =>
-    pay({ token: await testToken(gateway, holder), payment_method_id: "visa", installments: 1 }));
+  // Mercado Pago needs an address, and its Brick too asks for one that it is not given.
+  const address = !buyerEmail() && field(t("auth.email"), { name: "email", type: "email", autocomplete: "email" });
+  return form([fields, address], button, async ({ holder, email }) => {
+    const token = await testToken(gateway, holder);
+    return pay({ token, payment_method_id: "visa", installments: 1, payer: email && { email } });
+  });
 }
 
 async function testToken({ simulator_url, public_key }, name) {
@@ -58,7 +62,7 @@ export function brickForm(gateway, amount, pay) {
         publicKey: gateway.public_key,
         language: language(),
         amount,
-        email: signedInAs(),
+        email: buyerEmail(),
         onResize: (height) => (frame.height = height),
         onReady: () => put(status),
         onError: (error) => error.type === "critical" && showUnavailable(),

@@ -1,6 +1,6 @@
 // Starts the shop, and shows the page that the address names.
 
-import { call, signedInAs, signOut } from "./api.js";
+import { call, signedInAs, signOut, visitorKey } from "./api.js";
 import { h, put } from "./dom.js";
 import { messageOf } from "./forms.js";
 import { accountPage } from "./pages/account.js";
@@ -9,7 +9,9 @@ import { checkoutPage } from "./pages/checkout.js";
 import { paymentPage } from "./pages/payment.js";
 import { plansPage } from "./pages/plans.js";
 import * as settings from "./pages/settings.js";
+import { expiredPage, sessionPage } from "./pages/session.js";
 import { current, go, href, redraw } from "./routes.js";
+import { backLink, beginSession, session } from "./session.js";
 import { recall, remember } from "./storage.js";
 import { language, t, useLanguage } from "./text.js";
 
@@ -17,6 +19,7 @@ import { language, t, useLanguage } from "./text.js";
 // when the buyer leaves, and `shown` resolves once the content is in the document.
 const PAGES = new Map([
   ["plans", { draw: plansPage }],
+  ["session", { draw: sessionPage }],
   ["signin", { draw: auth.signInPage }],
   ["signup", { draw: auth.signUpPage }],
   ["forgot", { draw: auth.forgotPage }],
@@ -30,6 +33,8 @@ const PAGES = new Map([
   ["payment", { draw: paymentPage, gate: "signin" }],
   ["account", { draw: accountPage, gate: "signin" }],
 ]);
+// The other gated pages are about a login, which a session does not have.
+const SESSION_PAGES = ["checkout", "payment", "account"];
 
 const [main, nav, select, skip, seller] = ["main", "nav", "language", "skip", "seller"].map((id) =>
   document.getElementById(id));
@@ -37,14 +42,14 @@ let visit = null;
 let drawnFor = null;
 
 function drawFrame(page) {
-  drawnFor = signedInAs();
+  drawnFor = visitorKey();
   const link = (to) => h("a", { href: href(to), "aria-current": to === page && "page" }, t(`nav.${to}`));
   const leave = async () => {
     await signOut();
     go(href("plans"));
   };
   const signOutButton = h("button", { onclick: leave }, t("nav.signout"));
-  put(nav, link("plans"), drawnFor ? [link("account"), signOutButton] : link("signin"));
+  put(nav, backLink("a"), link("plans"), drawnFor ? [link("account"), signOutButton] : link("signin"));
   for (const element of document.querySelectorAll("[data-text]")) put(element, t(element.dataset.text));
   select.setAttribute("aria-label", t("nav.language"));
   select.hidden = skip.hidden = false;
@@ -58,6 +63,7 @@ const notFound = () =>
     h("a.button.primary", { href: href("plans") }, t("plans.see")));
 
 function failure(error) {
+  if (error.code?.startsWith("session_")) return expiredPage();
   if (error.status === 404) return notFound();
   const retry = h("button.button.primary", { onclick: redraw }, t("action.retry"));
   return deadEnd(t("error.title"), messageOf(error), retry);
@@ -66,7 +72,14 @@ function failure(error) {
 async function drawPage({ moveFocus = true } = {}) {
   if (location.pathname !== "/") return drawFrame(null); // A plain result page.
   const { address, page, query } = current();
-  const { draw, gate } = PAGES.get(page) ?? { draw: notFound };
+  if (page === "session" && query.token) {
+    beginSession(query.token.replace(/[^\w-]/g, "")); // A chat app may add a full stop to a link.
+    return go(href("session"), { replace: true }); // The token leaves the address at once.
+  }
+  let { draw, gate } = PAGES.get(page) ?? { draw: notFound };
+  if (session() && gate && !SESSION_PAGES.includes(page)) return go(href("account"), { replace: true });
+  // A payment may outlive its session, and still shows how it ended.
+  if (session()?.isExpired && (page === "session" || (gate && page !== "payment"))) draw = expiredPage;
   if (gate && !signedInAs()) return go(href(gate, { next: address }), { replace: true });
 
   visit?.abort();
@@ -104,7 +117,7 @@ async function changeLanguage() {
   remember("language", code);
   drawPage({ moveFocus: false });
   // E-mails follow the account's language. If this fails, the next sign-in saves it.
-  if (signedInAs()) call("/accounts/me/", { method: "PATCH", body: { language: code } }).catch(() => {});
+  if (signedInAs() && !session()) call("/accounts/me/", { method: "PATCH", body: { language: code } }).catch(() => {});
 }
 
 /** Back from a gateway: the payment's owner gets the live page, and others keep the plain one. */
@@ -115,9 +128,9 @@ async function leavePlainResult() {
 }
 
 async function start() {
-  if (!(await useLanguage(recall("language")))) await useLanguage(language());
+  if (!(await useLanguage(recall("language") ?? session()?.language))) await useLanguage(language());
   await leavePlainResult();
-  const followLogin = () => signedInAs() !== drawnFor && drawPage();
+  const followLogin = () => visitorKey() !== drawnFor && drawPage();
   addEventListener("redraw", () => drawPage());
   addEventListener("hashchange", () => drawPage());
   addEventListener("pageshow", (event) => event.persisted && drawPage());

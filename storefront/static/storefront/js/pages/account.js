@@ -5,6 +5,7 @@ import { h, put } from "../dom.js";
 import { actionButton, alertBox } from "../forms.js";
 import { openPaymentNotice, receiptButton, TONES } from "../payments.js";
 import { href, redraw } from "../routes.js";
+import { session } from "../session.js";
 import { whatIsSetAside } from "../start.js";
 import { featureList } from "../terms.js";
 import { date, number, t } from "../text.js";
@@ -18,12 +19,13 @@ export async function accountPage() {
     call("/billing/customer/"),
     call("/billing/tokens/usage/"),
     loadPayments(1),
-    loadAccount(),
+    !session() && loadAccount(),
   ]);
   return [
     h("div.page-head",
       h("h1.page-title", t("nav.account")),
-      h("p.muted", h("bdi", signedInAs()), h("span.dot"), h("a", { href: href("password") }, t("password.title")))),
+      h("p.muted", h("bdi", signedInAs()),
+        !session() && [h("span.dot"), h("a", { href: href("password") }, t("password.title"))])),
     account && addressNotice(account),
     payments.results.filter(({ status }) => status === "pending").map(openPaymentNotice),
     h("div.dashboard", balance(summary, state), usageChart(usage.results), expiries(state), features(state),

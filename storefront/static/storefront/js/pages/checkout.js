@@ -6,6 +6,7 @@ import { actionButton, alertBox, field, form, messageOf } from "../forms.js";
 import { chargeAmong, createIntent, payIntent, unseenCharge } from "../order.js";
 import { openPaymentNotice } from "../payments.js";
 import { go, href } from "../routes.js";
+import { session } from "../session.js";
 import { StartChoice } from "../start.js";
 import { refillTerms } from "../terms.js";
 import { t } from "../text.js";
@@ -29,9 +30,10 @@ export async function checkoutPage({ query, signal }) {
 
   const checkout = new Checkout(plan, ways, signal);
   const currency = preferredCurrency(ways.map((way) => way.currency), query.currency);
-  await checkout.price(ways.find((way) => way.currency === currency), "");
+  await checkout.open(ways.find((way) => way.currency === currency), session()?.coupon ?? "");
   return [
-    h("h1.page-title", t("checkout.title")),
+    h("div.page-head", h("h1.page-title", t("checkout.title")),
+      session() && h("p.muted", t("session.buying_for", { name: session().name }))),
     open.results.map(openPaymentNotice),
     h("div.checkout",
       h("section.card.summary.stack",
@@ -83,6 +85,17 @@ class Checkout {
         this.payArea.inert = false;
         this.markChoice();
       }
+    }
+  }
+
+  /** A coupon that came with the seller's link may not apply. The buyer is told, and can still pay. */
+  async open(way, coupon) {
+    try {
+      await this.price(way, coupon);
+    } catch (error) {
+      if (!error.code?.startsWith("coupon_")) throw error;
+      await this.price(way, "");
+      put(this.alert, messageOf(error));
     }
   }
 

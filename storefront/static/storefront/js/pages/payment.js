@@ -8,6 +8,7 @@ import { actionButton, alertBox } from "../forms.js";
 import { markSeen } from "../order.js";
 import { cancelPayment, receiptButton, TONES } from "../payments.js";
 import { href } from "../routes.js";
+import { backLink, session } from "../session.js";
 import { whenItStarts } from "../start.js";
 import { number, t } from "../text.js";
 
@@ -27,7 +28,7 @@ export async function paymentPage({ query, signal, shown }) {
   async function show(payment) {
     // An answer that was slow on its way must not reopen a payment that has ended.
     if (drawn && drawn.status !== "pending") return;
-    const summary = payment.status === "completed" && (await call("/billing/subscription/"));
+    const summary = payment.status === "completed" && !session()?.isExpired && (await call("/billing/subscription/"));
     const action = payment.next_action;
     const step = action.type === "three_ds" && isChallengeOver ? "none" : action.type;
     // Drawing the same step again would restart the bank's challenge.
@@ -39,7 +40,7 @@ export async function paymentPage({ query, signal, shown }) {
     const { title, body, extra, actions } = payment.status === "pending"
       ? waiting(payment, step, gateway)
       : ended(payment, summary, alert);
-    const cancel = payment.status === "pending" &&
+    const cancel = payment.status === "pending" && !session()?.isExpired &&
       actionButton("button.button", t("payment.cancel"), alert, async () => show(await cancelPayment(payment)));
     const heading = h("h1", { tabindex: -1 }, title);
     put(card, !bank && h(`span.seal.${TONES[payment.status]}`), heading, h("p.muted", body), extra,
@@ -95,11 +96,14 @@ function queuedNote({ refund_pending, expected_start_date, can_start_now }) {
 }
 
 function ended(payment, summary, alert) {
-  const toAccount = (selector) => h(selector, { href: href("account") }, t("payment.to_account"));
+  const isExpired = session()?.isExpired;
+  const leave = (selector) =>
+    backLink(selector) || (!isExpired && h(selector, { href: href("account") }, t("payment.to_account")));
   if (payment.paid_at) {
-    const actions = [toAccount("a.button.primary"), receiptButton("button.button", payment, alert)];
-    if (!summary) return { title: t("status.refunded.title"), body: t("status.refunded.body"), actions };
+    const actions = [leave("a.button.primary"), !isExpired && receiptButton("button.button", payment, alert)];
+    if (payment.status !== "completed") return { title: t("status.refunded.title"), body: t("status.refunded.body"), actions };
     if (!payment.subscription) return { title: t("status.completed.title"), body: t("payment.withheld"), actions };
+    if (!summary) return { title: t("status.completed.title"), body: t("result.completed"), actions };
     const queued = summary.queue.find((entry) => entry.payment === payment.id && entry.duration_days);
     return {
       title: t("status.completed.title"),
@@ -115,7 +119,7 @@ function ended(payment, summary, alert) {
     title: t(`status.${payment.status}.title`),
     body: t("status.failed.body"),
     extra: payment.status_message && h("p.alert", payment.status_message),
-    actions: [h("a.button.primary", { href: again }, t("action.retry")), toAccount("a.button")],
+    actions: [h("a.button.primary", { href: again }, t("action.retry")), leave("a.button")],
   };
 }
 
