@@ -5,6 +5,7 @@ from billing.models.events import Event, EventType
 from billing.models.gateway_tokens import GatewayToken
 from billing.models.gateways import CallKind, GatewayFailure, GatewayStatus
 from billing.models.idempotency import IdempotencyKey
+from billing.models.imports import ImportedId
 from billing.models.intents import IntentItem, IntentStatus, PaymentIntent
 from billing.models.jobs import FailedJob, JobLease
 from billing.models.keys import Scope, ServiceKey
@@ -43,6 +44,7 @@ __all__ = [
     "Hold",
     "HoldStatus",
     "IdempotencyKey",
+    "ImportedId",
     "IntentItem",
     "IntentStatus",
     "JobLease",

@@ -40,6 +40,9 @@ class EventRecorder:
         self.record(EventType.NOTE, payment, text=text)
 
     def save(self) -> None:
+        rows.insert_all(self.to_insert())
+
+    def to_insert(self) -> list[Event]:
         """Subjects are described as they stand now, at the end of the transaction."""
         events = []
         for event_type, subject, data in self._recorded:
@@ -59,7 +62,7 @@ class EventRecorder:
                 argument = {type(subject).__name__.lower(): subject}
                 send = partial(_SIGNALS[event_type].send_robust, type(subject), **argument)
                 transaction.on_commit(send)
-        rows.insert_all(events)
+        return events
 
     def _customer_json(self) -> dict[str, Any]:
         user_id = self.customer.user_id

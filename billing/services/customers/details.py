@@ -75,7 +75,7 @@ def _write(customer: Customer, changes: dict[str, Any]) -> None:
     customer.save(update_fields=list(changes))
 
 
-def _email(value: object) -> str:
+def email_parse(value: object) -> str:
     text = value.strip() if isinstance(value, str) else value
     if text is None or text == "":
         return ""
@@ -126,7 +126,7 @@ def _number(value: object) -> float:
 
 
 _READERS: dict[str, Callable[[object], Any]] = {
-    "email": _email,
+    "email": email_parse,
     "name": lambda value: short_text(value, "name"),
     "language": _language,
     "is_active": _is_active,

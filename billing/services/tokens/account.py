@@ -28,18 +28,19 @@ from billing.services.tokens.queue_moves import QueueMoves
 class TokenAccount:
     """Get it with `tx.load(TokenAccount)`, so that one transaction has only one."""
 
+    _has_sought_default_plan = False
+
     def __init__(self, tx: CustomerTransaction) -> None:
         """Locks the live subscriptions, and brings them and the holds up to date."""
         self._customer = tx.customer
         self._customer_as_stored = rows.values_of(tx.customer)
         self._events = tx.events
         self._now = tx.now
-        self._subscriptions = lock_live_subscriptions(tx.customer)
+        self._subscriptions = self._load_live()
         self._by_id = {s.pk: s for s in self._subscriptions}
         self._as_stored = {s.pk: rows.values_of(s) for s in self._subscriptions}
         self._queue = QueueMoves(self._subscriptions, tx.events)
         self._tokens = Movements(tx.events, self._queue)
-        self._has_sought_default_plan = False
         self._catch_up()
         self._refresh()
         self._rearm_low_balance()
@@ -84,6 +85,21 @@ class TokenAccount:
             self._queue.start_paid_plan()
         elif is_trial and queue.follower_of(self._subscriptions) is subscription:
             self._queue.start(subscription)
+        self._advance()
+        self._write_subscriptions()
+        self._customer.low_balance_noted = self._is_low()
+
+    def add_partly_used(
+        self, plan: Subscription, used: int, ends_at: datetime | None, description: str
+    ) -> None:
+        """A full plan that began in another system. It starts unless another is ahead of it."""
+        is_first = all(s.is_pack or s.is_default for s in self.live)
+        plan.time_left = ends_at - self._now if ends_at else timedelta(plan.duration_days or 0)
+        self._queue.join_last(plan)
+        self._adopt(plan, EntryKind.GRANT, description)
+        self._tokens.post(plan, EntryKind.ADJUSTMENT, -used, "Used before the import")
+        if is_first:
+            self._queue.start(plan)
         self._advance()
         self._write_subscriptions()
         self._customer.low_balance_noted = self._is_low()
@@ -196,10 +212,14 @@ class TokenAccount:
         if names := rows.changed(self._customer, self._customer_as_stored):
             rows.update(self._customer, names)
 
+    def _load_live(self) -> list[Subscription]:
+        return lock_live_subscriptions(self._customer)
+
     def _adopt(self, subscription: Subscription, kind: EntryKind, description: str) -> None:
         subscription.customer_id, subscription.created_at = self._customer.pk, self._now
         subscription.tokens_to_come = periods.tokens_scheduled(subscription)
-        self._tokens.post(subscription, kind, periods.tokens_through(subscription, 1), description)
+        granted = periods.tokens_through(subscription, subscription.periods_begun)
+        self._tokens.post(subscription, kind, granted, description)
         self._subscriptions.append(subscription)
 
     def _parts(self, amount: int) -> list[tuple[Subscription, int]]:

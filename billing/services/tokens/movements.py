@@ -111,9 +111,12 @@ class Movements:
             self._queue.end(subscription, Status.USED_UP)
 
     def save(self) -> None:
+        rows.insert_all(self.to_insert())
+
+    def to_insert(self) -> list[LedgerEntry]:
         for entry in self._entries:
             entry.subscription_id = entry.subscription.pk  # A new one had no id when it was posted.
-        rows.insert_all(self._entries)
+        return self._entries
 
     def _revoke_what_is_owed(self, subscription: Subscription, description: str) -> None:
         """From the periods to come first."""

@@ -23,6 +23,12 @@ def period_end(plan: Subscription) -> datetime | None:
     return plan.end_date - timedelta(days=plan.duration_days) * to_come / plan.periods
 
 
+def period_with(plan: PlanCopy, time_left: timedelta) -> int:
+    """The period that a plan is in, from 1. Time beyond its length belongs to the first."""
+    ahead = -(-time_left * plan.periods // timedelta(days=plan.duration_days or 1))
+    return min(max(plan.periods - ahead + 1, 1), plan.periods)
+
+
 def shorten_to_trial(plan: Subscription, days: int) -> None:
     """A trial brings the tokens of the whole periods that fit into it, and of at least one."""
     periods = min(max(days * plan.periods // (plan.duration_days or days), 1), plan.periods)

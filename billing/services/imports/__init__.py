@@ -1,0 +1,1 @@
+"""Bringing in customers and their balances from another system."""
