@@ -45,7 +45,7 @@ def test_no_link_to_our_routes_bypasses_route_path():
         if file.suffix in (".py", ".html", ".txt") and file.name != "links.py":
             for is_built, name in by_name.findall(file.read_text()):
                 assert name not in names, file
-                assert not (is_built and re.match(r"[a-z]+-", name)), file
+                assert not (is_built and "-" in name and "admin:" not in name), file
 
 
 def test_errors_name_their_field_the_same_way_in_any_project(settings):

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from django.urls import NoReverseMatch, reverse
+from django.urls import NoReverseMatch
 
 from billing.conf import public_url, setting
 from billing.gateways import all_gateways, configured_gateways, offered_gateways
 from billing.gateways.base import Gateway
 from billing.gateways.http import is_this_machine
+from billing.links import route_path
 from billing.models import GatewayFailure, GatewayStatus, WebhookEvent
 from billing.services.gateway_calls.credentials import CheckResult
 from billing.services.gateway_calls.health import Outage, outages
@@ -78,6 +79,6 @@ def _mode(gateway: Gateway) -> str:
 
 def _webhook_url(name: str) -> str:
     try:
-        return public_url(reverse(f"{name}-webhook"))
+        return public_url(route_path(f"{name}-webhook"))
     except NoReverseMatch:
-        return public_url(reverse("gateway-webhook", args=[name]))
+        return public_url(route_path("gateway-webhook", name))
