@@ -2291,6 +2291,14 @@ components:
           type: string
           minLength: 1
           maxLength: 200
+        payment_type_id:
+          type: string
+          description: credit_card unless given.
+          maxLength: 32
+        device_id:
+          type: string
+          description: MP_DEVICE_SESSION_ID.
+          maxLength: 1024
         payment_method_id:
           type: string
           minLength: 1
@@ -2522,6 +2530,18 @@ components:
         public_key:
           type: string
           nullable: true
+        locale:
+          type: string
+          nullable: true
+          description: The card form's, such as es-PE.
+        max_installments:
+          type: integer
+          nullable: true
+          description: The seller's cap.
+        hosted_checkout:
+          type: boolean
+          default: false
+          description: Whether a card gateway also redirects, when given no token.
         simulator_url:
           type: string
           nullable: true
@@ -2532,6 +2552,8 @@ components:
       - is_test
       - label
       - limits
+      - locale
+      - max_installments
       - name
       - partial_refunds
       - public_key
@@ -2939,7 +2961,7 @@ components:
           type: string
         creq:
           type: string
-          description: 'For three_ds: POST it to `url`.'
+          description: 'For three_ds: POST it to `url`. If it is absent, open `url`.'
       required:
       - type
     OrderInputRequest:
@@ -3389,6 +3411,14 @@ components:
           type: string
           minLength: 1
           maxLength: 200
+        payment_type_id:
+          type: string
+          description: credit_card unless given.
+          maxLength: 32
+        device_id:
+          type: string
+          description: MP_DEVICE_SESSION_ID.
+          maxLength: 1024
         payment_method_id:
           type: string
           minLength: 1

@@ -12,6 +12,7 @@ from soak.records import Order
 PAID = ("completed", "refunded", "charged_back")
 CHECKOUT_TRIES = 12
 WATCH_SECONDS = 6
+ORDERS_SERVER = 1  # The one that begins Mercado Pago payments on the Orders API.
 
 
 class Walkout(Exception):
@@ -35,18 +36,20 @@ class Purchase:
         self.order = Order(key, customer.user_id, gateway, TOKENS[plan[0]])
         client.records.orders[key] = self.order
         self.payment: dict[str, Any] = {}
+        self.is_hosted = False  # On Mercado Pago's own page, with no card token.
 
     def checkout(self, card: str = "APRO", intent: str = "") -> "Purchase":
         body: dict[str, Any] = {"payment_intent_id": intent} if intent else dict([self._plan])
         body |= {"gateway": self.gateway, "metadata_1": self.order.key}
-        if self.gateway == "mercadopago":
+        if self.gateway == "mercadopago" and not self.is_hosted:
             token = self.client.at_gateway(self.gateway, "card_token", name=card).body["value"]
             body |= {"token": token, "payment_method_id": "visa", "installments": 1}
         elif self.gateway == "athmovil":
             body["phone"] = "787-555-0142"
         path, key = "/billing/checkout/", self.order.key
+        server = ORDERS_SERVER if self.is_hosted else None
         for reply in self._click(
-            lambda: self.client.send(self.customer, "POST", path, body, key, CHECKOUT_TRIES)
+            lambda: self.client.send(self.customer, "POST", path, body, key, CHECKOUT_TRIES, server)
         ):
             if self.client.require(reply, "payment_in_progress", "too_many_open_payments"):
                 self._see(reply.body["payment"])
@@ -81,7 +84,7 @@ class Purchase:
                 lambda: self.client.send(self.customer, "POST", path, body, tries=3)
             )
             self.order.told_paid |= any(reply.ok for reply in replies)
-        elif self.gateway != "mercadopago":
+        elif self.gateway != "mercadopago" or self.is_hosted:
             url = urlsplit(self.at_gateway("return_url").body["value"])
             browser, path = Caller(self.customer.address), f"{url.path}?{url.query}"
             replies = self._click(lambda: self.client.send(browser, "GET", path, tries=3))
@@ -176,6 +179,26 @@ def meets_a_wrong_amount(purchase: Purchase) -> None:
     purchase.come_back()
 
 
+def pays_on_the_hosted_page(purchase: Purchase) -> Purchase:
+    purchase.is_hosted = True
+    purchase.checkout()
+    if purchase.dice.random() < 0.3:  # The order stays open after a decline.
+        purchase.at_gateway("fail")
+        purchase.come_back()
+    _finish(purchase)
+    return purchase
+
+
+def pays_and_cancels_a_hosted_order(purchase: Purchase) -> None:
+    purchase.is_hosted = True
+    pays_and_cancels_at_once(purchase)
+
+
+def cancels_a_hosted_order(purchase: Purchase) -> None:
+    purchase.is_hosted = True
+    cancels(purchase)
+
+
 def _finish(purchase: Purchase) -> None:
     purchase.pay()
     purchase.come_back()
@@ -195,7 +218,14 @@ _EVERYWHERE: dict[Story, int] = {
 }
 STORIES: dict[str, dict[Story, int]] = {
     "zarinpal": {**_EVERYWHERE, pays_the_order_twice: 1},
-    "mercadopago": {**_EVERYWHERE, passes_3d_secure: 4, fails_3d_secure: 1},
+    "mercadopago": {
+        **_EVERYWHERE,
+        passes_3d_secure: 4,
+        fails_3d_secure: 1,
+        pays_on_the_hosted_page: 14,
+        pays_and_cancels_a_hosted_order: 1,
+        cancels_a_hosted_order: 2,
+    },
     "wave": _EVERYWHERE,
     "athmovil": _EVERYWHERE,
 }

@@ -85,6 +85,7 @@ class Client:
         body: Any = None,
         key: str = "",
         tries: int | None = None,
+        server: int | None = None,
     ) -> Reply:
         """With no limit on `tries`, it stops for a final answer, or a 500 that persists."""
         for attempt in itertools.count(1):
@@ -92,7 +93,8 @@ class Client:
             headers = {"X-Forwarded-For": caller.address, "Authorization": caller.authorization}
             if key:
                 headers["Idempotency-Key"] = key
-            reply = _request(method, random.choice(self._servers) + path, body, headers)
+            url = random.choice(self._servers) if server is None else self._servers[server]
+            reply = _request(method, url + path, body, headers)
             if reply.status == 401 and caller.email:
                 self.sign_in(caller)  # Access tokens are shorter than a slow trial.
             elif reply.is_final:

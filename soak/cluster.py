@@ -71,12 +71,14 @@ class Cluster:
         celery = [sys.executable, "-m", "celery", "-A", "config"]
         self.redis = Child("redis", redis, folder, environment, "Ready to accept connections")
         self.beat = Child("beat", [*celery, "beat"], folder, environment, "Sending due task")
+        # As in the middle of a change of this setting: each must go on with the other's payments.
+        halves = {1: environment, 2: {**environment, "MERCADOPAGO_API": "orders"}}
         self.workers = [
-            Child(name, [*celery, "worker", "-n", name], folder, environment, " ready.")
-            for name in ("worker-1", "worker-2")
+            Child(f"worker-{n}", [*celery, "worker", "-n", f"worker-{n}"], folder, half, " ready.")
+            for n, half in halves.items()
         ]
         self.servers = [
-            Server(f"server-{number}", port, folder, environment)
+            Server(f"server-{number}", port, folder, halves[number])
             for number, port in enumerate(server_ports, 1)
         ]
         self.children = [self.postgres, self.redis, *self.servers, *self.workers, self.beat]

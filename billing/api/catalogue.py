@@ -71,6 +71,11 @@ class GatewaySerializer(Output):
     partial_refunds = serializers.BooleanField()
     is_test = serializers.BooleanField(help_text="It takes test money only.")
     public_key = serializers.CharField(allow_null=True)
+    locale = serializers.CharField(allow_null=True, help_text="The card form's, such as es-PE.")
+    max_installments = serializers.IntegerField(allow_null=True, help_text="The seller's cap.")
+    hosted_checkout = serializers.BooleanField(
+        default=False, help_text="Whether a card gateway also redirects, when given no token."
+    )
     simulator_url = serializers.CharField(allow_null=True, help_text="Set for the simulator only.")
 
 

@@ -39,7 +39,16 @@ STARTS_PER_ADDRESS = "120/m"
 
 _CARD_DATA = {"cardnumber", "securitycode", "expirationmonth", "expirationyear", "cvv", "cvc"}
 _ORDER_FIELDS = ("token_plan_id", "full_plan_id", "payment_intent_id")
-_DETAIL_FIELDS = ("phone", "token", "payment_method_id", "installments", "issuer_id", "payer")
+_DETAIL_FIELDS = (
+    "phone",
+    "token",
+    "payment_method_id",
+    "installments",
+    "issuer_id",
+    "payer",
+    "payment_type_id",
+    "device_id",
+)
 
 
 class StartNowInput(serializers.BooleanField):
@@ -81,6 +90,12 @@ class CheckoutInput(OrderInput):
     gateway = serializers.CharField(max_length=32)
     amount = AmountInput(required=False, help_text="Refused unless it is the order's total.")
     token = serializers.CharField(required=False, max_length=200)
+    payment_type_id = serializers.CharField(
+        required=False, max_length=32, allow_blank=True, help_text="credit_card unless given."
+    )
+    device_id = serializers.CharField(
+        required=False, max_length=1024, allow_blank=True, help_text="MP_DEVICE_SESSION_ID."
+    )
     payment_method_id = serializers.CharField(required=False, max_length=64)
     installments = serializers.IntegerField(required=False, min_value=1, max_value=99)
     issuer_id = serializers.CharField(required=False, max_length=64)

@@ -41,7 +41,9 @@ from billing.services.payments.checks import payment_cancel
 class NextActionSerializer(Output):
     type = serializers.CharField(help_text="redirect, confirm_in_app, three_ds or none.")
     url = serializers.CharField(required=False)
-    creq = serializers.CharField(required=False, help_text="For three_ds: POST it to `url`.")
+    creq = serializers.CharField(
+        required=False, help_text="For three_ds: POST it to `url`. If it is absent, open `url`."
+    )
 
 
 def next_action_of(payment: Payment) -> dict[str, str]:

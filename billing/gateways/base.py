@@ -81,7 +81,8 @@ class Gateway(ABC):
     def prepare(self, details: Mapping[str, Any]) -> dict[str, Any]:
         """Check the buyer's input before anything is written; raise InvalidRequest if it is bad.
 
-        `details` may hold phone, token, payment_method_id, installments, issuer_id and payer.
+        `details` may hold phone, token, payment_method_id, payment_type_id, installments,
+        issuer_id, payer and device_id.
         The result is stored as JSON and comes back as `Attempt.private`.
         """
         return {}

@@ -10,13 +10,21 @@ from functools import partial
 from typing import Any
 
 from simulator.gateway import Route
-from simulator.mercadopago import cards, shapes
-from simulator.mercadopago.gateway import ACCESS_TOKEN, UNDECIDED, MercadoPago
+from simulator.mercadopago import cards, hosted, orders, shapes
+from simulator.mercadopago.gateway import (
+    ACCESS_TOKEN,
+    CARD_MINIMUMS,
+    MISTAKES,
+    UNDECIDED,
+    MercadoPago,
+)
+from simulator.mercadopago.order_shapes import is_hosted, is_order
 from simulator.mercadopago.shapes import error
 from simulator.records import Payment, random_number
 from simulator.wire import Refusal, Request, Response, is_secure, matches, reply, to_amount
 
 REFUND_WINDOW_SECONDS = 90 * 24 * 3600
+PAGE_LIMIT = 30
 UNIT_SECONDS = {"MINUTE": 60, "HOUR": 3600, "DAY": 86400, "MONTH": 30 * 86400}
 DATE_FIELDS = {
     "date_created": "created_at",
@@ -67,7 +75,7 @@ def _amount(gateway: MercadoPago, value: Any, cause: int) -> Decimal:
 
 def _payment(gateway: MercadoPago, id: str) -> Payment:
     payment = gateway.find(id)
-    if payment is None:
+    if payment is None or is_order(payment):
         raise Refusal(error(2000))
     return payment
 
@@ -75,7 +83,9 @@ def _payment(gateway: MercadoPago, id: str) -> Payment:
 def _guarded(
     handler: Callable[..., Response], gateway: MercadoPago, request: Request, *arguments: str
 ) -> Response:
-    if request.bearer != ACCESS_TOKEN:
+    # An Orders application may read here, and no more.
+    readers = gateway.orders_tokens if request.method == "GET" else ()
+    if request.bearer not in (ACCESS_TOKEN, *readers):
         return error(None, 401, "invalid access token")
     if request.method != "POST":
         return handler(gateway, request, *arguments)
@@ -86,7 +96,7 @@ def _guarded(
         first_body, response = gateway.first_replies[key]
         if body != first_body:
             return error(None, 409, "This idempotency key was used with another request")
-        return replace(response, did_work=False)
+        return Response(200) if handler is refund else replace(response, did_work=False)
     response = handler(gateway, request, *arguments)
     gateway.first_replies[key] = body, response
     return response
@@ -96,6 +106,7 @@ def create(gateway: MercadoPago, request: Request) -> Response:
     body = _body(request)
     _only(body, *REQUIRED, *OPTIONAL)
     amount = _amount(gateway, body.get("transaction_amount"), 4037)
+    _require(amount >= CARD_MINIMUMS[gateway.currency], 4037)
     _require(type(body.get("installments")) is int and 1 <= body["installments"] <= 36, 4033)
     _require(matches(r"\w{1,50}", body.get("payment_method_id")), 4001)
     payer = body.get("payer")
@@ -106,9 +117,9 @@ def create(gateway: MercadoPago, request: Request) -> Response:
         _require(body.get(name) is None or is_valid(body[name]), 1, f"Invalid {name}")
     token = str(body.get("token"))
     _require(token in gateway.cardholders, 2006)
-    cardholder, gateway.cardholders[token] = gateway.cardholders[token], None
-    if cardholder is None:
-        raise Refusal(error(3003))
+    cardholder = gateway.use_token(token)
+    if cardholder is None or cardholder in MISTAKES:
+        raise Refusal(error(MISTAKES.get(cardholder or "", 3003)))
     reference = body.get("external_reference")
     payment = Payment(random_number(), reference, amount, gateway.currency, "pending", body)
     gateway.charge(gateway.add(payment), cardholder)
@@ -116,7 +127,9 @@ def create(gateway: MercadoPago, request: Request) -> Response:
 
 
 def status(gateway: MercadoPago, request: Request, id: str) -> Response:
-    return reply(shapes.payment(_payment(gateway, id)))
+    inside_hosted = (p for p in gateway.payments() if is_hosted(p) and p.private["number"] == id)
+    record = None if gateway.find(id) else next(inside_hosted, None)
+    return reply(shapes.payment(record or _payment(gateway, id)))
 
 
 def _moment(text: str) -> float:
@@ -136,7 +149,7 @@ def search(gateway: MercadoPago, request: Request) -> Response:
     _require(query["sort"] in DATE_FIELDS and query["range"] in DATE_FIELDS, 1, "Invalid field")
     _require(query["criteria"] in ("asc", "desc"), 1, "Invalid criteria")
     _require(all(matches(r"\d{1,6}", query[n]) for n in ("offset", "limit")), 1, "Invalid paging")
-    payments = gateway.payments()
+    payments = [payment for payment in gateway.payments() if not is_order(payment)]
     begin = max(_moment(query["begin_date"]), _moment("NOW-12MONTHS"))
     end = _moment(query["end_date"])
     found = [
@@ -148,7 +161,7 @@ def search(gateway: MercadoPago, request: Request) -> Response:
     ]
     order = DATE_FIELDS[query["sort"]]
     found.sort(key=lambda p: getattr(p, order) or 0, reverse=query["criteria"] == "desc")
-    offset, limit = int(query["offset"]), int(query["limit"])
+    offset, limit = int(query["offset"]), min(int(query["limit"]), PAGE_LIMIT)
     results = [shapes.payment(payment) for payment in found[offset : offset + limit]]
     paging = {"total": len(found), "limit": limit, "offset": offset}
     return reply({"paging": paging, "results": results})
@@ -168,8 +181,10 @@ def refund(gateway: MercadoPago, request: Request, id: str) -> Response:
     _require(payment.status == "approved" and payment.refundable, 2063)
     _require(payment.seconds_since_paid <= REFUND_WINDOW_SECONDS, 2024)
     amount = _amount(gateway, body.get("amount", payment.refundable), 4040)
-    _require(amount <= payment.refundable, 4040)
+    _require(amount <= payment.refundable, 2017)
     record = gateway.give_back(payment, amount, gateway.refund_outcome(), "api")
+    if record.status == "pending" and request.headers.get("x-render-in-process-refunds") != "true":
+        return replace(error(None, 400, "The refund could not be confirmed"), did_work=True)
     return reply(shapes.refund(payment, record), 201, did_work=record.status != "rejected")
 
 
@@ -182,9 +197,11 @@ def refunds(gateway: MercadoPago, request: Request, id: str, refund_id: str | No
 
 
 def chargeback(gateway: MercadoPago, request: Request, id: str) -> Response:
+    if request.headers.get("x-caller-id") != str(shapes.USER_ID):
+        return error(None, 403, "X-Caller-Id is not the seller's")
     for payment in gateway.payments():
         if payment.private.get("chargeback_id") == id:
-            return reply(shapes.chargeback(payment))
+            return reply(shapes.chargeback(payment, bool(gateway.quirks["case_lists_payments"])))
     return error(None, 404, "Chargeback not found")
 
 
@@ -201,4 +218,4 @@ def routes(gateway: MercadoPago) -> list[Route]:
     return [
         Route(call, method, pattern, partial(_guarded, handler, gateway))
         for call, method, pattern, handler in calls
-    ] + cards.routes(gateway)
+    ] + [*orders.routes(gateway), *cards.routes(gateway), *hosted.routes(gateway)]

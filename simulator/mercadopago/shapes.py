@@ -15,6 +15,7 @@ CAUSES = {
     2001: "Already posted the same request in the last minute",
     2006: "Card Token not found",
     2024: "Payment too old to be refunded",
+    2017: "Invalid transaction_amount for update",
     2063: "The action requested is not valid for the current payment state",
     3003: "Invalid card_token_id",
     3024: "Partial refund unsupported for this transaction",
@@ -52,12 +53,17 @@ def moment(timestamp: float) -> str:
     return datetime.fromtimestamp(timestamp, ZONE).isoformat(timespec="milliseconds")
 
 
+def number(record: Payment) -> int:
+    """The id in the Payments API, which the payment inside an order has too."""
+    return int(record.private.get("number", record.id))
+
+
 def refund(payment: Payment, record: Refund) -> dict[str, Any]:
     return {
         "id": int(record.id),
-        "payment_id": int(payment.id),
+        "payment_id": number(payment),
         "amount": record.amount,
-        "status": REFUND_STATUSES[record.status],
+        "status": REFUND_STATUSES.get(record.status, record.status),
         "date_created": moment(record.created_at),
     }
 
@@ -67,7 +73,7 @@ def payment(record: Payment) -> dict[str, Any]:
     fee = {"type": "mercadopago_fee", "fee_payer": "collector", "amount": record.fee}
     echoed = ("payment_method_id", "installments", "issuer_id", "description", "payer", "metadata")
     body = {
-        "id": int(record.id),
+        "id": number(record),
         "status": record.status,
         "status_detail": record.detail,
         "live_mode": False,
@@ -93,10 +99,10 @@ def payment(record: Payment) -> dict[str, Any]:
     return body
 
 
-def chargeback(record: Payment) -> dict[str, Any]:
+def chargeback(record: Payment, as_list: bool) -> dict[str, Any]:
     return {
         "id": record.private["chargeback_id"],
-        "payments": [int(record.id)],
+        **({"payments": [number(record)]} if as_list else {"payment_id": number(record)}),
         "amount": record.amount - record.refunded,
         "currency": record.currency,
         "coverage_applied": {"won": True, "lost": False}.get(str(record.chargeback)),

@@ -19,6 +19,7 @@ SHOPS = {
     "wave": (Money(7500, "XOF"), 7500),
     "athmovil": (Money(25_00, "USD"), "25.00"),
 }
+ORDERS = "mercadopago-orders"
 
 
 class Shop:
@@ -124,6 +125,13 @@ class Shop:
             self.gateway.read_webhook(webhook(hook.body, hook.headers, hook.query))
             for hook in self.sim.webhooks.captured(self.name)
         ]
+
+
+def shop_for(name, sim, settings):
+    if name == ORDERS:
+        name, settings.MERCADOPAGO_API = "mercadopago", "orders"
+        sim.mercadopago.set_quirk("search_lag_seconds", 0)
+    return Shop(name, sim)
 
 
 def webhook(body, headers=None, query=None):

@@ -8,14 +8,14 @@ from django.utils import timezone
 
 from billing.errors import InvalidRequest
 from billing.gateways.types import GatewayError, GatewayRefused, GatewayUnknown, RefundState, State
-from tests.gateways.shop import SHOPS, Shop
+from tests.gateways.shop import ORDERS, SHOPS, Shop, shop_for
 
 FAULTS = pytest.mark.parametrize("kind", ["5xx", "garbage", "lost_reply", "hang"])
 
 
-@pytest.fixture(params=SHOPS)
-def shop(request, sim):
-    return Shop(request.param, sim)
+@pytest.fixture(params=[*SHOPS, ORDERS])
+def shop(request, sim, settings):
+    return shop_for(request.param, sim, settings)
 
 
 @pytest.fixture
@@ -149,6 +149,7 @@ def test_wrong_credentials_are_refused_without_being_quoted(shop, settings):
     for name in (
         "ZARINPAL_MERCHANT_ID",
         "MERCADOPAGO_ACCESS_TOKEN",
+        "MERCADOPAGO_ORDERS_ACCESS_TOKEN",
         "WAVE_API_KEY",
         "DJANGO_ATHM_PUBLIC_TOKEN",
     ):

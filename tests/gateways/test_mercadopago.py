@@ -7,7 +7,7 @@ from django.utils import timezone
 
 from billing.errors import InvalidRequest
 from billing.gateways.mercadopago import MercadoPago
-from billing.gateways.types import BadSignature, Dispute, GatewayUnknown, RefundState, State
+from billing.gateways.types import BadSignature, Dispute, GatewayUnknown, Item, RefundState, State
 from billing.money import Money
 from tests.gateways.shop import Shop, webhook
 
@@ -69,6 +69,7 @@ def test_currencies_without_decimals_are_sent_whole(sim, settings, currency):
         ({"installments": 0}, "installments"),
         ({"installments": True}, "installments"),
         ({"installments": 10**30}, "installments"),
+        ({"device_id": "a\r\nX-Other: 1"}, "device_id"),
         ({"issuer_id": {}}, "issuer_id"),
         ({"payer": "ana"}, "payer"),
         ({"payer": {"email": "ana@"}}, "payer.email"),
@@ -90,6 +91,51 @@ def test_a_decline_has_a_readable_reason(sim, cardholder, words):
     report = shop.start()
     assert (report.state, report.payable_until) == (State.FAILED, None)
     assert words in shop.gateway.explain(report.detail)
+
+
+@pytest.mark.parametrize(
+    ("cardholder", "words"),
+    [
+        ("BADNUMBER", "card number"),
+        ("BADEXPIRY", "expiry"),
+        ("BADCVV", "security code"),
+        ("BADDOC", "document"),
+        ("SELF", "seller"),
+    ],
+)
+def test_a_buyers_mistake_is_a_decline_that_says_what_to_mend(sim, cardholder, words):
+    shop = Shop("mercadopago", sim, cardholder=cardholder)
+    report = shop.start()
+    assert report.state is State.FAILED
+    assert words in shop.gateway.explain(report.detail)
+
+
+def test_a_403_about_the_payer_is_not_a_fault_in_our_credentials(shop):
+    shop.fault("create", "error", code=4390, status=403)
+    assert shop.start().detail == "invalid_payer_email"
+
+
+@pytest.mark.parametrize(("paid_minor", "prices"), [(50_50, ["20", "30.5"]), (40_00, ["40"])])
+def test_what_helps_approval_is_sent_and_items_add_up(sim, settings, paid_minor, prices):
+    settings.BILLING_SELLER_NAME = "Ñandú & Co. Software"
+    shop = Shop("mercadopago", sim, Money(paid_minor, "PEN"), device_id="armor.1f2e")
+    shop.change(items=(Item("Pack", Money(20_00, "PEN")), Item("Plan", Money(30_50, "PEN"))))
+    shop.start()
+    [call] = sim.calls("mercadopago", "create")
+    assert call.headers["x-meli-session-id"] == "armor.1f2e"
+    assert call.body["statement_descriptor"] == "NANDU CO SOFT"
+    sent = [float(item["unit_price"]) for item in call.body["additional_info"]["items"]]
+    assert sent == [float(price) for price in prices]
+
+
+def test_a_charge_stored_by_the_first_release_is_resent_as_it_was_sent(shop, settings):
+    settings.MERCADOPAGO_API = "orders"
+    shop.change(private={**CARD, "token": shop.vendor.card_token(), "payer": {}})
+    shop.age(minutes=1)
+    assert shop.check().state is State.PAID
+    [call] = shop.sim.calls("mercadopago", "create")
+    assert call.path == "/v1/payments"
+    assert not {"additional_info", "statement_descriptor"} & set(call.body)
 
 
 def test_a_spent_token_is_the_buyers_to_fix(sim):
@@ -181,6 +227,39 @@ def test_a_pending_refund_is_followed_to_its_end(shop, approve, state):
     assert shop.check_refund(order).state == state
 
 
+@pytest.mark.parametrize(("outcome", "state"), [("approved", "completed"), ("rejected", "failed")])
+def test_a_repeated_refund_has_an_empty_reply_and_is_read_from_the_list(shop, outcome, state):
+    shop.start()
+    shop.vendor.next_refund(outcome)
+    order = shop.order(10_00)
+    shop.refund(order)
+    assert (shop.refund(order).state, shop.check_refund(order).state) == (state, state)
+    assert len(shop.refunds_made()) == 1
+
+
+def test_a_400_that_hides_a_delayed_refund_is_not_a_failure(shop):
+    shop.start()
+    shop.vendor.next_refund("pending")
+    shop.fault("refund", "error", status=400, after_work=True)
+    assert shop.refund(shop.order(10_00)).state is RefundState.PENDING
+
+
+def test_a_refund_status_that_we_do_not_know_goes_to_staff(shop):
+    shop.start()
+    order = replace(shop.order(), gateway_id=shop.refund(shop.order()).gateway_id)
+    shop.refunds_made()[0].status = "brand_new"
+    assert shop.check_refund(order).state is RefundState.UNDECIDABLE
+
+
+def test_the_list_of_changes_is_read_to_its_last_page(sim):
+    shops = [Shop("mercadopago", sim, cardholder="APRO") for _ in range(32)]
+    for shop in shops:
+        shop.start()
+        shop.vendor.refund(shop.id, amount="1.00")
+    rows = shop.gateway.statement(timezone.now() - timedelta(hours=1), timezone.now())
+    assert {row.gateway_id for row in rows} == {shop.id for shop in shops}
+
+
 def test_an_earlier_refund_of_the_same_size_is_not_taken_for_this_one(shop):
     shop.start()
     first = shop.refund(shop.order(10_00))
@@ -262,6 +341,19 @@ def test_later_changes_get_new_keys_and_a_resigned_retry_does_not():
 
 def test_other_topics_are_stored_and_ignored():
     assert not read(f"ts=1800000000,v1={V1}", kind="subscription_preapproval").actionable
+
+
+@pytest.mark.parametrize("trouble", ["other shape", 403, 404, 500])
+def test_a_chargeback_is_traced_whatever_its_look_up_does(shop, trouble):
+    shop.start()
+    shop.vendor.chargeback(shop.id)
+    [notice] = [n for n in shop.notices() if n.event_type == "topic_chargebacks_wh"]
+    if trouble == "other shape":
+        shop.vendor.set_quirk("case_lists_payments", False)
+        notice = replace(notice, payload={**notice.payload, "data": {"payment_id": 666}})
+    else:
+        shop.fault("chargeback", "error", status=trouble)
+    assert shop.gateway.identify(notice).reference == shop.attempt.reference
 
 
 def test_payment_and_chargeback_notices_lead_to_our_reference(shop):

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from billing.gateways import all_gateways, http
 from billing.gateways.replies import Reply
 from billing.gateways.types import BadSignature, GatewayError
-from tests.gateways.shop import SHOPS, Shop, webhook
+from tests.gateways.shop import ORDERS, SHOPS, Shop, shop_for, webhook
 
 AWKWARD = [None, True, -1, 10**40, 1e308, float("nan"), "", "a\x00", "\ud800", "x" * 9000, [], {}]
 TEXT = st.text(st.characters(), max_size=20)
@@ -82,6 +82,7 @@ def record_a_purchase(shop, monkeypatch):
         shop.vendor.chargeback(shop.id)
         for notice in shop.notices()[-2:]:
             step("identify", notice)
+        step("statement", timezone.now() - timedelta(minutes=1), timezone.now())
     abandoned = Shop(shop.name, shop.sim)
     abandoned.start()
     replies.clear()
@@ -89,9 +90,9 @@ def record_a_purchase(shop, monkeypatch):
     return steps
 
 
-@pytest.mark.parametrize("name", SHOPS)
-def test_no_reply_makes_an_adapter_crash(sim, monkeypatch, name):
-    shop = Shop(name, sim)
+@pytest.mark.parametrize("name", [*SHOPS, ORDERS])
+def test_no_reply_makes_an_adapter_crash(sim, monkeypatch, settings, name):
+    shop = shop_for(name, sim, settings)
     steps = record_a_purchase(shop, monkeypatch)
     queue = []
     monkeypatch.setattr(

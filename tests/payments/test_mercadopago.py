@@ -177,6 +177,41 @@ def test_charge_that_never_arrived_is_resent_under_the_same_key(buyer, sim, proc
     assert (buyer.tokens, PaymentIntent.objects.get().status) == (1000, "succeeded")
 
 
+def test_a_total_under_the_card_minimum_is_refused_before_any_call(buyer, sim):
+    reply = buyer.checkout(TokenPlanFactory(prices={"PEN": "0.99"}), "mercadopago")
+    assert (error_code(reply), sim.count("mercadopago")) == ("amount_too_small", 0)
+    buyer.buy(TokenPlanFactory(prices={"PEN": "1.00"}), "mercadopago")
+
+
+def test_the_seller_can_cap_installments(buyer, process, intent, settings):
+    settings.MERCADOPAGO_MAX_INSTALLMENTS = 3
+    assert "1 to 3" in process(intent, installments=4).json()["errors"][0]["detail"]
+    assert process(intent, installments=3).json()["success"]
+
+
+def test_a_retry_from_a_reloaded_page_gets_the_first_result(sim, process, intent):
+    same = {"idempotency_key": "one", "token": sim.mercadopago.card_token()}
+    first = process(intent, **same).json()
+    assert process(intent, **same, device_id="b", payment_type_id="credit_card").json() == first
+
+
+@pytest.mark.parametrize("api", ["payments", "orders"])
+def test_money_back_with_no_webhook_is_found_within_the_hour(buyer, sim, pack, settings, api):
+    settings.MERCADOPAGO_API = api
+    sim.mercadopago.set_quirk("widest_search_days", 31)
+    payments = [buyer.buy(pack, "mercadopago") for _ in range(4)]
+    with later(days=45):
+        reconcile(now=False)
+        sim.mercadopago.refund(payments[0].gateway_id)
+        sim.mercadopago.refund(payments[1].gateway_id, amount="9.95")
+        sim.mercadopago.chargeback(payments[2].gateway_id)
+        with later(minutes=61):
+            reconcile(now=False)
+            statuses = [status_of(payment) for payment in payments]
+            assert statuses == ["refunded", "completed", "charged_back", "completed"]
+            assert (buyer.tokens, ReviewItem.objects.count()) == (1500, 0)
+
+
 def test_wrong_currency_goes_to_review(buyer, sim, pack):
     payment = buyer.start(pack, "mercadopago")
     buyer.pay(payment)

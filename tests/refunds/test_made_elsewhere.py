@@ -36,6 +36,7 @@ def test_look_for_refunds_that_gets_no_answer_is_made_again(buyer, sim, pack):
     payment = buyer.buy(pack, "mercadopago")
     sim.mercadopago.refund(payment.gateway_id)
     sim.faults.add("mercadopago", "status", "5xx")
+    sim.faults.add("mercadopago", "search", "5xx", times=9)
     for minutes, status in ((1, "completed"), (5, "refunded")):
         with later(days=1, minutes=minutes):
             reconcile(now=False)

@@ -47,6 +47,7 @@ def mercadopago(sim, method, path, body=None, key=None):
     headers = {
         "Authorization": f"Bearer {sim.settings()['MERCADOPAGO_ACCESS_TOKEN']}",
         "X-Idempotency-Key": str(uuid.uuid4()) if key is None else key,
+        "X-Caller-Id": "424242",
     }
     return requests.request(method, f"{sim.url}/v1{path}", json=body, headers=headers)
 

@@ -4,7 +4,7 @@ window.MercadoPago = class {
     window.seen = { publicKey, locale: options.locale };
     const script = document.createElement("script");
     script.nonce = options.deviceProfileCspNonce;
-    script.textContent = "window.seen.screened = true";
+    script.textContent = "window.seen.screened = true; MP_DEVICE_SESSION_ID = 'armor.7'";
     const style = document.createElement("style");
     style.textContent = "#brick { height: 400px }";
     document.head.append(script, style);
@@ -12,8 +12,8 @@ window.MercadoPago = class {
 
   bricks() {
     return {
-      async create(brick, target, { initialization, callbacks }) {
-        Object.assign(window.seen, { brick, initialization });
+      async create(brick, target, { initialization, customization, callbacks }) {
+        Object.assign(window.seen, { brick, initialization, methods: customization.paymentMethods });
         const token = Object.assign(document.createElement("input"), { ariaLabel: "Token" });
         const button = Object.assign(document.createElement("button"), { textContent: "Send" });
         button.onclick = () => {
@@ -28,7 +28,7 @@ window.MercadoPago = class {
             processing_mode: null,
             payer: { ...initialization.payer, identification: { type: "DNI", number: "12345678" } },
           };
-          callbacks.onSubmit(card).catch(() => (button.disabled = false));
+          callbacks.onSubmit(card, { paymentTypeId: "credit_card" }).catch(() => (button.disabled = false));
         };
         document.getElementById(target).append(token, button);
         callbacks.onReady();

@@ -1,39 +1,43 @@
-"""Mercado Pago: a card token from the browser, charged under an idempotency key."""
+"""Mercado Pago: a card token or a hosted checkout, through its Payments or its Orders API."""
 
-from collections.abc import Mapping
-from datetime import timedelta
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from datetime import datetime, timedelta
+from typing import Any, Protocol
 
-from django.core.exceptions import ImproperlyConfigured
 from django.utils import timezone
 
 from billing.conf import setting
 from billing.gateways import http
 from billing.gateways.base import Gateway
-from billing.gateways.mercadopago import cards, credentials, refunds, webhooks, wire
-from billing.gateways.mercadopago.reports import (
-    CLOSED_STATUSES,
-    ERASE_CARD,
-    PAID_STATUSES,
-    payment_report,
+from billing.gateways.mercadopago import (
+    account,
+    cards,
+    charges,
+    credentials,
+    declines,
+    order_refunds,
+    orders,
+    payments,
+    refunds,
+    webhooks,
+    wire,
 )
+from billing.gateways.mercadopago.reports import ERASE_CARD, money_back_row
 from billing.gateways.replies import Reply
 from billing.gateways.types import (
     Attempt,
     Credential,
     GatewayError,
-    GatewayUnknown,
     Limits,
     Notice,
     RefundOrder,
     RefundReport,
     Report,
     State,
+    StatementRow,
     WebhookRequest,
 )
-from billing.money import Money
 
-CURRENCIES = ("ARS", "BRL", "CLP", "COP", "MXN", "PEN", "UYU")
 # How long past the order's expiry an unanswered charge might still turn up in search.
 LATE_CHARGE_WINDOW = timedelta(hours=6)
 
@@ -46,12 +50,14 @@ class MercadoPago(Gateway):
     flow = "card"
     partial_refunds = True
     overlapping_refunds = True
+    refunds_need_statement = True
     watch_after_paid = tuple(timedelta(days=days) for days in (1, 7, 30, 120))
 
     def is_configured(self) -> bool:
         return bool(setting("MERCADOPAGO_ACCESS_TOKEN"))
 
     def missing_settings(self) -> list[str]:
+        self.public_config()  # Raises for a setting that cannot be used, so that `check` names it.
         missing = [name for name in _CREDENTIALS if not setting(name)]
         return missing if len(missing) < len(_CREDENTIALS) else []
 
@@ -62,54 +68,62 @@ class MercadoPago(Gateway):
         return credentials.is_refusal(error)
 
     def in_test_mode(self) -> bool:
-        return setting("MERCADOPAGO_ACCESS_TOKEN").startswith("TEST-") or super().in_test_mode()
+        token = (
+            account.orders_token() if account.api() == account.ORDERS else account.payments_token()
+        )
+        return token.startswith("TEST-") or super().in_test_mode()
 
     def urls(self) -> list[str]:
         return [wire.base_url()]
 
     def limits(self) -> Mapping[str, Limits]:
-        currency = setting("MERCADOPAGO_CURRENCY").upper()
-        if currency not in CURRENCIES:
-            raise ImproperlyConfigured(
-                f"MERCADOPAGO_CURRENCY must be one of {', '.join(CURRENCIES)}, not {currency!r}."
-            )
-        return {currency: Limits(Money(1, currency))}
+        return {account.currency(): Limits(account.card_minimum())}
 
     def public_config(self) -> Mapping[str, Any]:
-        public_key = setting("MERCADOPAGO_PUBLIC_KEY")
-        return {"public_key": public_key, **http.simulator_config(wire.base_url())}
+        return {
+            "public_key": setting("MERCADOPAGO_PUBLIC_KEY"),
+            "locale": account.locale(),
+            "max_installments": account.installments_cap(),
+            "hosted_checkout": account.api() == account.ORDERS,
+            **http.simulator_config(wire.base_url()),
+        }
 
     def prepare(self, details: Mapping[str, Any]) -> dict[str, Any]:
-        return cards.prepare(details)
+        # The settings are stored with the payment, which outlives a change to them.
+        terms = {"api": account.api(), "descriptor": account.descriptor()}
+        if terms["api"] == account.PAYMENTS:
+            return {**terms, **cards.prepare(details)}
+        if not details.get("token"):
+            return {**terms, "hosted": True, "max_installments": account.installments_cap()}
+        return {**terms, **cards.prepare(details), "payment_type_id": cards.card_type(details)}
 
     def explain(self, detail: str) -> str:
-        return cards.explain(detail)
+        return declines.explain(detail)
 
     def start(self, attempt: Attempt) -> Report:
+        api = _api_of(attempt)
         with http.refuse_if_unsent():
-            reply = _charge(attempt)
-        if reply.ok:
-            return payment_report(reply.fields)
-        if detail := cards.buyer_fault(reply):
+            reply = api.create(attempt)
+        if report := api.created(attempt, reply):
+            return report
+        if not charges.is_hosted(attempt) and (detail := declines.buyer_fault(reply)):
             return Report(State.FAILED, detail=detail, private=ERASE_CARD)
         raise wire.error(reply)
 
     def check(self, attempt: Attempt) -> Report:
         if report := _find(attempt):
             return report
-        if (
-            attempt.private.get("token")
-            and timezone.now() < attempt.expires_at
-            and not http.start_may_be_in_flight(attempt)
-        ):
-            reply = _charge(attempt)
-            if reply.ok:
-                return payment_report(reply.fields)
-            if not wire.is_refusal(reply):
-                raise wire.error(reply)
-            # This proves nothing about the first call, which may be what used the token up.
-            return _find(attempt) or _not_found(attempt)
-        return _not_found(attempt)
+        if not _may_resend(attempt):
+            return _not_found(attempt)
+        api = _api_of(attempt)
+        reply = api.create(attempt)
+        report = api.created(attempt, reply)
+        if report and report.detail != declines.SPENT_TOKEN:
+            return report
+        if not wire.is_refusal(reply):
+            raise wire.error(reply)
+        # This proves nothing about the first call, which may be what used the token up.
+        return _find(attempt) or _not_found(attempt)
 
     def cancel(self, attempt: Attempt) -> Report:
         report = _find(attempt)
@@ -117,19 +131,16 @@ class MercadoPago(Gateway):
             return _not_found(attempt)
         if report.state not in (State.OPEN, State.PROCESSING):
             return report
-        reply = wire.send("cancel", "PUT", f"payments/{report.gateway_id}", {"status": "cancelled"})
-        if reply.ok:
-            return payment_report(reply.fields)
-        # It may have been decided since we looked.
-        report = _fetch(report.gateway_id)
-        if report.state is State.OPEN:
-            raise reply.unknown(wire.error_codes(reply)[0])
-        return report
+        api: _Api = orders if orders.is_order_id(report.gateway_id) else payments
+        return api.cancel(attempt, report)
 
     def refund(self, attempt: Attempt, order: RefundOrder) -> RefundReport:
-        return refunds.send(attempt, order)
+        is_order = orders.is_order_id(attempt.gateway_id)
+        return (order_refunds.send if is_order else refunds.send)(attempt, order)
 
     def check_refund(self, attempt: Attempt, order: RefundOrder) -> RefundReport:
+        if orders.is_order_id(attempt.gateway_id):
+            return order_refunds.fetch_refund_status(attempt, order)
         return refunds.fetch_refund_status(attempt, order)
 
     def read_webhook(self, request: WebhookRequest) -> Notice | None:
@@ -138,45 +149,57 @@ class MercadoPago(Gateway):
     def identify(self, notice: Notice) -> Notice:
         return webhooks.identify(notice)
 
+    def statement(self, start: datetime, end: datetime) -> list[StatementRow]:
+        """Only the payments whose money went back in this period, or may have."""
+        reports = _from_each_api(lambda api: api.changed(start, end))
+        return [row for report in reports if (row := money_back_row(report))]
 
-def _charge(attempt: Attempt) -> Reply:
-    """Built from the attempt alone, so a resend is the same request."""
-    card = attempt.private
-    card_fields = ("token", "payment_method_id", "installments", "issuer_id")
-    body = {
-        **{key: card[key] for key in card_fields if key in card},
-        "transaction_amount": attempt.total.as_number(),
-        "description": attempt.description.strip()[:250] or attempt.reference,
-        "external_reference": attempt.reference,
-        "payer": {"email": attempt.email, **(card.get("payer") or {})},
-        "three_d_secure_mode": "optional",
-    }
-    return wire.send("charge", "POST", "payments", body, idempotency_key=attempt.idempotency_key)
+
+class _Api(Protocol):
+    """What the modules `payments` and `orders` both offer."""
+
+    def create(self, attempt: Attempt) -> Reply: ...
+    def created(self, attempt: Attempt, reply: Reply) -> Report | None: ...
+    def find(self, attempt: Attempt) -> Report | None: ...
+    def cancel(self, attempt: Attempt, report: Report) -> Report: ...
+    def changed(self, start: datetime, end: datetime) -> Iterator[Report]: ...
+
+
+def _api_of(attempt: Attempt) -> _Api:
+    """The API that began this payment, whatever the setting is now."""
+    # A webhook may name the payment inside an order. The order's own id is then still in `ref_id`.
+    has_order = orders.is_order_id(attempt.gateway_id) or orders.is_order_id(attempt.ref_id)
+    return orders if has_order or attempt.private.get("api") == account.ORDERS else payments
+
+
+def _from_each_api(ask: Callable[[_Api], Iterable[Report]]) -> list[Report]:
+    """The API that is not in use may have earlier payments. A token may serve only one API."""
+    apis: list[_Api] = [payments, orders] if account.may_have_orders() else [payments]
+    in_use: _Api = orders if account.api() == account.ORDERS else payments
+    reports: list[Report] = []
+    for api in apis:
+        try:
+            reports += ask(api)
+        except wire.NotAllowed:
+            if api is in_use or account.payments_token() != account.orders_token():
+                raise
+    return reports
 
 
 def _find(attempt: Attempt) -> Report | None:
-    payment_id = attempt.gateway_id or _search(attempt.reference)
-    return _fetch(payment_id) if payment_id else None
+    if attempt.gateway_id or attempt.private:
+        return _api_of(attempt).find(attempt)
+    # It was closed with its fate unknown, and which API began it was erased with the card.
+    reports = _from_each_api(lambda api: filter(None, [api.find(attempt)]))
+    return next(reversed(reports), None)  # An order comes before the payment inside it.
 
 
-def _fetch(payment_id: str) -> Report:
-    report = payment_report(wire.read(wire.get_payment(payment_id)))
-    if report.gateway_id != payment_id:
-        raise GatewayUnknown("mercadopago get: the reply is about another payment")
-    return report
-
-
-def _search(reference: str) -> str:
-    """The id of our payment: a paid one, else one still undecided, else the newest."""
-    query = {"external_reference": reference, "sort": "date_created", "criteria": "desc"}
-    found = wire.read(wire.send("search", "GET", "payments/search", query=query))
-    ours = [
-        (payment.text("status").lower(), payment.required_identifier("id"))
-        for payment in found.required_children("results")
-        if payment.text("external_reference") == reference
-    ]
-    ours.sort(key=lambda row: (row[0] not in PAID_STATUSES, row[0] in CLOSED_STATUSES))
-    return ours[0][1] if ours else ""
+def _may_resend(attempt: Attempt) -> bool:
+    if timezone.now() >= attempt.expires_at:
+        return False
+    if charges.is_hosted(attempt):  # It moves no money, and the buyer is waiting for the link.
+        return True
+    return bool(attempt.private.get("token")) and not http.start_may_be_in_flight(attempt)
 
 
 def _not_found(attempt: Attempt) -> Report:

@@ -1,17 +1,30 @@
-"""A read that shows whether Mercado Pago accepts the access token."""
+"""Reads that show whether Mercado Pago accepts the access tokens."""
 
-from billing.gateways.mercadopago import wire
+from functools import partial
+
+from billing.conf import setting
+from billing.gateways.mercadopago import account, orders, wire
 from billing.gateways.types import Credential, GatewayError
 
 _PAYER_EMAIL_REFUSED = "4390"
+_TOKENS = (
+    "MERCADOPAGO_ACCESS_TOKEN",
+    "MERCADOPAGO_ORDERS_ACCESS_TOKEN",
+    "MERCADOPAGO_HOSTED_ACCESS_TOKEN",
+)
 
 
 def tests() -> list[Credential]:
+    advice = "Copy the access token from your application's credentials at Mercado Pago."
+    for_orders = f"{advice} The Orders API refuses a TEST- token: use a test seller's."
+    main, *others = _TOKENS
+    main_is_for_orders = account.api() == account.ORDERS and not setting(others[0])
     return [
-        Credential(
-            "MERCADOPAGO_ACCESS_TOKEN",
-            "Copy the access token from your application's credentials at Mercado Pago.",
-            _search,
+        *([] if main_is_for_orders else [Credential(main, advice, _search)]),
+        *(
+            Credential(name, for_orders, partial(orders.try_token, setting(name)))
+            for name in (_TOKENS if main_is_for_orders else others)
+            if setting(name)
         ),
         Credential("MERCADOPAGO_PUBLIC_KEY", "Only the card form uses it. Open a checkout."),
         Credential(

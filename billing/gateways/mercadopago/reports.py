@@ -6,8 +6,9 @@ from decimal import Decimal
 
 from django.utils import timezone
 
+from billing.gateways.mercadopago import account
 from billing.gateways.replies import Fields, round_money
-from billing.gateways.types import Dispute, Report, State
+from billing.gateways.types import Dispute, Report, State, StatementRow
 from billing.money import Money
 
 PAID_STATUSES = ("approved", "refunded", "charged_back", "in_mediation")
@@ -17,7 +18,7 @@ CLOSED_STATUSES = ("rejected", "cancelled")
 PENDING_LIFETIME = timedelta(days=30)
 CHALLENGE_LIFETIME = timedelta(days=1)
 # Once the payment has an id it is never sent again, so the card's details can go.
-ERASE_CARD = dict.fromkeys(("token", "payer"))
+ERASE_CARD = dict.fromkeys(("token", "payer", "device_id"))
 
 
 def payment_report(payment: Fields) -> Report:
@@ -85,7 +86,7 @@ def _paid(report: Report, payment: Fields, status: str) -> Report:
 def _our_fee(payment: Fields, currency: str) -> Money | None:
     fees = payment.children("fee_details")
     ours = [fee for fee in fees if fee.text("fee_payer") != "payer"]
-    return _sum(ours, currency) if fees else None
+    return sum_of_amounts(ours, currency) if fees else None
 
 
 def _refunded(payment: Fields, status: str, total: Money) -> Money | None:
@@ -94,11 +95,25 @@ def _refunded(payment: Fields, status: str, total: Money) -> Money | None:
     if status == "charged_back":
         # The running total may count the chargeback itself; the list of refunds does not.
         refunds = [row for row in payment.children("refunds") if row.text("status") == "approved"]
-        return _sum(refunds, total.currency) if refunds else None
+        return sum_of_amounts(refunds, total.currency) if refunds else None
     return payment.rounded_money("transaction_amount_refunded", total.currency)
 
 
-def _sum(rows: list[Fields], currency: str) -> Money:
+def sum_of_amounts(rows: list[Fields], currency: str, key: str = "amount") -> Money:
     return round_money(
-        sum((abs(row.number("amount") or Decimal()) for row in rows), Decimal()), currency
+        sum((abs(row.number(key) or Decimal()) for row in rows), Decimal()), currency
     )
+
+
+def money_back_row(report: Report) -> StatementRow | None:
+    """A line for a payment or order that shows a refund, or something to look into."""
+    refunded = report.refunded
+    is_plain = report.dispute is Dispute.NONE and not report.doubt
+    if is_plain and refunded and refunded.amount_minor:
+        return StatementRow(
+            True, refunded, None, report.gateway_id, report.reference, refunded=refunded
+        )
+    if is_plain and report.detail != "partially_refunded":
+        return None
+    # A line with only our reference has the payment checked.
+    return StatementRow(True, Money(0, account.currency()), reference=report.reference)

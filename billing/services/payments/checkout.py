@@ -45,6 +45,8 @@ from billing.text import storable
 SHORTEST_ATTEMPT = timedelta(minutes=10)
 # Each is asked about every few seconds, so one customer's could delay everyone else's.
 MAX_POLLED_PER_CUSTOMER = 20
+# They describe the card token and the browser, so a retry may differ in them.
+_HINTS = ("payment_type_id", "device_id")
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,7 @@ class CheckoutRequest:
             self.cart.identity(),
             self.intent_id,
             self.expected_amount,
-            self.details,
+            {name: value for name, value in self.details.items() if name not in _HINTS},
         )
 
 

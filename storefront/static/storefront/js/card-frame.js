@@ -1,20 +1,26 @@
 // Runs in /shop/card/, beside Mercado Pago's SDK. cards.js calls it from the page around.
 
-const SPANISH_LOCALE = "es-PE";
+/** The country's own for its readers. The Brick has neither Persian nor French. */
+function localeFor(country, language) {
+  // The shop has no Portuguese, so only the browser can ask for it.
+  const readsPortuguese = country.startsWith("pt") && navigator.language.startsWith("pt");
+  return language === "es" || readsPortuguese ? country : "en-US";
+}
 
-window.mountBrick = ({ publicKey, language, amount, email, onResize, ...callbacks }) => {
-  document.documentElement.lang = language === "es" ? "es" : "en";
+window.mountBrick = ({ gateway, language, amount, email, onResize, ...callbacks }) => {
+  const locale = localeFor(gateway.locale, language);
+  document.documentElement.lang = locale;
   new ResizeObserver(() => onResize(document.body.offsetHeight)).observe(document.body);
-  const sdk = new window.MercadoPago(publicKey, {
-    // The Brick has neither Persian nor French.
-    locale: language === "es" ? SPANISH_LOCALE : "en-US",
+  const sdk = new window.MercadoPago(gateway.public_key, {
+    locale,
     // For the inline script with which the SDK screens for fraud.
     deviceProfileCspNonce: document.querySelector("script[nonce]").nonce,
   });
   const theme = matchMedia("(prefers-color-scheme: dark)").matches ? "dark" : "default";
+  const cap = gateway.max_installments && { paymentMethods: { maxInstallments: gateway.max_installments } };
   return sdk.bricks().create("cardPayment", "brick", {
     initialization: { amount, payer: { email } },
-    customization: { visual: { style: { theme } } },
+    customization: { visual: { style: { theme } }, ...cap },
     callbacks,
   });
 };

@@ -46,10 +46,14 @@ export function brickForm(gateway, amount, pay) {
     put(alert, t("card.unavailable"));
   }
 
-  async function onSubmit({ token, payment_method_id, installments, issuer_id, payer }) {
+  async function onSubmit({ token, payment_method_id, installments, issuer_id, payer }, more) {
     put(alert);
+    const hints = {
+      payment_type_id: more?.paymentTypeId || undefined,
+      device_id: frame.contentWindow.MP_DEVICE_SESSION_ID || undefined,
+    };
     try {
-      await pay({ token, payment_method_id, installments, issuer_id, payer });
+      await pay({ token, payment_method_id, installments, issuer_id, payer, ...hints });
     } catch (error) {
       put(alert, messageOf(error));
       throw error; // The Brick opens its form again when the promise is rejected.
@@ -59,7 +63,7 @@ export function brickForm(gateway, amount, pay) {
   async function mount() {
     try {
       await frame.contentWindow.mountBrick({
-        publicKey: gateway.public_key,
+        gateway,
         language: language(),
         amount,
         email: buyerEmail(),
@@ -83,7 +87,17 @@ export function challenge({ url, creq }, signal, onComplete) {
     h("input", { type: "hidden", name: "creq", value: creq }));
   // The message only closes the frame. The outcome comes from the API.
   const listen = ({ source, data }) =>
-    source === frame.contentWindow && data?.status === "COMPLETE" && onComplete();
+    source === frame.contentWindow && isComplete(data) && onComplete();
   addEventListener("message", listen, { signal });
+  if (!creq) return { element: frame, start: () => (frame.src = url) };
   return { element: h("div", frame, post), start: () => post.submit() };
+}
+
+/** An order's challenge sends its message as JSON text. */
+function isComplete(data) {
+  try {
+    return (typeof data === "string" ? JSON.parse(data) : data)?.status === "COMPLETE";
+  } catch {
+    return false;
+  }
 }

@@ -152,10 +152,14 @@ class Checkout {
     }
     const label = t("checkout.pay", { amount: display.total });
     const button = h("button.button.primary.large", icon("lock"), label);
-    if (gateway.flow === "card") {
-      return gateway.simulator_url ? testCardForm(gateway, button, pay) : brickForm(gateway, total, pay);
-    }
     const names = { gateway: gatewayName(gateway) };
+    if (gateway.flow === "card") {
+      const card = gateway.simulator_url ? testCardForm(gateway, button, pay) : brickForm(gateway, total, pay);
+      if (!gateway.hosted_checkout) return card;
+      const hosted = form(h("p.muted.fine", t("checkout.hosted", names)),
+        h("button.button.large", t("payment.continue", names)), () => pay({}));
+      return h("div.stack", card, hosted);
+    }
     if (gateway.flow === "redirect") return form(h("p.muted.fine", t("checkout.redirect", names)), button, pay);
     const phone = { name: "phone", type: "tel", autocomplete: "tel", hint: t("checkout.phone.hint", names) };
     return form(field(t("checkout.phone"), { ...phone, placeholder: "787-555-0142" }), button, pay);
