@@ -57,7 +57,10 @@ OPERATION = re.compile(
 def error(message: str, status: int = 200, code: str = "") -> Response:
     fa_message = FA_MESSAGES.get(code, "درخواست انجام نشد.")
     entry: dict[str, Any] = {"message": message, "fa_message": fa_message}
-    entry |= {"readable_code": code} if code else {"validation": [{"message": message}]}
+    if code:
+        entry["readable_code"] = code
+    else:
+        entry["validation"] = [{"message": message}]
     return reply({"errors": [entry], "data": None}, status)
 
 

@@ -189,7 +189,7 @@ class TokenAccount:
                 None,
                 tokens_available=self.available,
                 tokens_held=self.held,
-                next_refill_at=time_json(plan and plan.next_refill_at),
+                next_refill_at=time_json(plan.next_refill_at if plan else None),
             )
 
     def close(self) -> None:
