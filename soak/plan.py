@@ -46,3 +46,8 @@ def wrong_amount(gateway: str) -> Decimal:
 def as_gateway_counts(gateway: str, amount: Decimal) -> Decimal:
     """Zarinpal keeps its books in rials, and we sell in toman."""
     return amount * 10 if gateway == "zarinpal" else amount
+
+
+def our_reference(at_gateway: str | None) -> str:
+    """ATH Móvil is sent a space in place of the underscore."""
+    return str(at_gateway).replace(" ", "_")

@@ -12,7 +12,7 @@ from soak.client import Client
 from soak.clock import Clock
 from soak.cluster import Cluster, private_cluster
 from soak.compare import Evidence
-from soak.plan import Plan
+from soak.plan import Plan, our_reference
 from soak.receiver import Product
 from soak.records import Records
 from soak.settling import Schedule, close_gateways
@@ -114,12 +114,13 @@ class Trial:
 
     def _evidence(self, connection: psycopg.Connection) -> Evidence:
         tampered = {
-            str(payment.reference)
+            our_reference(payment.reference)
             for gateway in self._simulator.gateways.values()
             for payment in gateway.payments()
             if payment.tampered
         }
         shop, taken = ShopBooks.read(connection), self._simulator.books()
+        taken = [entry | {"reference": our_reference(entry["reference"])} for entry in taken]
         return Evidence(shop, taken, tampered, self._records, list(self._product.announced))
 
     def _pause(self) -> None:

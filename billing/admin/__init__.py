@@ -10,6 +10,7 @@ from billing.admin import (  # noqa: F401
     inbox,
     keys,
     notices,
+    outside_payments,
     payments,
     records,
     review,

@@ -17,6 +17,7 @@ GROUPS = {
         ("Refund", "Refunds", "undo"),
         ("PaymentIntent", "Orders", "shopping_cart"),
         ("Receipt", "Receipts", "receipt_long"),
+        ("OutsidePayment", "Outside payments", "move_to_inbox"),
     ],
     "Customers": [
         ("Customer", "Customers", "group"),

@@ -41,11 +41,12 @@ def number_matches(field: str, term: str) -> Q:
     return Q(**{field: int(digits)}) if re.fullmatch(r"[0-9]{1,18}", digits) else NOTHING
 
 
-def phone_matches(term: str) -> Q:
+def phone_matches(term: str, field: str = "phone") -> Q:
     """By its last digits, so the country code and a national 0 may be there or not."""
     text = ascii_digits(term).strip()
     digits = re.sub(r"\D", "", text.replace("(0)", "")).lstrip("0")
-    return Q(phone__endswith=digits) if _PHONE.fullmatch(text) and len(digits) >= 7 else NOTHING
+    is_phone = _PHONE.fullmatch(text) and len(digits) >= 7
+    return Q(**{f"{field}__endswith": digits}) if is_phone else NOTHING
 
 
 def card_matches(term: str) -> Q:

@@ -41,6 +41,8 @@ class Gateway(ABC):
     refunds_need_statement: ClassVar[bool] = False
     # Where a statement shows a refund on its payment's row: how far back each read must go.
     refund_lookback: ClassVar[timedelta] = timedelta(0)
+    # Whether to keep, for staff, the rows of `statement` that are none of our payments.
+    keeps_outside_payments: ClassVar[bool] = False
 
     @abstractmethod
     def is_configured(self) -> bool:

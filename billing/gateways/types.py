@@ -211,3 +211,5 @@ class StatementRow:
     net: Money | None = None
     payer: Payer | None = None
     listed_refund: ListedRefund | None = None
+    kind: str = ""  # The gateway's word for it, and the payer's note: only for staff to read.
+    message: str = ""

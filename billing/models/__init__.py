@@ -10,6 +10,7 @@ from billing.models.intents import IntentItem, IntentStatus, PaymentIntent
 from billing.models.jobs import FailedJob, JobLease
 from billing.models.keys import Scope, ServiceKey
 from billing.models.ledger import EntryKind, Hold, HoldStatus, LedgerEntry
+from billing.models.outside_payments import OutsidePayment
 from billing.models.payments import Client, Payment, PaymentStatus
 from billing.models.plans import (
     FullPlan,
@@ -49,6 +50,7 @@ __all__ = [
     "IntentStatus",
     "JobLease",
     "LedgerEntry",
+    "OutsidePayment",
     "Payment",
     "PaymentIntent",
     "PaymentStatus",

@@ -96,6 +96,10 @@ def create(gateway: AthMovil, request: Request) -> Response:
     _require(isinstance(body.get("items"), list), 6, "items")
     for item in body["items"]:
         _require(isinstance(item, dict) and item.keys() >= ITEM_KEYS, 6, "items")
+    if gateway.plain_text_only:
+        texts = [item[key] or "" for item in body["items"] for key in ("name", "metadata")]
+        for text in (body["metadata1"], body["metadata2"], *texts):
+            _require(matches(r"[A-Za-z0-9 ]*", text), 6, "letters, digits and spaces only")
     private = {"phone": _phone(body), "timeout": int(timeout)}
     id = str(uuid.uuid4())
     gateway.add(Payment(id, body["metadata1"], total, "USD", "OPEN", body, private=private))
@@ -156,9 +160,10 @@ def subscribe(gateway: AthMovil, request: Request) -> Response:
     return _success(None)
 
 
-def _timestamp(body: dict[str, Any], field: str) -> float:
+def _timestamp(gateway: AthMovil, body: dict[str, Any], field: str) -> float:
     try:
-        moment = datetime.strptime(body[field], shapes.DATE_FORMAT).replace(tzinfo=shapes.ZONE)
+        zone = gateway.report_zone
+        moment = datetime.strptime(body[field], shapes.DATE_FORMAT).replace(tzinfo=zone)
     except (KeyError, TypeError, ValueError):
         raise Refusal(error(23, field=field)) from None
     return moment.timestamp()
@@ -172,11 +177,13 @@ def _with_bom(value: Any) -> Response:
 
 def report(gateway: AthMovil, request: Request) -> Response:
     body = _body(request, private=True)
-    start, end = _timestamp(body, "fromDate"), _timestamp(body, "toDate")
+    start, end = _timestamp(gateway, body, "fromDate"), _timestamp(gateway, body, "toDate")
     _require(start <= end, 25)
     _require(end - start <= MAX_REPORT_SECONDS, 26)
     _require(start <= time.time(), 47)
-    rows = [shapes.row(p) for p in gateway.payments() if p.paid_at and start <= p.paid_at < end + 1]
+    _require(end <= time.time(), 48)
+    paid = [p for p in gateway.payments() if p.paid_at and start <= p.paid_at < end + 1]
+    rows = [shapes.row(payment, gateway.report_zone) for payment in paid]
     _require(rows, 22)
     for row in rows:
         row["totalRefundAmount"] = row.pop("totalRefundedAmount")

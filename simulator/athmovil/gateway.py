@@ -1,6 +1,8 @@
 """ATH Móvil's payments, the buyer's phone, and the unsigned events that follow."""
 
 import secrets
+import uuid
+from datetime import timedelta, timezone
 from decimal import Decimal
 from typing import Any
 
@@ -28,6 +30,8 @@ class AthMovil(Gateway):
         super().reset()
         self.listener: dict[str, Any] = {}
         self.auth_tokens: dict[str, str] = {}  # Payment id by token.
+        self.report_zone = shapes.ZONE
+        self.plain_text_only = False
         self._shape = "A"
         self._completed = 0
 
@@ -57,11 +61,14 @@ class AthMovil(Gateway):
         return PHONE_PATH if payment.status == "OPEN" else None
 
     def complete(self, payment: Payment) -> None:
+        self._book(payment)
+        self._notify(payment, "completed", self._event(payment, "completed"))
+
+    def _book(self, payment: Payment) -> None:
         self._completed += 1
         payment.private["daily_id"] = f"{self._completed:04}"
         self.take_money(payment, f"{random_number(9)}-{secrets.token_hex(16)}")
         payment.move("COMPLETED")
-        self._notify(payment, "completed", self._event(payment, "completed"))
 
     def refund_changed(self, payment: Payment, refund: Refund) -> None:
         super().refund_changed(payment, refund)
@@ -97,6 +104,30 @@ class AthMovil(Gateway):
     def use_shape(self, shape: str) -> None:
         check_choice("shape", shape, ("A", "B"))
         self._shape = shape
+
+    @action
+    def use_eastern_time(self) -> None:
+        """The report's clock is an hour behind Puerto Rico's, as US Eastern is in winter."""
+        self.report_zone = timezone(timedelta(hours=-5))
+
+    @action
+    def require_plain_text(self) -> None:
+        """Apply the mobile SDKs' rule for metadata and item names to the REST API too."""
+        self.plain_text_only = True
+
+    @action
+    def receive(
+        self, amount: Any, kind: str = "payment", phone: str = "7875550199", message: str = ""
+    ) -> Payment:
+        """Someone pays the business from the app, with no checkout."""
+        check_choice("kind", kind, ("payment", "donation"))
+        request = {"metadata2": "", "items": []}
+        payment = Payment(str(uuid.uuid4()), "", self._amount(amount), "USD", "OPEN", request)
+        payment.private = {"kind": kind, "phone": phone, "message": message}
+        self._book(self.add(payment))
+        event = shapes.event_b(payment, "completed") | {"transactionType": kind}
+        self._notify(payment, kind, event)
+        return payment
 
     @action
     def subscription(self) -> dict[str, Any]:

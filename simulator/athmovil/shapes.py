@@ -31,6 +31,7 @@ MESSAGES = {
     "BTRA_0039": "The payment timed out.",
     "BTRA_0040": "The message is over 50 characters.",
     "BTRA_0047": "fromDate is in the future.",
+    "BTRA_0048": "toDate is in the future.",
 }
 
 
@@ -44,8 +45,8 @@ def error(code: Any, status: int | None = None, field: str = "") -> Response:
     return reply({"status": "error", "message": message, "errorcode": code, "data": None}, status)
 
 
-def date(timestamp: float) -> str:
-    return datetime.fromtimestamp(timestamp, ZONE).strftime(DATE_FORMAT)
+def date(timestamp: float, zone: timezone = ZONE) -> str:
+    return datetime.fromtimestamp(timestamp, zone).strftime(DATE_FORMAT)
 
 
 def punctuated(payment: Payment) -> str:
@@ -138,15 +139,15 @@ def refund_event(record: Payment, refund: Refund) -> dict[str, Any]:
     }
 
 
-def row(record: Payment) -> dict[str, Any]:
+def row(record: Payment, zone: timezone = ZONE) -> dict[str, Any]:
     return {
-        "transactionType": "ECOMMERCE",
+        "transactionType": record.private.get("kind", "ecommerce").upper(),
         "status": "COMPLETED",
-        "date": date(record.paid_at or record.created_at) + ".0",
+        "date": date(record.paid_at or record.created_at, zone) + ".0",
         "dailyTransactionID": int(record.private["daily_id"]),
         **PAYER,
         "phoneNumber": punctuated(record),
-        "message": "",
+        "message": record.private.get("message", ""),
         **_figures(record, "subtotal"),
         **_order(record),
     }

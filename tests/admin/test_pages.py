@@ -52,6 +52,7 @@ def trade(sim, name="Pack"):
     payment_check(doubtful, actor=SYSTEM)
     shop.post_webhook(sim.webhooks.captured("wave", doubtful.gateway_id)[0])
     service_key_create(name)
+    sim.athmovil.receive("2.00", message=name)
     shop.reconcile()
     totals_update()
     return paid

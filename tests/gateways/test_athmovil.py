@@ -34,7 +34,10 @@ def test_phones_are_taken_as_people_type_them(sim, typed):
     shop = Shop("athmovil", sim, phone=typed)
     shop.start()
     [body] = shop.sent("create")
-    assert (body["phoneNumber"], body["metadata1"]) == ("7875550142", shop.attempt.reference)
+    assert (body["phoneNumber"], body["metadata1"]) == (
+        "7875550142",
+        f"pay {shop.attempt.reference[4:]}",
+    )
 
 
 @pytest.mark.parametrize("typed", [None, "", "555-0142", "+221770000001", "\x00", "7" * 500])
@@ -193,7 +196,7 @@ def test_report_rows_are_cleaned_and_read_in_the_configured_zone(shop, scripted,
         "name": "Ana\x00",
         "phoneNumber": "(787) 555-0142",
     }
-    scripted.reply([row, {**row, "transactionType": "DONATION"}])
+    scripted.reply([row, {**row, "transactionType": "SIMULATED"}])
     with time_machine.travel(datetime(2026, 1, 6, tzinfo=UTC)):
         [sale] = last_day(shop)
     assert sale.occurred_at == datetime(2026, 1, 5, 15, 15, 6, tzinfo=UTC)

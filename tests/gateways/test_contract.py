@@ -49,7 +49,10 @@ def test_a_gateway_on_the_simulator_is_fully_configured(shop):
 def test_a_started_payment_waits_for_the_buyer(shop):
     started = shop.start()
     assert started.state is State.OPEN
-    assert started.gateway_id == shop.vendor.payment(shop.attempt.reference).id
+    [made] = shop.vendor.payments()
+    # ATH Móvil is sent a space in place of the underscore.
+    assert made.reference.replace(" ", "_") == shop.attempt.reference
+    assert started.gateway_id == made.id
     assert started.next_action["type"] in ("redirect", "three_ds", "confirm_in_app")
     looked = shop.check()
     assert (looked.state, looked.next_action) == (State.OPEN, started.next_action)

@@ -80,15 +80,15 @@ def test_invalid_payment_is_refused_with_its_code(sim, change, code):
 
 
 def test_report_and_search_list_completed_payments(sim, athm):
-    now = datetime.now(ZoneInfo("America/Puerto_Rico"))
-    window = {
-        name: f"{now + timedelta(minutes=minutes):%Y-%m-%d %H:%M:%S}"
-        for name, minutes in (("fromDate", -5), ("toDate", 5))
-    }
-
-    def report():
+    def report(ends_in=0):
+        now = datetime.now(ZoneInfo("America/Puerto_Rico"))
+        window = {
+            name: f"{now + timedelta(minutes=minutes):%Y-%m-%d %H:%M:%S}"
+            for name, minutes in (("fromDate", -5), ("toDate", ends_in))
+        }
         return athmovil(sim, "/transactions/v4/transactionReport", "GET", **window)
 
+    assert report(ends_in=5).json()["errorcode"] == "BTRA_0048"
     id = sim.athmovil.confirm(start(athm)).id
     assert report().json()["errorcode"] == "BTRA_0022"
     athm.authorize_payment(id)

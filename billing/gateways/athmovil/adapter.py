@@ -54,6 +54,7 @@ class AthMovil(Gateway):
     signed_webhooks = False
     refunds_need_statement = True  # A refund event may name neither our payment nor its number.
     refund_lookback = timedelta(days=90)
+    keeps_outside_payments = True  # Anyone can pay the business from the app.
     poll_interval = timedelta(seconds=3)
     watch_after_paid = (timedelta(minutes=10), *(timedelta(days=days) for days in (1, 7, 30)))
 
@@ -97,7 +98,8 @@ class AthMovil(Gateway):
             return _("You cannot pay with the card that receives the payment.")
         if detail in wire.codes(2):
             return _("Your ATH Móvil account is not verified yet.")
-        return _("ATH Móvil could not complete the payment.") if detail in wire.DECLINES else ""
+        is_declined = detail in wire.REFUSALS - wire.ENDED - wire.WRONG_STATE
+        return _("ATH Móvil could not complete the payment.") if is_declined else ""
 
     def start(self, attempt: Attempt) -> Report:
         # Without the reply's token we can never authorize, so a lost reply is a refusal.
@@ -128,20 +130,24 @@ class AthMovil(Gateway):
         if wire.succeeded(reply):
             return _report(attempt, reply.fields.child("data"))
         code = wire.error_code(reply)
-        if not isinstance(wire.error(reply), GatewayRefused):
+        if code in wire.FAULTS or not code:
             raise reply.unknown(code)
         # What a second authorization answers is undocumented: any error might mean "already done".
         report = self.check(attempt)
         if report.state in _UNDECIDED:
-            if code not in wire.DECLINES:
+            if code in wire.WRONG_STATE:
                 raise reply.unknown(code)
-            # Left confirmed, a declined payment would be authorized again until it expired.
+            # Left confirmed, a refused payment would be authorized again until it expired.
             report = self.cancel(attempt)
+        if code not in wire.REFUSALS:
+            doubt = (
+                f"ATH Móvil answered the authorization with a code that we do not know: {code!a}."
+            )
+            report = replace(report, doubt=doubt)
         if report.state is State.PAID:
             return report
-        return replace(
-            report, state=State.FAILED if code in wire.DECLINES else report.state, detail=code
-        )
+        has_ended = code in wire.ENDED | wire.WRONG_STATE
+        return replace(report, state=report.state if has_ended else State.FAILED, detail=code)
 
     def cancel(self, attempt: Attempt) -> Report:
         if not attempt.gateway_id:
@@ -197,11 +203,11 @@ def _timeout_seconds(attempt: Attempt) -> int:
 
 def _order(attempt: Attempt) -> dict[str, Any]:
     total = str(attempt.total.amount)
-    description = attempt.description.strip() or attempt.reference
+    description = wire.plain(attempt.description) or f"Payment {attempt.payment_id}"
     # One line for the whole order: after a coupon, list prices would not add up to the total.
     item = {
-        "name": description[:40],
-        "description": description[:100],
+        "name": description[:40].strip(),
+        "description": description[:100].strip(),
         "quantity": "1",
         "price": total,
         "tax": None,
@@ -214,7 +220,7 @@ def _order(attempt: Attempt) -> dict[str, Any]:
         "total": total,
         "subtotal": total,
         "tax": "0.00",
-        "metadata1": attempt.reference,
+        "metadata1": wire.plain(attempt.reference),
         "metadata2": str(attempt.payment_id),
         "phoneNumber": attempt.private.get("phone", "").removeprefix("+1"),
         "items": [item],
@@ -223,9 +229,10 @@ def _order(attempt: Attempt) -> dict[str, Any]:
 
 def _report(attempt: Attempt, payment: Fields) -> Report:
     status = payment.required_identifier("ecommerceStatus").upper()
-    report = Report(
-        State.OPEN, payment.required_identifier("ecommerceId"), payment.text("metadata1")
-    )
+    reference = payment.text("metadata1")
+    if reference == wire.plain(attempt.reference):
+        reference = attempt.reference
+    report = Report(State.OPEN, payment.required_identifier("ecommerceId"), reference)
     if status == "OPEN":
         return replace(report, next_action=_CONFIRM_IN_APP)
     if status in ("CANCEL", "CANCELLED", "EXPIRED"):
@@ -234,7 +241,8 @@ def _report(attempt: Attempt, payment: Fields) -> Report:
         is_expired = status == "EXPIRED" or timezone.now() >= time_limit
         return replace(report, state=State.EXPIRED if is_expired else State.CANCELLED)
     if status not in ("CONFIRM", "COMPLETED"):
-        raise payment.unreadable("ecommerceStatus")
+        doubt = f"ATH Móvil reports a status that we do not know: {status}."
+        return replace(report, state=State.PROCESSING, doubt=doubt)
     total = round_money(payment.required_number("total"), wire.CURRENCY)
     if status == "CONFIRM":
         return replace(report, state=State.CONFIRMED, total=total)

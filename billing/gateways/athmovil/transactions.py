@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from datetime import datetime
+from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from django.core.exceptions import ImproperlyConfigured
@@ -12,13 +12,16 @@ from billing.conf import setting
 from billing.gateways import http
 from billing.gateways.athmovil import wire
 from billing.gateways.replies import Fields, round_money
-from billing.gateways.types import GatewayError, Payer, StatementRow
+from billing.gateways.types import GatewayError, GatewayRefused, Payer, StatementRow
 from billing.text import phone_e164
 
 # This host is known to time out, and a buyer is waiting for their tokens meanwhile.
 PAYER_SEARCH_SECONDS = 2
 
 _NOTHING_FOUND = wire.codes(22, 46)
+_END_IN_FUTURE = wire.codes(48)
+# A clock that is a little slow; US Eastern in winter; ATHM_TIME_ZONE set to UTC by mistake.
+_CLOCK_STEPS = tuple(timedelta(hours=hours, minutes=2) for hours in (0, 1, 5))
 
 
 def base_url() -> str:
@@ -30,12 +33,28 @@ def statement(start: datetime, end: datetime) -> list[StatementRow]:
     end = min(end, timezone.now())  # Future dates are refused.
     if end < start:
         return []
+    rows = _report(start, end, zone)
+    return [_statement_row(row, zone) for row in rows if _moved_money(row)]
+
+
+def _report(start: datetime, end: datetime, zone: ZoneInfo) -> list[Fields]:
+    """The server's clock may be behind ours. What an earlier end leaves out, the next read has."""
+    for step in _CLOCK_STEPS:
+        try:
+            return _fetch_period(start, end, zone)
+        except GatewayRefused as refusal:
+            end = min(end, timezone.now() - step)
+            if refusal.code not in _END_IN_FUTURE or end < start:
+                raise
+    return _fetch_period(start, end, zone)
+
+
+def _fetch_period(start: datetime, end: datetime, zone: ZoneInfo) -> list[Fields]:
     period = {
         key: moment.astimezone(zone).strftime("%Y-%m-%d %H:%M:%S")
         for key, moment in (("fromDate", start), ("toDate", end))
     }
-    rows = _fetch("report", "GET", "transactions/v4/transactionReport", period)
-    return [_statement_row(row, zone) for row in rows if _moved_checkout_money(row)]
+    return _fetch("report", "GET", "transactions/v4/transactionReport", period)
 
 
 def find_payer(reference_number: str) -> Payer | None:
@@ -80,10 +99,11 @@ def _fetch(
     return Fields({"rows": rows}, reply.label).required_children("rows")
 
 
-def _moved_checkout_money(row: Fields) -> bool:
+def _moved_money(row: Fields) -> bool:
     kind = row.required_identifier("transactionType").lower()
     status = row.text("status").lower()
-    return kind in ("ecommerce", "refund") and status in ("completed", "refunded")
+    is_real = kind in ("ecommerce", "refund", "payment", "donation")
+    return is_real and status in ("completed", "refunded")
 
 
 def _statement_row(row: Fields, zone: ZoneInfo) -> StatementRow:
@@ -95,12 +115,14 @@ def _statement_row(row: Fields, zone: ZoneInfo) -> StatementRow:
         is_refund=is_refund,
         total=round_money(abs(row.required_number("total")), wire.CURRENCY),
         occurred_at=row.time("date", zone),
-        reference=row.text("metadata1"),
+        reference=wire.reference_in(row),
         ref_id=row.text("referenceNumber"),
         refunded=next(filter(None, refunded), None),
         fee=row.rounded_money("fee", wire.CURRENCY),
         net=row.rounded_money("netAmount", wire.CURRENCY),
         payer=_payer(row),
+        kind=row.text("transactionType").lower(),
+        message=row.text("message", 200),
     )
 
 

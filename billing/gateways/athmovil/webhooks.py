@@ -16,7 +16,7 @@ def read(request: WebhookRequest) -> Notice | None:
         return None
     event_type = f"{kind}.{'cancelled' if status == 'cancel' else status}"
     gateway_id = event.identifier("ecommerceId")
-    reference, ref_id = event.text("metadata1"), event.text("referenceNumber")
+    reference, ref_id = wire.reference_in(event), event.text("referenceNumber")
     return Notice(
         # The whole payload: expiry events have no id, and a forgery that differs from the real
         # event in any way must not take its key.

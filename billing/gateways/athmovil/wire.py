@@ -1,5 +1,7 @@
 """ATH Móvil's payment calls. Their HTTP statuses are undocumented, so the body decides."""
 
+import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,6 +9,7 @@ from billing.conf import setting
 from billing.gateways import http
 from billing.gateways.replies import Fields, Reply
 from billing.gateways.types import GatewayError
+from billing.text import ascii_digits
 
 NAME = "athmovil"
 CURRENCY = "USD"
@@ -17,15 +20,14 @@ def codes(*numbers: int) -> set[str]:
 
 
 TOKEN_ERRORS = {"token.invalid.header", "token.expired", *codes(17, 401, 402, 403)}
-# The payer, the card or the business cannot make this payment.
-DECLINES = codes(1, 2, 3, 4, 5, 9, 10, 12, 13, 28, 44, 45)
-# Every documented code but the four for communication and internal faults.
-_REFUSALS = {
-    *TOKEN_ERRORS,
-    *DECLINES,
-    *codes(6, 7, 8, 14, 18, 19, 20, 23, 24, 25, 26, 29, 30, 31, 32, 35, 37, 38, 39, 40, 41, 43),
-    *codes(47, 48, 53),
-}
+# Communication and internal faults, after which the work may or may not have been done.
+FAULTS = codes(15, 16, 33, 34, 9998, 9999)
+# The payment is not in the state that the call needs, which may mean "already done".
+WRONG_STATE = codes(32, 35)
+# The payment was cancelled, or ran out of time.
+ENDED = codes(37, 39)
+# The vendor's list runs from 0001 to 0053, and all the rest of it are definite refusals.
+REFUSALS = {*TOKEN_ERRORS, *codes(*range(1, 54))} - FAULTS
 
 
 def base_url() -> str:
@@ -38,6 +40,18 @@ def public_token() -> dict[str, str]:
 
 def both_tokens() -> dict[str, str]:
     return {**public_token(), "privateToken": setting("DJANGO_ATHM_PRIVATE_TOKEN")}
+
+
+def plain(text: str) -> str:
+    """Only letters, digits and spaces, which is all that the vendor's SDKs allow."""
+    text = unicodedata.normalize("NFKD", ascii_digits(text))
+    text = re.sub(r"[\u0300-\u036f'’]|(?<=[0-9]),(?=[0-9]{3})", "", text)
+    return " ".join(re.findall(r"[A-Za-z0-9]+", text))
+
+
+def reference_in(record: Fields) -> str:
+    """Our reference, whose underscore travels as a space."""
+    return re.sub(r"^pay ", "pay_", record.text("metadata1"))
 
 
 def post(call: str, path: str, body: Mapping[str, Any] | None, auth_token: str = "") -> Reply:
@@ -61,7 +75,7 @@ def error_code(reply: Reply) -> str:
 
 def error(reply: Reply) -> GatewayError:
     code = error_code(reply)
-    return reply.refused(code) if code in _REFUSALS else reply.unknown(code)
+    return reply.refused(code) if code in REFUSALS else reply.unknown(code)
 
 
 def find_payment(ecommerce_id: str, auth_token: str = "") -> Fields:

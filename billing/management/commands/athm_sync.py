@@ -54,6 +54,8 @@ class Command(BaseCommand):
         self.stdout.write("\n" + ", ".join(f"{counts[kind]} {kind}" for kind in RowOutcome))
         if dry_run:
             self.stdout.write("Dry run: nothing was written.")
+        elif counts[RowOutcome.UNKNOWN]:
+            self.stdout.write("The admin lists payments that are not ours as Outside payments.")
         if failed := sum(bool(window.errors) for window in windows):
             raise CommandError(f"{failed} of {len(windows)} windows failed. A second run is safe.")
 

@@ -19,6 +19,7 @@ from billing.models import (
 )
 from billing.models.notices import DeliveryAttempt, Email, Receipt
 from billing.models.webhooks import ERASED_PAYLOAD
+from billing.services.erasure.outside_payers import outside_payers_erase, outside_payments_by
 from billing.services.notices.receipts import receipt_counter_lock
 
 # A shorter name or id would also match amounts and ordinary words.
@@ -36,6 +37,7 @@ def copies_erase(customer: Customer) -> None:
 
     _erase_events(customer, redact)
     _erase_incoming_webhooks(payments, contacts)
+    outside_payers_erase(outside_payments_by(contacts))
     _redact(payments, ["status_detail"], redact)
     _redact(Refund.objects.filter(payment__in=payments), ["reason", "status_detail"], redact)
     _redact(ReviewItem.objects.filter(payment__in=payments), ["detail", "resolution"], redact)

@@ -12,7 +12,8 @@ from billing.gateways.types import GatewayError, StatementRow
 from billing.models import CallKind
 from billing.services.gateway_calls.access import connection_release
 from billing.services.gateway_calls.health import watching
-from billing.services.inbox.statements import RowResult, statement_row_apply
+from billing.services.inbox.outside_payments import outside_payments_keep
+from billing.services.inbox.statements import RowOutcome, RowResult, statement_row_apply
 
 WINDOW = timedelta(days=7)
 # A statement's dates may have no time zone, so a row near an edge could fall on either side.
@@ -62,6 +63,9 @@ def statement_sync(
             else:
                 window.rows.append((row, result))
                 seen.add(_identity(row))
+        if gateway.keeps_outside_payments and not dry_run:
+            unknown = (row for row, result in window.rows if result.outcome == RowOutcome.UNKNOWN)
+            outside_payments_keep(gateway, unknown)
         yield window
 
 
