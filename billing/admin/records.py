@@ -123,9 +123,13 @@ class IntentAdmin(_RecordAdmin):
     list_select_related = ("customer__user",)
     list_filter = ("status", CurrencyFilter, PeriodFilter)
     search_fields = ("=id", "=coupon_code")
-    fields = ("state", "customer", "amount", "coupon_code", "discount", "created", "expires_at")
+    fields = (
+        *("state", "customer", "amount", "tax", "coupon_code", "discount"),
+        *("created", "expires_at"),
+    )
 
     amount = column("Total", lambda intent: money(intent.total))
+    tax = column("Tax", lambda i: money(i.tax) if i.tax_minor else EMPTY)
     discount = column("Discount", lambda i: money(i.discount) if i.discount_minor else EMPTY)
 
     def search_matches(self, term: str) -> Q:

@@ -19,6 +19,7 @@ from billing.api.routing import route
 from billing.gateways.types import State
 from billing.models import Payment, PaymentStatus
 from billing.services.core.actors import CUSTOMER
+from billing.services.orders.quotes import MAX_SIGNED_LENGTH
 from billing.services.payments.checks import payment_cancel
 from billing.services.payments.confirmations import payment_authorize, payment_watch
 
@@ -30,6 +31,11 @@ class AthmInitiateInput(OrderInput):
     """Give `phone`, and exactly one of token_plan_id, full_plan_id and payment_intent_id."""
 
     amount = AmountInput(required=False, help_text="Refused unless it is the order's total.")
+    quote = serializers.CharField(
+        required=False,
+        max_length=MAX_SIGNED_LENGTH,
+        help_text="The seller's own figures for the plan, as the athm_button tag signed them.",
+    )
 
 
 class AthmPaymentInput(Input):

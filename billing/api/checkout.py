@@ -32,6 +32,7 @@ from billing.api.ratelimits import enforce
 from billing.errors import InvalidRequest
 from billing.models import Customer, Payment, Scope
 from billing.services.orders.intents import Cart
+from billing.services.orders.quotes import quote_read
 from billing.services.payments.checkout import CheckoutRequest, checkout_start
 
 STARTS_PER_CUSTOMER = "30/m"
@@ -133,6 +134,7 @@ def start_payment(request: Request, serializer: type[Input], gateway: str = "") 
         currency=fields.get("currency", ""),
         coupon=fields.get("coupon", ""),
         start_now=fields.get("start_now"),
+        quote=quote_read(fields["quote"], customer.user_id, fields) if "quote" in fields else None,
     )
     session = session_of(request)
     checkout = CheckoutRequest(

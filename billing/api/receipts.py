@@ -77,10 +77,11 @@ class ReceiptSerializer(Output):
     subtotal = MoneyText(source="figures.subtotal")
     coupon = BlankAsNull(source="receipt.coupon_code")
     discount = MoneyText(source="figures.discount")
+    tax = MoneyText(source="figures.tax")
     order_total = MoneyText(source="figures.order_total")
     order_currency = serializers.CharField(
         source="figures.order_total.currency",
-        help_text="Of `lines`, `subtotal`, `discount` and `order_total`.",
+        help_text="Of `lines`, `subtotal`, `discount`, `tax` and `order_total`.",
     )
     total = MoneyText(source="figures.total", help_text="What arrived, in `currency`.")
     refunds = ReceiptRefundSerializer(source="figures.refunds", many=True)

@@ -60,6 +60,8 @@ class Limits:
 class Item:
     name: str
     price: Money
+    quantity: int = 1
+    description: str = ""
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,8 @@ class Attempt:
     ref_id: str = ""
     paid_at: datetime | None = None
     payer_known: bool = False
+    tax: Money | None = None  # Part of the total.
+    seller_items: tuple[Item, ...] = ()  # The seller's own lines. With the tax they make the total.
 
 
 class State(StrEnum):

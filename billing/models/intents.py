@@ -1,6 +1,7 @@
 """The order: what is being bought, copied from the database when it is made."""
 
 import secrets
+from typing import Any
 
 from django.db import models
 from django.db.models import Q
@@ -14,6 +15,11 @@ from billing.money import Money
 
 def new_intent_id() -> str:
     return f"pi_{secrets.token_hex(12)}"
+
+
+def line_label(line: dict[str, Any]) -> str:
+    """The name of one of an order's `seller_lines`."""
+    return str(line["name"] if line["quantity"] == 1 else f"{line['quantity']} × {line['name']}")
 
 
 class IntentStatus(models.TextChoices):
@@ -31,6 +37,9 @@ class PaymentIntent(models.Model):
     currency = models.CharField(max_length=3)
     total_minor = models.PositiveBigIntegerField()
     discount_minor = models.PositiveBigIntegerField(default=0)
+    # Both come from a seller's quote. The lines describe the order; its items are what it delivers.
+    tax_minor = models.PositiveBigIntegerField(default=0, db_default=0)
+    seller_lines = models.JSONField(null=True, blank=True)
     coupon = models.ForeignKey(Coupon, models.PROTECT, "intents", null=True, blank=True)
     coupon_code = models.CharField(max_length=40, blank=True)
     start_now = models.BooleanField(default=False)  # For the order's first full plan.
@@ -55,8 +64,12 @@ class PaymentIntent(models.Model):
         return Money(self.discount_minor, self.currency)
 
     @property
+    def tax(self) -> Money:
+        return Money(self.tax_minor, self.currency)
+
+    @property
     def subtotal(self) -> Money:
-        return Money(self.total_minor + self.discount_minor, self.currency)
+        return Money(self.total_minor + self.discount_minor - self.tax_minor, self.currency)
 
 
 class IntentItem(PlanCopy):

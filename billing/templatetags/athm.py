@@ -1,4 +1,4 @@
-"""Public: `{% athm_button config %}`. Every figure it shows is read from the database."""
+"""Public: `{% athm_button config %}`. Its figures come from the database, or are signed here."""
 
 import json
 import logging
@@ -18,11 +18,19 @@ from billing.api.athmovil import GATEWAY, AthmInitiateInput
 from billing.errors import BillingError, Conflict, InvalidRequest
 from billing.links import route_path
 from billing.models import Customer, IntentStatus, PaymentIntent, PaymentStatus, Plan, PlanType
+from billing.models.intents import line_label
 from billing.money import Money
 from billing.services.gateway_calls.access import gateway_get
 from billing.services.orders.catalogue import currency_choose
 from billing.services.orders.intents import intent_get
+from billing.services.orders.quotes import Quote, quote_sign
 from billing.services.tokens.plans import plans_get
+from billing.templatetags.athm_figures import (
+    CURRENCY,
+    FIGURES,
+    ButtonConfigError,
+    quote_from_config,
+)
 from billing.templatetags.athm_words import LANGUAGES, words_in
 
 register = template.Library()
@@ -30,12 +38,7 @@ logger = logging.getLogger(__name__)
 
 THEMES = ("btn", "btn-dark", "btn-light")
 _SENT = ("token_plan_id", "full_plan_id", "payment_intent_id", "metadata_1", "metadata_2")
-_IGNORED = ("total", "subtotal", "tax", "items")
-_KNOWN = {*_SENT, *_IGNORED, "plan", "intent", "theme", "lang", "success_url", "failure_url"}
-
-
-class ButtonConfigError(ValueError):
-    """A mistake in the page, as opposed to something that is no longer on sale."""
+_KNOWN = {*_SENT, *FIGURES, "plan", "intent", "theme", "lang", "success_url", "failure_url"}
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,8 @@ class _Order:
     items: list[tuple[str, Money]]
     total: Money
     open_ecommerce_id: str = ""
+    tax_minor: int = 0
+    quote: Quote | None = None
 
 
 @register.inclusion_tag("billing/athm_button.html", takes_context=True)
@@ -78,7 +83,10 @@ def _checkout(context: template.Context, given: dict[str, Any], language: str) -
     addresses = {name: _address(given, name) for name in ("success_url", "failure_url")}
     fields = _fields(given)
     request = getattr(context, "request", None) or context.get("request")
-    order = _order(fields, getattr(getattr(request, "user", None), "pk", None))
+    user_id = getattr(getattr(request, "user", None), "pk", None)
+    order = _order(fields, user_id, {name: given[name] for name in FIGURES if name in given})
+    if order.quote:
+        fields["quote"] = quote_sign(order.quote, user_id, fields)
     script_config = {
         # With the amount, a price that changes while the page is open is refused, not charged.
         "order": {**fields, "amount": str(order.total.amount), "language": language},
@@ -91,7 +99,7 @@ def _checkout(context: template.Context, given: dict[str, Any], language: str) -
         **addresses,
     }
     subtotal_minor = sum(price.amount_minor for _name, price in order.items)
-    discount_minor = subtotal_minor - order.total.amount_minor
+    discount_minor = subtotal_minor + order.tax_minor - order.total.amount_minor
 
     def shown(amount_minor: int) -> str:
         # Puerto Rico writes $1,500.00 in both languages.
@@ -102,7 +110,7 @@ def _checkout(context: template.Context, given: dict[str, Any], language: str) -
         "items": [(name, shown(price.amount_minor)) for name, price in order.items],
         "subtotal": shown(subtotal_minor),
         "discount": shown(-discount_minor) if discount_minor else "",
-        "tax": shown(0),
+        "tax": shown(order.tax_minor),
         "total": shown(order.total.amount_minor),
     }
 
@@ -150,20 +158,33 @@ def _customer_pk(user_id: Any) -> int:
     return found.values_list("pk", flat=True).first() or 0
 
 
-def _order(fields: dict[str, Any], user_id: Any) -> _Order:
+def _order(fields: dict[str, Any], user_id: Any, figures: dict[str, Any]) -> _Order:
     limits = gateway_get(GATEWAY).limits()
     if "payment_intent_id" in fields:
         order = _intent_order(intent_get(_customer_pk(user_id), fields["payment_intent_id"]))
     else:
         plan_type = PlanType.PACK if "token_plan_id" in fields else PlanType.FULL
         (plan,) = plans_get(plan_type, [fields[f"{plan_type}_id"]], "plan")
-        price = plan.prices()[currency_choose([plan], limits)]
-        order = _Order([(plan.name, price)], price)
+        if figures:
+            order = _quoted_order(plan, quote_from_config(figures, plan.prices().get(CURRENCY)))
+        else:
+            price = plan.prices()[currency_choose([plan], limits)]
+            order = _Order([(plan.name, price)], price)
     limit, total_minor = limits.get(order.total.currency), order.total.amount_minor
     too_large = limit and limit.maximum and total_minor > limit.maximum.amount_minor
     if limit is None or too_large or 0 < total_minor < limit.minimum.amount_minor:
         raise InvalidRequest(f"ATH Móvil does not take {order.total}.")
     return order
+
+
+def _quoted_order(plan: Plan, quote: Quote) -> _Order:
+    items = [
+        (line_label(line), Money(line["price_minor"] * line["quantity"], CURRENCY))
+        for line in quote.lines
+    ]
+    items = items or [(plan.name, Money(quote.subtotal_minor, CURRENCY))]
+    total = Money(quote.subtotal_minor + quote.tax_minor, CURRENCY)
+    return _Order(items, total, tax_minor=quote.tax_minor, quote=quote)
 
 
 def _intent_order(intent: PaymentIntent) -> _Order:
@@ -173,4 +194,4 @@ def _intent_order(intent: PaymentIntent) -> _Order:
     if not (payment or is_payable):
         raise Conflict(f"The order {intent} cannot be paid now.")
     items = [(item.name, item.price) for item in intent.items.all()]
-    return _Order(items, intent.total, payment.gateway_id if payment else "")
+    return _Order(items, intent.total, payment.gateway_id if payment else "", intent.tax_minor)

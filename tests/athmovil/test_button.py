@@ -1,4 +1,6 @@
+import html as markup
 import json
+import re
 from urllib.parse import parse_qs, urlencode, urlsplit
 
 import pytest
@@ -11,7 +13,7 @@ from billing.services.orders.intents import Cart, intent_create
 from billing.templatetags.athm import ButtonConfigError
 from tests.athmovil.conftest import PHONE
 from tests.support.factories import TokenPlanFactory, UserFactory
-from tests.support.shop import customer_of
+from tests.support.shop import api_client, audit, customer_of, error_code, later
 
 pytestmark = pytest.mark.urls("tests.athmovil.site")
 expect.set_options(timeout=15_000)
@@ -59,10 +61,10 @@ def usd_intent(user, *packs):
 
 def test_figures_come_from_the_server_and_names_stay_text(render):
     plan = TokenPlanFactory(name="<b>Pro</b>")
-    html = render(plan=plan, total="0.01", items=["Yacht"], metadata_1='"><b>')
+    html = render(plan=plan, metadata_1='"><b>')
     assert "Pay $5.00" in html
     assert "&lt;b&gt;Pro" in html
-    assert not any(text in html for text in ("0.01", "Yacht", "<b>"))
+    assert "<b>" not in html
 
 
 def test_lang_wins_over_the_pages_language(render, pack):
@@ -85,6 +87,10 @@ def test_lang_wins_over_the_pages_language(render, pack):
         {"lang": "fr"},
         {"sucess_url": "/"},
         {"full_plan_id": 1},
+        {"total": "5.005"},
+        {"total": 0},
+        {"tax": -1},
+        {"items": ["Yacht"]},
     ],
 )
 def test_a_mistake_in_the_config_is_named(render, pack, settings, caplog, mistake):
@@ -94,6 +100,63 @@ def test_a_mistake_in_the_config_is_named(render, pack, settings, caplog, mistak
     settings.DEBUG = True
     with pytest.raises(ButtonConfigError, match=key):
         render(plan=pack, **mistake)
+
+
+@pytest.mark.parametrize(
+    ("figures", "shown"),
+    [
+        ({"tax": 0.58}, "Pay $5.58"),
+        ({"total": 25.0, "subtotal": "24"}, "<td>$1.00</td>"),
+        ({"items": [{"name": "<b>", "price": 2, "quantity": "3"}]}, "3 × &lt;b&gt;"),
+        ({"total": 9, "items": [{"name": "Seat", "price": 2}]}, " disabled "),
+        ({"total": "1500.01"}, " disabled "),
+    ],
+)
+def test_the_sellers_figures_follow_from_each_other(render, pack, figures, shown):
+    assert shown in render(plan=pack, **figures)
+
+
+def test_a_page_cannot_change_or_move_the_sellers_figures(render, buyer, pack, monthly):
+    config = re.search(r'data-config="(.*?)"', render(plan=pack, total="2.00"))[1]
+    order = json.loads(markup.unescape(config))["order"] | {"phone": PHONE}
+
+    def send(user=buyer.user, **changes):
+        return api_client(user).post("/athm/api/initiate/", order | changes)
+
+    for refused in (
+        send(quote=order["quote"].replace(":", "A:", 1)),
+        send(token_plan_id=None, full_plan_id=monthly.pk),
+        send(UserFactory()),
+    ):
+        assert error_code(refused) == "quote_invalid"
+    assert error_code(send(amount="1.00")) == error_code(send(quote=None)) == "amount_mismatch"
+    with later(minutes=61):
+        assert error_code(send()) == "quote_invalid"
+    assert not Payment.objects.exists()
+    assert send(idempotency_key="k").json() == send(idempotency_key="k").json()
+    assert Payment.objects.get().amount_minor == 200
+
+
+def test_a_buyer_pays_the_sellers_own_total(page, visit, buyer, pack, sim):
+    items = [
+        {"name": "Seat", "description": "One month", "quantity": 3, "price": 7.0, "tax": 0.8},
+        {"name": "Set-up", "price": "3.00"},
+    ]
+    visit({"token_plan_id": pack.pk, "total": 26.76, "tax": 2.76, "items": items})
+    start_paying(page)
+    expect_status(page, "confirm the payment")
+    expect(page.get_by_role("row", name="3 × Seat")).to_contain_text("$21.00")
+    payment = Payment.objects.get()
+    sent = sim.athmovil.confirm(payment.gateway_id).request
+    expect_status(page, "Payment complete")
+    assert (sent["total"], sent["subtotal"], sent["tax"]) == ("26.76", "24.00", "2.76")
+    assert [(i["name"], i["quantity"]) for i in sent["items"]] == [("Seat", "3"), ("Set up", "1")]
+    path = f"/billing/payments/{payment.pk}/receipt/"
+    receipt = buyer.api.get(path, headers={"Accept": "application/json"}).json()
+    assert (receipt["subtotal"], receipt["tax"], receipt["total"]) == ("24.00", "2.76", "26.76")
+    assert [line["price"] for line in receipt["lines"]] == ["21.00", "3.00"]
+    assert buyer.tokens == 1000
+    audit()
 
 
 def test_what_cannot_be_bought_gets_a_disabled_button(render, buyer, pack):

@@ -25,6 +25,7 @@ from billing.gateways.types import (
     Credential,
     GatewayError,
     GatewayRefused,
+    Item,
     Limits,
     Notice,
     RefundOrder,
@@ -201,29 +202,34 @@ def _timeout_seconds(attempt: Attempt) -> int:
     return max(MIN_TIMEOUT_SECONDS, min(seconds_left, MAX_TIMEOUT_SECONDS))
 
 
-def _order(attempt: Attempt) -> dict[str, Any]:
-    total = str(attempt.total.amount)
-    description = wire.plain(attempt.description) or f"Payment {attempt.payment_id}"
-    # One line for the whole order: after a coupon, list prices would not add up to the total.
-    item = {
-        "name": description[:40].strip(),
-        "description": description[:100].strip(),
-        "quantity": "1",
-        "price": total,
+def _item(item: Item, attempt: Attempt) -> dict[str, Any]:
+    name = wire.plain(item.name) or f"Payment {attempt.payment_id}"
+    return {
+        "name": name[:40].strip(),
+        "description": (wire.plain(item.description) or name)[:100].strip(),
+        "quantity": str(item.quantity),
+        "price": str(item.price.amount),
         "tax": None,
         "metadata": None,
     }
+
+
+def _order(attempt: Attempt) -> dict[str, Any]:
+    tax = attempt.tax or Money(0, wire.CURRENCY)
+    subtotal = Money(attempt.total.amount_minor - tax.amount_minor, wire.CURRENCY)
+    # One line for the whole order: after a coupon, list prices would not add up to the total.
+    items = attempt.seller_items or (Item(attempt.description, subtotal),)
     return {
         **wire.public_token(),
         "env": "production",
         "timeout": str(_timeout_seconds(attempt)),
-        "total": total,
-        "subtotal": total,
-        "tax": "0.00",
+        "total": str(attempt.total.amount),
+        "subtotal": str(subtotal.amount),
+        "tax": str(tax.amount),
         "metadata1": wire.plain(attempt.reference),
         "metadata2": str(attempt.payment_id),
         "phoneNumber": attempt.private.get("phone", "").removeprefix("+1"),
-        "items": [item],
+        "items": [_item(item, attempt) for item in items],
     }
 
 

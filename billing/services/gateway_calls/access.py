@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from datetime import timedelta
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from django.db import connection
 from django.utils.translation import gettext as _
@@ -16,6 +16,7 @@ from billing.gateways.base import Gateway
 from billing.gateways.types import Attempt, Item
 from billing.links import route_path
 from billing.models import CallKind, Payment, Refund
+from billing.money import Money
 from billing.services.gateway_calls.health import watching
 
 Row = TypeVar("Row", Payment, Refund)
@@ -54,6 +55,7 @@ def longest_call() -> timedelta:
 
 def attempt_of(payment: Payment) -> Attempt:
     items = tuple(Item(item.name, item.price) for item in payment.intent.items.all())
+    seller_lines = payment.intent.seller_lines or ()
     return Attempt(
         payment_id=payment.pk,
         reference=payment.reference,
@@ -70,7 +72,14 @@ def attempt_of(payment: Payment) -> Attempt:
         ref_id=payment.ref_id,
         paid_at=payment.paid_at,
         payer_known=bool(payment.client_id or payment.customer.erased_at),
+        tax=payment.intent.tax,
+        seller_items=tuple(_seller_item(line, payment.intent.currency) for line in seller_lines),
     )
+
+
+def _seller_item(line: dict[str, Any], currency: str) -> Item:
+    price = Money(line["price_minor"], currency)
+    return Item(line["name"], price, line["quantity"], line["description"])
 
 
 def connection_release() -> None:

@@ -51,6 +51,8 @@ def _receipt(email: Email) -> Wording:
     rows = [(one_line(line.name), money(line.price)) for line in figures.lines]
     if receipt.discount_minor:
         rows.append((_("Discount"), f"−{money(figures.discount)}"))
+    if figures.tax.amount_minor:
+        rows.append((_("Tax"), money(figures.tax)))
     if figures.order_total != figures.total:
         rows.append((_("Order total"), money(figures.order_total)))
     return Wording(

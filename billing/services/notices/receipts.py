@@ -1,6 +1,7 @@
 """Issuing receipts, and the links that open them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from django.conf import settings
 from django.core.signing import BadSignature, Signer
@@ -11,7 +12,8 @@ from django.utils.translation import gettext as _
 from billing.conf import public_url, setting
 from billing.errors import Conflict, NotFound
 from billing.links import route_path
-from billing.models import Customer, Payment, Refund, RefundStatus
+from billing.models import Customer, Payment, PaymentIntent, Refund, RefundStatus
+from billing.models.intents import line_label
 from billing.models.notices import Receipt, ReceiptCounter
 from billing.money import Money
 from billing.services.refunds.effects import total_minor
@@ -42,18 +44,30 @@ def receipt_issue(payment: Payment) -> Receipt:
             seller=seller_details(),
             # Read again, since the customer may have been erased while we waited.
             buyer=_buyer_details(Customer.objects.get(pk=payment.customer_id)),
-            lines=[
-                {
-                    "name": item.name,
-                    "tokens": item.tokens_included,
-                    "duration_days": item.duration_days,
-                    "price_minor": item.price_minor,
-                }
-                for item in payment.intent.items.all()
-            ],
+            lines=_lines(payment.intent),
             coupon_code=payment.intent.coupon_code,
             discount_minor=payment.intent.discount_minor,
         )
+
+
+def _lines(intent: PaymentIntent) -> list[dict[str, Any]]:
+    lines: list[dict[str, Any]] = [
+        {
+            "name": item.name,
+            "tokens": item.tokens_included,
+            "duration_days": item.duration_days,
+            "price_minor": item.price_minor,
+        }
+        for item in intent.items.all()
+    ]
+    if not intent.seller_lines:
+        return lines
+    # The seller's own lines describe one plan, whose tokens and days go under the first.
+    return [
+        (lines[0] if place == 0 else {"tokens": 0, "duration_days": None})
+        | {"name": line_label(line), "price_minor": line["price_minor"] * line["quantity"]}
+        for place, line in enumerate(intent.seller_lines)
+    ]
 
 
 def receipt_counter_lock() -> ReceiptCounter:
@@ -125,6 +139,7 @@ class ReceiptFigures:
     lines: list[ReceiptLine]
     subtotal: Money
     discount: Money
+    tax: Money
     order_total: Money  # The lines and the discount are in its currency.
     total: Money  # What arrived.
     refunds: list[Refund]
@@ -136,6 +151,7 @@ def receipt_figures(receipt: Receipt) -> ReceiptFigures:
     ordered = payment.intent.total
     refunds = list(payment.refunds.filter(status=RefundStatus.COMPLETED).order_by("pk"))
     returned_minor = min(total_minor(refunds), payment.amount_minor)
+    before_tax_minor = ordered.amount_minor - payment.intent.tax_minor
     return ReceiptFigures(
         lines=[
             ReceiptLine(
@@ -146,8 +162,9 @@ def receipt_figures(receipt: Receipt) -> ReceiptFigures:
             )
             for line in receipt.lines
         ],
-        subtotal=Money(ordered.amount_minor + receipt.discount_minor, ordered.currency),
+        subtotal=Money(before_tax_minor + receipt.discount_minor, ordered.currency),
         discount=Money(receipt.discount_minor, ordered.currency),
+        tax=payment.intent.tax,
         order_total=ordered,
         total=payment.amount,
         refunds=refunds,

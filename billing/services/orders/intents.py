@@ -1,4 +1,4 @@
-"""Orders. Every price comes from the database."""
+"""Orders. Every price comes from the database, or from a quote that this server signed."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from typing import Any
 from django.utils.translation import gettext as _
 
 from billing.errors import Conflict, InvalidRequest, NotFound
-from billing.models import IntentItem, IntentStatus, PaymentIntent, PlanType
+from billing.models import IntentItem, IntentStatus, PaymentIntent, Plan, PlanType
 from billing.models.coupons import coupon_code_normalize
 from billing.models.plans import plan_terms
 from billing.services.core import rows
@@ -17,6 +17,7 @@ from billing.services.core.idempotency import IdempotentRequest
 from billing.services.core.transaction import CustomerTransaction, customer_transaction
 from billing.services.orders.catalogue import currency_choose
 from billing.services.orders.coupons import coupon_apply
+from billing.services.orders.quotes import Quote
 from billing.services.tokens import queue
 from billing.services.tokens.account import TokenAccount
 from billing.services.tokens.plans import plans_get
@@ -33,11 +34,13 @@ class Cart:
     currency: str = ""
     coupon: str = ""
     start_now: bool | None = None  # With None, an existing order keeps its own.
+    quote: Quote | None = None  # In place of the price of the cart's one plan.
 
     def identity(self) -> tuple[Any, ...]:
         """What makes two requests the same, for idempotency keys."""
         # Keys stored before `start_now` existed must still match.
-        extra = (True,) if self.start_now else ()
+        extra: tuple[Any, ...] = (True,) if self.start_now else ()
+        extra += (vars(self.quote),) if self.quote else ()
         return (self.token_plan_ids, self.full_plan_ids, self.currency, self.coupon, *extra)
 
 
@@ -75,6 +78,8 @@ def intent_write(
         *plans_get(PlanType.FULL, cart.full_plan_ids, f"full_plan{attr_suffix}"),
         *plans_get(PlanType.PACK, cart.token_plan_ids, f"token_plan{attr_suffix}"),
     ]
+    if cart.quote:
+        return _intent_write_quoted(tx, plans, cart.quote)
     accepted = [cart.currency] if cart.currency else currencies or list(plans[0].prices())
     currency = currency_choose(plans, sorted(accepted, key=lambda c: c != plans[0].currency))
     intent = PaymentIntent(
@@ -94,6 +99,23 @@ def intent_write(
         coupon_apply(intent, items, cart.coupon)
     intent.save(force_insert=True)
     IntentItem.objects.bulk_create(items)
+    return intent
+
+
+def _intent_write_quoted(
+    tx: CustomerTransaction, plans: Sequence[Plan], quote: Quote
+) -> PaymentIntent:
+    (plan,) = plans
+    intent = PaymentIntent.objects.create(
+        customer_id=tx.customer.pk,
+        currency=quote.currency,
+        total_minor=quote.subtotal_minor + quote.tax_minor,
+        tax_minor=quote.tax_minor,
+        seller_lines=quote.lines or None,
+        created_at=tx.now,
+        expires_at=tx.now + INTENT_LIFETIME,
+    )
+    IntentItem.objects.create(intent=intent, price_minor=quote.subtotal_minor, **plan_terms(plan))
     return intent
 
 

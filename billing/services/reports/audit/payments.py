@@ -192,7 +192,7 @@ def _intents() -> Iterator[Rule]:
     items = IntentItem.objects.filter(intent=OuterRef("pk"))
     yield Rule(
         PaymentIntent.objects.annotate(priced=total(items, "price_minor")).exclude(
-            priced=F("total_minor") + F("discount_minor")
+            priced=F("total_minor") + F("discount_minor") - F("tax_minor")
         ),
         "totals {total_minor} minor units after {discount_minor} off, but its items cost {priced}",
     )
