@@ -2133,6 +2133,12 @@ components:
           - type: number
           example: '19.90'
           description: Refused unless it is the order's total.
+        quote:
+          type: string
+          minLength: 1
+          description: The seller's own figures for the plan, as the athm_button tag
+            signed them.
+          maxLength: 40000
     AthmPayment:
       type: object
       properties:
@@ -3591,6 +3597,11 @@ components:
           format: decimal
           example: '19.90'
           readOnly: true
+        tax:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
         order_total:
           type: string
           format: decimal
@@ -3598,7 +3609,7 @@ components:
           readOnly: true
         order_currency:
           type: string
-          description: Of `lines`, `subtotal`, `discount` and `order_total`.
+          description: Of `lines`, `subtotal`, `discount`, `tax` and `order_total`.
         total:
           type: string
           format: decimal
@@ -3632,6 +3643,7 @@ components:
       - refunds
       - seller
       - subtotal
+      - tax
       - total
       - url
     ReceiptBuyer:

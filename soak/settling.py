@@ -1,13 +1,16 @@
 """After the storm: letting the system's own workers finish, and skipping only their waits."""
 
 import random
-from collections import Counter
+from collections import Counter, defaultdict
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import psycopg
 
 from simulator import Simulator, SimulatorError
+
+# A refund made in a gateway's dashboard must take its tokens back within this time.
+HOUR = timedelta(hours=1)
 
 _NOT_IN_REVIEW = """NOT EXISTS (
     SELECT FROM billing_reviewitem r WHERE r.{}_id = t.id AND r.resolved_at IS NULL)"""
@@ -30,12 +33,12 @@ OPEN_WORK = {
     "unsent outgoing webhooks": ("billing_delivery", "next_attempt_at", "status <> 'sent'"),
     "unsent e-mails": ("billing_email", "next_attempt_at", "status IN ('pending', 'failed')"),
 }
-# Looks that the system has planned for hours or days ahead, to learn what no webhook told it.
+# Looks that the system has planned for the next hour, to learn what no webhook told it.
 LATER_LOOKS = {
     "later looks at payments": (
         "billing_payment",
         "next_check_at",
-        "next_check_at IS NOT NULL AND (checked_at IS NULL OR checked_at < %(since)s)",
+        "next_check_at <= %(hour_on)s AND (checked_at IS NULL OR checked_at < %(since)s)",
     ),
     "later looks at refunds": (
         "billing_refund",
@@ -59,11 +62,12 @@ def close_gateways(simulator: Simulator, seed: int) -> None:
 
 
 class Schedule:
-    """Reads what is unfinished, and brings times forward. It never plans what was not planned."""
+    """Reads what is unfinished, and brings forward what is planned for the next hour."""
 
     def __init__(self, connection: psycopg.Connection) -> None:
         self._connection = connection
         self._since: datetime | None = None
+        self._leases_cut: defaultdict[str, timedelta] = defaultdict(timedelta)
         self._skipped: set[tuple[str, object]] = set()
 
     @property
@@ -83,19 +87,27 @@ class Schedule:
         work = OPEN_WORK | LATER_LOOKS
         if is_first:
             work["refunds in review"] = ("billing_refund", "next_check_at", "true")
-            self._end_leases("leases on sweeps", "sweep:%%")
+            self._end_leases("leases on sweeps", "sweep:%")
         for name, (table, column, unfinished) in work.items():
             if column:
-                update = f"UPDATE {table} t SET {column} = %(since)s WHERE {column} > now()"
+                waits = f"{column} > now() AND {column} <= %(hour_on)s"
+                update = f"UPDATE {table} t SET {column} = %(since)s WHERE {waits}"
                 self._note(name, self._ids(f"{update} AND {unfinished} RETURNING id"))
-        self._end_leases("reads of statements", "statement:%%:1")
+        self._end_leases("reads of statements", "statement:%:1")
 
     def _end_leases(self, name: str, pattern: str) -> None:
-        update = "UPDATE billing_joblease SET taken_until = now() WHERE taken_until > now()"
-        self._note(name, self._ids(f"{update} AND name LIKE '{pattern}' RETURNING name"))
+        """The time cut from one job's leases never adds up to more than the hour."""
+        held = "SELECT name, taken_until - now() FROM billing_joblease WHERE taken_until > now()"
+        for job, left in self._connection.execute(f"{held} AND name LIKE %s", [pattern]).fetchall():
+            if self._leases_cut[job] + left <= HOUR:
+                self._leases_cut[job] += left
+                end = "UPDATE billing_joblease SET taken_until = now() WHERE name = %s"
+                self._connection.execute(end, [job])
+                self._note(name, [job])
 
     def _note(self, name: str, ids: list[object]) -> None:
         self._skipped |= {(name, id) for id in ids}
 
     def _ids(self, query: str) -> list[object]:
-        return [id for (id,) in self._connection.execute(query, {"since": self._since})]
+        times = {"since": self._since, "hour_on": self._since and self._since + HOUR}
+        return [id for (id,) in self._connection.execute(query, times)]

@@ -5,7 +5,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("billing", "0015_customer_sessions"),
+        ("billing", "0016_imported_ids"),
     ]
 
     operations = [

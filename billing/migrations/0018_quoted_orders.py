@@ -5,7 +5,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("billing", "0016_outside_payments"),
+        ("billing", "0017_outside_payments"),
     ]
 
     operations = [
