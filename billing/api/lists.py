@@ -1,5 +1,6 @@
 """Paged, filterable lists of one customer's rows, newest first."""
 
+import re
 from datetime import UTC, datetime
 from typing import Any
 
@@ -7,14 +8,15 @@ import django_filters
 from django.core import signing
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db.models import QuerySet
+from django.utils import timezone
 from django.utils.translation import gettext as _
-from django_filters.fields import ChoiceField
+from django_filters.fields import ChoiceField, IsoDateTimeField
 from django_filters.rest_framework import DjangoFilterBackend
 from rest_framework.generics import ListAPIView
 from rest_framework.pagination import CursorPagination, PageNumberPagination
 from rest_framework.request import Request
 from rest_framework.response import Response
-from rest_framework.utils.urls import replace_query_param
+from rest_framework.utils.urls import remove_query_param, replace_query_param
 
 from billing.api.auth import IsCustomerOrService
 from billing.api.base import BillingView, customer_to_read
@@ -33,8 +35,18 @@ class WordFilter(django_filters.ChoiceFilter):
     field_class = WordField
 
 
+class MomentField(IsoDateTimeField):
+    """A time with no offset is in UTC, whatever the seller's TIME_ZONE."""
+
+    def to_python(self, value: Any) -> datetime | None:
+        with timezone.override(UTC):
+            return super().to_python(value)
+
+
 class MomentFilter(django_filters.IsoDateTimeFilter):
     """Bounded, since the first and last years overflow when moved to UTC."""
+
+    field_class = MomentField
 
     def __init__(self, field_name: str, lookup_expr: str) -> None:
         first, last = datetime(1900, 1, 1, tzinfo=UTC), datetime(9000, 1, 1, tzinfo=UTC)
@@ -47,9 +59,51 @@ class MomentFilter(django_filters.IsoDateTimeFilter):
 
 
 class Pages(PageNumberPagination):
+    """Numbered pages, newest first. `next` also has a cursor, which names the last row shown, so
+    rows that arrive or leave meanwhile make it neither repeat nor skip one."""
+
     page_size = 50
     page_size_query_param = "page_size"
     max_page_size = 200
+
+    def paginate_queryset(self, queryset: Any, request: Request, view: Any = None) -> list[Any]:
+        self.url = request.build_absolute_uri()
+        if last_shown := self._last_shown(request):
+            size = self.get_page_size(request) or self.page_size
+            rows = list(queryset.filter(pk__lt=last_shown)[: size + 1])
+            self.number, self.count = int(request.query_params["page"]), queryset.count()
+            has_next, rows = len(rows) > size, rows[:size]
+        else:
+            rows = super().paginate_queryset(queryset, request, view) or []
+            page: Any = self.page
+            self.number, self.count, has_next = page.number, page.paginator.count, page.has_next()
+        self.next_cursor = f"{self.number + 1}.{rows[-1].pk}" if has_next and rows else None
+        return rows
+
+    def _last_shown(self, request: Request) -> int | None:
+        if not (cursor := request.query_params.get("cursor")):
+            return None
+        if not (parts := re.fullmatch(r"([1-9][0-9]{0,8})\.([0-9]{1,18})", cursor)):
+            message = _("This cursor is not valid. Start again from the first page.")
+            raise InvalidRequest(message, attr="cursor")
+        # A client that puts another page number into a link means that page.
+        return int(parts[2]) if parts[1] == request.query_params.get("page") else None
+
+    def get_next_link(self) -> str | None:
+        if not self.next_cursor:
+            return None
+        return replace_query_param(self._link_to(self.number + 1), "cursor", self.next_cursor)
+
+    def get_previous_link(self) -> str | None:
+        return self._link_to(self.number - 1) if self.number > 1 else None
+
+    def _link_to(self, number: int) -> str:
+        url = remove_query_param(remove_query_param(self.url, "cursor"), "page")
+        return replace_query_param(url, "page", number) if number > 1 else url
+
+    def get_paginated_response(self, data: Any) -> Response:
+        links = {"next": self.get_next_link(), "previous": self.get_previous_link()}
+        return Response({"count": self.count, **links, "results": data})
 
 
 class CursorPages(CursorPagination):
