@@ -10,6 +10,7 @@ from django.utils import translation
 
 from accounts.models import User
 from billing.conf import setting
+from billing.text import ascii_mailbox
 
 logger = logging.getLogger(__name__)
 
@@ -34,6 +35,6 @@ def _send(user: User | None, compose: Composer) -> None:
     try:
         with translation.override(user.language):
             address, subject, body = compose(user, setting("BILLING_SELLER_NAME"))
-        send_mail(subject, body, None, [address])
+        send_mail(subject, body, None, [ascii_mailbox(address)])
     except Exception:  # Nobody waits for this thread, so the log is the only place to say so.
         logger.exception("An e-mail about an account was not sent", extra={"user_id": user.pk})

@@ -2,6 +2,7 @@
 
 import unicodedata
 
+import idna
 import phonenumbers
 
 
@@ -12,6 +13,22 @@ def ascii_digits(text: str) -> str:
         for char in text
         if unicodedata.category(char) != "Cf"
     )
+
+
+def ascii_host(name: str) -> str:
+    """A host name as DNS has it, or a ValueError.
+
+    Python and Django follow the rules of 2003, which turn straße.example into strasse.example.
+    That is another domain, which someone else may own.
+    """
+    return name if name.isascii() else idna.encode(name, uts46=True).decode()
+
+
+def ascii_mailbox(address: str) -> str:
+    """An e-mail address, with or without a name before it, ready to be sent to."""
+    start, at, domain = address.rpartition("@")
+    closing = ">" if domain.endswith(">") else ""
+    return f"{start}{at}{ascii_host(domain.removesuffix('>'))}{closing}"
 
 
 def storable(text: object, max_length: int) -> str:

@@ -3,6 +3,7 @@
 import logging
 from datetime import timedelta
 from email.utils import formataddr
+from smtplib import SMTPDataError, SMTPRecipientsRefused
 from urllib.parse import urlsplit
 
 from django.conf import settings
@@ -20,11 +21,14 @@ from billing.services.core.sweeping import SweepRun
 from billing.services.gateway_calls.access import connection_release
 from billing.services.notices.email_wording import one_line, wording_of
 from billing.services.notices.receipts import buyer_language, seller_details
+from billing.text import ascii_mailbox
 
 logger = logging.getLogger(__name__)
 
 _LEASE = timedelta(minutes=5)
 _TIMEOUT_SECONDS = 10  # Django's own default is to wait for ever.
+# These ask the sender to sign in or to use TLS, which the seller can put right.
+_SET_UP_REFUSALS = (530, 534, 535, 538)
 
 
 class _NotWanted(Exception):
@@ -59,21 +63,41 @@ def _send(email: Email) -> None:
         unsent.update(status=NoticeStatus.SKIPPED, last_error=str(reason), next_attempt_at=None)
         return
     connection_release()
+    is_final = False
     try:
         message.connection = get_connection(timeout=settings.EMAIL_TIMEOUT or _TIMEOUT_SECONDS)
         error = "" if message.send() else "The mail backend sent nothing."
     except Exception as fault:  # Each backend has exceptions of its own.
         # Not its text, which may quote credentials.
-        error = f"{type(fault).__name__} {getattr(fault, 'smtp_code', '')}".strip()
+        error = f"{type(fault).__name__} {_reply_code(fault) or ''}".strip()
+        is_final = _is_final_refusal(fault)
         logger.warning("E-mail %s was not sent: %s", email.pk, error)
-    unsent.update(recipient=message.to[0][:254], **attempt_outcome(email, error))
+    outcome = attempt_outcome(email, error)
+    if is_final:
+        outcome |= {"status": NoticeStatus.FAILED, "next_attempt_at": None}
+    unsent.update(recipient=message.to[0][:254], **outcome)
+
+
+def _reply_code(fault: Exception) -> int:
+    if isinstance(fault, SMTPRecipientsRefused):
+        return min((code for code, _text in fault.recipients.values()), default=0)
+    return getattr(fault, "smtp_code", 0)
+
+
+def _is_final_refusal(fault: Exception) -> bool:
+    """The server will never take this recipient or this message, and more tries harm the sender's
+    reputation. A refused sender or login stops every message until it is mended, so those wait."""
+    is_about_message = isinstance(fault, SMTPRecipientsRefused | SMTPDataError)
+    code = _reply_code(fault)
+    return is_about_message and 500 <= code < 600 and code not in _SET_UP_REFUSALS
 
 
 def _compose(email: Email) -> EmailMultiAlternatives:
     recipient = email.customer.contact_email.strip()
     try:
         validate_email(recipient)
-    except ValidationError:
+        recipient = ascii_mailbox(recipient)
+    except (ValidationError, ValueError):
         raise _NotWanted("The customer has no usable e-mail address.") from None
     payment = (
         email.payment
@@ -96,13 +120,13 @@ def _compose(email: Email) -> EmailMultiAlternatives:
         alternatives=[(html, "text/html")],
         from_email=_sender(seller["name"]),
         to=[recipient],
-        reply_to=[one_line(seller["email"])] if seller["email"] else [],
+        reply_to=[ascii_mailbox(one_line(seller["email"]))] if seller["email"] else [],
         headers={"Message-ID": message_id, "Auto-Submitted": "auto-generated"},
     )
 
 
 def _sender(seller_name: str) -> str:
-    address = settings.DEFAULT_FROM_EMAIL
+    address = ascii_mailbox(settings.DEFAULT_FROM_EMAIL)
     has_name = "<" in address
     if has_name or not address.isascii():
         return address

@@ -1,21 +1,24 @@
 """One e-mail to staff for each outage of a gateway, sent in the background."""
 
 import logging
+from contextlib import suppress
 from datetime import timedelta
 
 from django.conf import settings
 from django.contrib.auth.backends import ModelBackend
 from django.core.exceptions import FieldError
 from django.core.mail import EmailMessage, get_connection
-from django.urls import NoReverseMatch, reverse
+from django.urls import NoReverseMatch
 from django.utils import timezone
 
 from billing.conf import public_url, setting
+from billing.links import route_path
 from billing.models import GatewayStatus
 from billing.services.core.sweeping import SweepRun
 from billing.services.gateway_calls.access import connection_release
 from billing.services.gateway_calls.health import Outage, outages
 from billing.services.notices.email_wording import one_line
+from billing.text import ascii_mailbox
 
 logger = logging.getLogger(__name__)
 
@@ -73,12 +76,16 @@ def _recipients() -> list[str]:
     staff = [user for user in users if getattr(user, "is_staff", False)]
     addresses = {getattr(user, user.get_email_field_name(), "") for user in staff}
     found = sorted(filter(None, addresses)) or filter(None, [setting("BILLING_SELLER_EMAIL")])
-    return [one_line(address) for address in found]
+    recipients = []
+    for address in found:
+        with suppress(ValueError):  # One impossible domain must not keep the news from the rest.
+            recipients.append(ascii_mailbox(one_line(address)))
+    return recipients
 
 
 def _where_to_look() -> str:
     try:
-        page = public_url(reverse("admin:billing_gatewaystatus_changelist"))
+        page = public_url(route_path("admin:billing_gatewaystatus_changelist"))
     except NoReverseMatch:
         return "run the command check_gateways"
     return f"open {page} or run the command check_gateways"

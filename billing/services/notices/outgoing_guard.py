@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from urllib.parse import quote, urlsplit
 
 from billing.conf import setting
+from billing.text import ascii_host
 
 _Address = ipaddress.IPv4Address | ipaddress.IPv6Address
 
@@ -31,7 +32,8 @@ def target_parse(url: str) -> Target:
     """Checks all that can be checked without a look-up."""
     try:
         parts = urlsplit(url)
-        host = (parts.hostname or "").encode("idna").decode()
+        host = ascii_host(parts.hostname or "")
+        host.encode("idna")  # Refuses an empty or overlong part, as the look-up would.
         is_valid = url.isprintable() and " " not in url and parts.port != 0
     except ValueError:
         is_valid = False
