@@ -5,6 +5,7 @@ from drf_spectacular.utils import OpenApiExample, extend_schema_serializer
 from rest_framework import serializers
 
 from accounts.models import User, canonical_email
+from billing.api.fields import UtcTime
 from billing.services.core.inputs import refuse_unknown
 
 _SIGN_IN_EXAMPLE = OpenApiExample(
@@ -59,6 +60,7 @@ class AccountSerializer(serializers.ModelSerializer):
     pending_email = serializers.CharField(
         read_only=True, help_text="The address that waits to be confirmed, or empty."
     )
+    date_joined = UtcTime(read_only=True)
 
     class Meta:
         model = User

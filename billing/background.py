@@ -45,9 +45,9 @@ def webhook_hand_over(event: WebhookEvent) -> None:
 
 def _publish(event_id: int) -> None:
     try:
-        from billing.tasks import process_webhook  # Celery is optional in another project.
+        from billing.tasks import ROUTING, process_webhook  # Celery is optional in another project.
 
-        process_webhook.apply_async((event_id,), retry=False)
+        process_webhook.apply_async((event_id,), retry=False, **ROUTING)
     except Exception as error:
         logger.warning("Webhook %s waits for the sweep: %s", event_id, type(error).__name__)
     finally:

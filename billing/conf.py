@@ -2,13 +2,16 @@
 
 import os
 from typing import Any
+from urllib.parse import urlsplit
 
 from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
+from django.urls import get_script_prefix
 
 DEFAULTS: dict[str, str | int | float | bool] = {
     "PUBLIC_URL": "http://127.0.0.1:8000",
     "CELERY_BROKER_URL": "",
+    "BILLING_CELERY_QUEUE": "",
     "TRUSTED_PROXY_COUNT": 0,
     "GATEWAY_TIMEOUT_SECONDS": 10.0,
     "GATEWAY_MAX_CONCURRENT_CALLS": 16,
@@ -95,4 +98,8 @@ def setting_list(name: str) -> list[str]:
 
 
 def public_url(path: str) -> str:
-    return f"{setting('PUBLIC_URL').rstrip('/')}{path}"
+    """`path` starts at the site's root, which may be under a sub-path."""
+    root = setting("PUBLIC_URL").rstrip("/")
+    if not urlsplit(root).path:  # A project may state its sub-path in Django's way alone.
+        root += (settings.FORCE_SCRIPT_NAME or get_script_prefix()).rstrip("/")
+    return f"{root}{path}"

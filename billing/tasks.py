@@ -9,11 +9,16 @@ from celery import shared_task
 from django.db import InterfaceError, OperationalError, close_old_connections
 from django.utils import timezone
 
+from billing.conf import setting
 from billing.models import WebhookEvent
 from billing.services.core.sweeping import SweepRun, lease_acquire, lease_release
 from billing.services.gateway_calls.access import longest_call
 from billing.services.inbox.processing import webhook_process, webhook_retry_at
 from billing.services.jobs.sweeps import SWEEP_TIME_LIMIT_SECONDS, all_sweeps
+
+# With no queue named, the Celery app routes these tasks as it does any other.
+_queue = setting("BILLING_CELERY_QUEUE")
+ROUTING = {"queue": _queue} if _queue else {}
 
 BEAT_SCHEDULE = {
     f"billing:{sweep.name}": {
@@ -21,7 +26,7 @@ BEAT_SCHEDULE = {
         "schedule": sweep.interval_seconds,
         "args": (sweep.name,),
         # After an outage, one fresh run replaces all those that piled up.
-        "options": {"expires": 5 * sweep.interval_seconds},
+        "options": {"expires": 5 * sweep.interval_seconds, **ROUTING},
     }
     for sweep in all_sweeps()
 }
@@ -44,7 +49,7 @@ def process_webhook(self: Any, event_id: int) -> None:
         webhook_process(event_id)
     retry_at = webhook_retry_at(event_id)
     if retry_at and self.request.retries < self.max_retries:
-        raise self.retry(eta=max(retry_at, timezone.now()))
+        raise self.retry(eta=max(retry_at, timezone.now()), **ROUTING)
 
 
 @shared_task(ignore_result=True)

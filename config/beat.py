@@ -17,7 +17,7 @@ class Scheduler(beat.Scheduler):
     producer = None
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        self._is_broker_down = False
+        self._is_broker_down = self._has_sent = False
         self._runs: dict[str, threading.Thread] = {}
         super().__init__(*args, **kwargs)
 
@@ -30,7 +30,10 @@ class Scheduler(beat.Scheduler):
             self._is_broker_down = True
             self._start_here(entry)
         else:
-            logger.info("Sending due task %s", entry.name)
+            if not self._has_sent:
+                logger.info("Sending due tasks to the queue %s.", self.app.conf.task_default_queue)
+            self._has_sent = True
+            logger.debug("Sent %s.", entry.name)
             if self._is_broker_down:
                 logger.warning("The broker is back.")
             self._is_broker_down = False

@@ -1,6 +1,7 @@
 """`celery -A config worker` and `celery -A config beat`, when CELERY_BROKER_URL is set."""
 
 import os
+import ssl
 from datetime import timedelta
 from typing import Any
 
@@ -8,6 +9,7 @@ from celery import Celery, signals
 from django.core.exceptions import ImproperlyConfigured
 
 from billing.conf import setting
+from config import service_urls
 from config.server import startup
 
 os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
@@ -18,8 +20,14 @@ app.autodiscover_tasks(["billing"])
 
 @app.add_defaults
 def _configuration() -> dict[str, Any]:
+    broker_url = setting("CELERY_BROKER_URL") or "memory://"
+    is_tls_redis = broker_url.lower().startswith("rediss://")
     return {
-        "broker_url": setting("CELERY_BROKER_URL") or "memory://",
+        "broker_url": broker_url,
+        # Celery's default is to trust any certificate. Options in the URL replace these.
+        "broker_use_ssl": is_tls_redis and {"ssl_cert_reqs": ssl.CERT_REQUIRED},
+        # Another project's workers would take our tasks from Celery's own queue, and drop them.
+        "task_default_queue": setting("BILLING_CELERY_QUEUE") or "tokentill",
         # A request must not wait for a dead broker: the sweeps pick up whatever was not sent.
         "task_publish_retry": False,
         "broker_connection_timeout": 1,
@@ -49,6 +57,13 @@ def _keep_our_logging(**_: Any) -> None:
     """Celery leaves logging alone when this signal has a receiver."""
 
 
+@signals.celeryd_after_setup.connect
+def _follow_our_queue(**_: Any) -> None:
+    """Our tasks once went to the queue `celery`. A worker still told `-Q celery` must get them."""
+    if "celery" in app.amqp.queues.consume_from:
+        app.amqp.queues.select_add(app.conf.task_default_queue)
+
+
 @signals.beat_init.connect
 def _schedule_sweeps(sender: Any, **_: Any) -> None:
     from billing.tasks import BEAT_SCHEDULE  # It imports models, so Django must be set up first.
@@ -65,6 +80,7 @@ def _schedule_sweeps(sender: Any, **_: Any) -> None:
 def _refuse_bad_settings(**_: Any) -> None:
     try:
         startup.require_safe_settings()
+        service_urls.require_usable_redis()
         if not setting("CELERY_BROKER_URL"):
             raise ImproperlyConfigured("Set CELERY_BROKER_URL, or let `serve` do this work.")
     except ImproperlyConfigured as error:

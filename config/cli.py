@@ -2,15 +2,28 @@
 
 import os
 import sys
+import tomllib
+from importlib import metadata
 
 from django.conf import settings
 from django.core.exceptions import ImproperlyConfigured
 from django.core.management import execute_from_command_line
 
+from config import env
 from config.demo import environment
 
 
+def version() -> str:
+    if env.IN_CHECKOUT:
+        project = tomllib.loads((env.ROOT / "pyproject.toml").read_text(encoding="utf-8"))
+        return project["project"]["version"]
+    return metadata.version("tokentill")
+
+
 def main() -> None:
+    if sys.argv[1:2] == ["version"] or "--version" in sys.argv[1:]:
+        print(version())
+        return
     os.environ.setdefault("DJANGO_SETTINGS_MODULE", "config.settings")
     try:
         if sys.argv[1:2] == ["demo"]:

@@ -2,22 +2,22 @@
 
 from typing import Any
 
-import environ
 from django.core.exceptions import ImproperlyConfigured
 
-from config import env
+from config import env, service_urls
 
 
 def from_environment() -> dict[str, Any]:
-    url = env.url("DATABASE_URL", "postgres", "postgresql", "sqlite")
+    url = env.url("DATABASE_URL", *service_urls.POSTGRESQL_SCHEMES, "sqlite")
     if not url:
         try:
             env.data_dir().mkdir(mode=0o700, parents=True, exist_ok=True)
         except OSError as error:
             raise ImproperlyConfigured(f"Cannot create DATA_DIR: {error}") from None
         return _sqlite(str(env.data_dir() / "tokentill.sqlite3"))
-    parsed = environ.Env.db_url_config(url)
-    return _sqlite(parsed["NAME"]) if url.lower().startswith("sqlite") else _postgresql(parsed)
+    if url.lower().startswith("sqlite"):
+        return _sqlite(service_urls.sqlite_path(url))
+    return _postgresql(service_urls.postgresql(url))
 
 
 def _sqlite(path: str) -> dict[str, Any]:

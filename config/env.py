@@ -1,6 +1,8 @@
 """The server's own settings, as the environment gives them. Billing's are in billing.conf."""
 
+import difflib
 import os
+import zoneinfo
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -16,6 +18,7 @@ DEFAULTS = {
     "SECRET_KEY": "",
     "SECRET_KEY_FALLBACKS": "",
     "DEBUG": "false",
+    "TIME_ZONE": "UTC",
     "ALLOWED_HOSTS": "",
     "CORS_ALLOWED_ORIGINS": "",
     "DATA_DIR": "",
@@ -59,7 +62,11 @@ def items(name: str) -> list[str]:
 
 
 def switch(name: str) -> bool:
-    word = text(name).lower()
+    return as_switch(name, text(name))
+
+
+def as_switch(name: str, value: str) -> bool:
+    word = value.lower()
     if word not in ("1", "true", "yes", "on", "0", "false", "no", "off"):
         raise ImproperlyConfigured(f"{name} must be true or false, not {word!r}.")
     return word in ("1", "true", "yes", "on")
@@ -71,9 +78,27 @@ def count(name: str) -> int:
     return int(text(name))
 
 
+def time_zone(name: str) -> str:
+    """Its name in the IANA database, which may be typed in any case and with spaces."""
+    typed = text(name)
+    if typed == "UTC":  # Listing the zones reads hundreds of files.
+        return typed
+    zones = {zone.lower(): zone for zone in zoneinfo.available_timezones() - {"localtime"}}
+    wanted = typed.lower().replace(" ", "_")
+    if wanted in zones:
+        return zones[wanted]
+    near = [key for key in sorted(zones) if key.endswith(f"/{wanted}")]
+    near += difflib.get_close_matches(wanted, zones, 1, cutoff=0.85)
+    example = zones[near[0]] if near else "Asia/Tehran or America/Lima"
+    raise ImproperlyConfigured(f"{name} must name a time zone, such as {example}, not {typed!r}.")
+
+
 def url(name: str, *schemes: str) -> str:
+    return as_url(name, text(name), *schemes)
+
+
+def as_url(name: str, value: str, *schemes: str) -> str:
     """The value, or "" if there is none. The error leaves it out: URLs carry passwords."""
-    value = text(name)
     try:
         parts = urlsplit(value)
         parts.port  # noqa: B018 (raises when it is not a number)

@@ -34,6 +34,7 @@ class JSONFormatter(logging.Formatter):
 
 
 def configuration(level: str) -> dict[str, Any]:
+    only_trouble = "WARNING" if level == "INFO" else level
     return {
         "version": 1,
         "disable_existing_loggers": False,
@@ -48,6 +49,9 @@ def configuration(level: str) -> dict[str, Any]:
             # These two print whole URLs, query string included.
             "django.server": {"handlers": [], "level": "CRITICAL"},
             "urllib3": {"level": "ERROR"},
+            # At INFO these report every task, and the sweeps run several times a second.
+            "celery.app.trace": {"level": only_trouble},
+            "celery.worker.strategy": {"level": only_trouble},
             "_granian": {"handlers": [], "level": "ERROR", "propagate": True},
         },
     }

@@ -5,14 +5,14 @@ import os
 import secrets
 from datetime import timedelta
 from typing import Any
-from urllib.parse import urlsplit
 
-import environ
 from corsheaders.defaults import default_headers
 from django.core.exceptions import ImproperlyConfigured
 
 from billing import conf
-from config import admin_site, database, env, logs, openapi
+from billing.api import headers
+from billing.text import ascii_mailbox
+from config import admin_site, database, env, logs, openapi, public_address, service_urls
 
 env.load()
 globals().update({name: os.environ[name] for name in conf.DEFAULTS if name in os.environ})
@@ -27,13 +27,16 @@ METRICS_TOKEN = env.text("METRICS_TOKEN")
 PASSWORD_RESET_URL = env.text("PASSWORD_RESET_URL")
 EMAIL_VERIFY_URL = env.text("EMAIL_VERIFY_URL")
 
-PUBLIC_URL = env.url("PUBLIC_URL", "https", "http").rstrip("/")
-_public = urlsplit(PUBLIC_URL)
-if not _public.hostname:
-    raise ImproperlyConfigured("PUBLIC_URL needs a host, as in https://billing.example.com")
-_host = f"[{_public.hostname}]" if ":" in _public.hostname else _public.hostname
+_public = public_address.from_environment()
+PUBLIC_URL = _public.geturl()
+_host = f"[{_public.hostname}]" if "[" in _public.netloc else _public.hostname
 ALLOWED_HOSTS = [_host, *(env.items("ALLOWED_HOSTS") or ["localhost", "127.0.0.1", "[::1]"])]
 CSRF_TRUSTED_ORIGINS = [f"{_public.scheme}://{_public.netloc}"]
+if _public.path:
+    FORCE_SCRIPT_NAME = _public.path
+    # Another Django site on this host has cookies with the usual names.
+    SESSION_COOKIE_NAME, CSRF_COOKIE_NAME = "tokentill_session", "tokentill_csrf"
+    SESSION_COOKIE_PATH = CSRF_COOKIE_PATH = f"{_public.path}/"
 
 SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = _public.scheme == "https"
 if SECURE_SSL_REDIRECT:
@@ -41,20 +44,14 @@ if SECURE_SSL_REDIRECT:
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
     SECURE_SSL_HOST = _public.netloc
     SECURE_HSTS_SECONDS = 365 * 24 * 3600
-SECURE_REDIRECT_EXEMPT = [r"^(healthz|readyz|metrics)/?$"]
+SECURE_REDIRECT_EXEMPT = [""]  # Every path: RequireHttps does the redirecting.
 # Zarinpal compares the buyer's Referer with the merchant's domain; Django's default sends none.
 SECURE_REFERRER_POLICY = "strict-origin-when-cross-origin"
 # HSTS for subdomains and preloading bind a whole domain, which is not ours to decide.
 SILENCED_SYSTEM_CHECKS = ["security.W005", "security.W021"]
 
 CORS_ALLOWED_ORIGINS = [origin.rstrip("/").lower() for origin in env.items("CORS_ALLOWED_ORIGINS")]
-CORS_ALLOW_HEADERS = [
-    *default_headers,
-    "idempotency-key",
-    "x-idempotency-key",
-    "x-otp-code",
-    "x-request-id",
-]
+CORS_ALLOW_HEADERS = sorted({*default_headers, *map(str.lower, headers.ALL), "x-request-id"})
 CORS_EXPOSE_HEADERS = ["X-Request-ID", "Retry-After"]
 
 INSTALLED_APPS = [
@@ -83,8 +80,10 @@ INSTALLED_APPS = [
     "drf_standardized_errors",
 ]
 MIDDLEWARE = [
+    "config.public_address.SubPath",
     "config.middleware.RequestLog",
     "django.middleware.security.SecurityMiddleware",
+    "config.public_address.RequireHttps",
     "corsheaders.middleware.CorsMiddleware",
     "config.middleware.StaticFiles",
     "config.middleware.Sessions",
@@ -112,7 +111,7 @@ TEMPLATES = [
         },
     }
 ]
-STATIC_URL = "/static/"
+STATIC_URL = f"{_public.path}/static/"
 WHITENOISE_USE_FINDERS = True  # Straight from the apps: there is no collectstatic step.
 DATA_UPLOAD_MAX_MEMORY_SIZE = 1024 * 1024
 
@@ -128,19 +127,23 @@ CACHES: dict[str, dict[str, Any]] = {
 if REDIS_URL := env.url("REDIS_URL", "redis", "rediss", "unix"):
     CACHES["default"] = {
         "BACKEND": "django.core.cache.backends.redis.RedisCache",
-        "LOCATION": REDIS_URL,
+        "LOCATION": service_urls.redis("REDIS_URL", REDIS_URL),
         "KEY_PREFIX": "tokentill",
         "OPTIONS": {"socket_connect_timeout": 0.5, "socket_timeout": 0.5},
     }
 
-_mail_schemes = ("smtp", "smtp+tls", "smtp+ssl", "smtps", "consolemail", "filemail", "dummymail")
-globals().update(environ.Env.email_url_config(env.url("EMAIL_URL", *_mail_schemes)))
+globals().update(service_urls.email_settings())
 EMAIL_TIMEOUT = 10
-DEFAULT_FROM_EMAIL = env.text("DEFAULT_FROM_EMAIL") or f"no-reply@{_public.hostname}"
+try:
+    DEFAULT_FROM_EMAIL = ascii_mailbox(
+        env.text("DEFAULT_FROM_EMAIL") or f"no-reply@{_public.hostname}"
+    )
+except ValueError as error:
+    raise ImproperlyConfigured(f"DEFAULT_FROM_EMAIL has no valid domain: {error}") from None
 
 LANGUAGE_CODE = "en"
 LANGUAGES = [("en", "English"), ("fa", "فارسی"), ("es", "Español"), ("fr", "Français")]
-TIME_ZONE = "UTC"
+TIME_ZONE = env.time_zone("TIME_ZONE")
 
 AUTH_USER_MODEL = "accounts.User"
 AUTH_PASSWORD_VALIDATORS = [
@@ -166,9 +169,11 @@ REST_FRAMEWORK = {
     "EXCEPTION_HANDLER": "billing.api.errors.exception_handler",
     "TEST_REQUEST_DEFAULT_FORMAT": "json",
 }
-SPECTACULAR_SETTINGS = openapi.SETTINGS
+SPECTACULAR_SETTINGS = openapi.SETTINGS | {
+    "SERVERS": [{"url": _public.path}] if _public.path else []
+}
 
-UNFOLD = admin_site.UNFOLD
+UNFOLD = admin_site.UNFOLD | {"SITE_URL": f"{_public.path}/"}
 OTP_TOTP_ISSUER = "Tokentill"
 
 if (LOG_LEVEL := env.text("LOG_LEVEL").upper()) not in logging.getLevelNamesMapping():

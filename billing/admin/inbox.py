@@ -14,7 +14,7 @@ from billing.admin.forms import posted
 from billing.admin.lists import GatewayFilter, PeriodFilter
 from billing.errors import BillingError
 from billing.gateways import configured_gateways
-from billing.links import route_path
+from billing.links import route_href
 from billing.models import Payment, WebhookEvent, WebhookStatus
 from billing.services.core.actors import Actor
 from billing.services.inbox.processing import webhook_reprocess
@@ -98,5 +98,5 @@ def _detected_url(request: HttpRequest) -> str:
     """From the settings; failing an HTTPS address there, the one that staff came by."""
     url = athm_webhook_url()
     if request.is_secure() and not url.startswith("https://"):
-        return request.build_absolute_uri(route_path("athmovil-webhook"))
+        return request.build_absolute_uri(route_href("athmovil-webhook"))
     return url

@@ -10,6 +10,7 @@ from rest_framework.exceptions import AuthenticationFailed, PermissionDenied
 from rest_framework.permissions import BasePermission
 from rest_framework.request import Request
 
+from billing.api import headers
 from billing.conf import setting
 from billing.models import CustomerSession, ServiceKey
 from billing.services.core.actors import Actor
@@ -170,5 +171,5 @@ def one_time_code_accept(request: Request, user: Any) -> bool:
         return False
     from django_otp import match_token
 
-    code = "".join(ascii_digits(request.headers.get("X-OTP-Code", "")).split())
+    code = "".join(ascii_digits(request.headers.get(headers.OTP_CODE, "")).split())
     return bool(code.isascii() and code.isdigit() and match_token(user, code))

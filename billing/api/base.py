@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from django.db import transaction
+from django.http.request import HttpHeaders
 from django.utils.translation import gettext as _
 from drf_spectacular.utils import OpenApiParameter
 from rest_framework.metadata import SimpleMetadata
@@ -12,6 +13,7 @@ from rest_framework.serializers import Serializer
 from rest_framework.settings import api_settings
 from rest_framework.views import APIView
 
+from billing.api import headers
 from billing.api.auth import (
     CustomerSessionAuthentication,
     IsCustomer,
@@ -36,13 +38,15 @@ from billing.services.customers.identity import (
 
 CUSTOMER_AUTHENTICATION: list[Any] = list(api_settings.DEFAULT_AUTHENTICATION_CLASSES)
 
+# Not request.headers, which copies every header on each spend.
+_IDEMPOTENCY_META_NAMES = [HttpHeaders.to_wsgi_name(name) for name in headers.IDEMPOTENCY_KEYS]
 IDEMPOTENCY_KEY = OpenApiParameter(
-    "Idempotency-Key",
+    headers.IDEMPOTENCY_KEYS[0],
     location=OpenApiParameter.HEADER,
     description="Makes a retry safe: the same key and request gives the first result.",
 )
 OTP_CODE = OpenApiParameter(
-    "X-OTP-Code",
+    headers.OTP_CODE,
     location=OpenApiParameter.HEADER,
     description="A one-time code, from staff who have an authenticator or must have one.",
 )
@@ -103,8 +107,7 @@ def validated(serializer: type[Serializer], data: Any) -> dict[str, Any]:
 
 def idempotency_key(request: Request) -> str:
     sent = (
-        request.META.get("HTTP_IDEMPOTENCY_KEY"),
-        request.META.get("HTTP_X_IDEMPOTENCY_KEY"),
+        *map(request.META.get, _IDEMPOTENCY_META_NAMES),
         request.data.get("idempotency_key"),
     )
     keys = {key_clean(key) for key in sent} - {""}

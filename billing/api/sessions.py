@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from django.urls import NoReverseMatch, reverse
+from django.urls import NoReverseMatch
 from django.utils.translation import gettext as _
 from drf_spectacular.utils import OpenApiExample, extend_schema
 from rest_framework import serializers
@@ -14,6 +14,7 @@ from billing.api.base import BillingView, validated
 from billing.api.fields import BlankAsNull, IdInput, Input, Output, ReturnUrlInput, UtcTime
 from billing.api.routing import route
 from billing.conf import public_url
+from billing.links import route_path
 from billing.models import PlanType, Scope
 from billing.services.core.inputs import refuse_unknown
 from billing.services.customers.identity import customer_get, customer_id_parse
@@ -52,7 +53,7 @@ class SessionSerializer(Output):
 
 def _shop_url(token: str) -> str | None:
     try:
-        shop = reverse("storefront:shop")
+        shop = route_path("storefront:shop")
     except NoReverseMatch:
         return None
     # In the fragment, which a browser sends to no server and leaves out of a Referer.

@@ -41,6 +41,7 @@ class TotalsState(models.Model):
     """One row: how far the totals have got, and the figures that belong to no day."""
 
     version = models.BigIntegerField(default=0)
+    time_zone = models.CharField(max_length=64, blank=True)  # The one that the days are in.
     updated_at = models.DateTimeField(null=True)
     # Every change to a payment before this moment has been counted.
     payments_counted_until = models.DateTimeField(null=True)

@@ -16,7 +16,7 @@ from django.utils.translation import get_language
 
 from billing.api.athmovil import GATEWAY, AthmInitiateInput
 from billing.errors import BillingError, Conflict, InvalidRequest
-from billing.links import route_path
+from billing.links import route_href
 from billing.models import Customer, IntentStatus, PaymentIntent, PaymentStatus, Plan, PlanType
 from billing.models.intents import line_label
 from billing.money import Money
@@ -93,7 +93,7 @@ def _checkout(context: template.Context, given: dict[str, Any], language: str) -
         "open_ecommerce_id": order.open_ecommerce_id,
         "csrf_token": get_token(request) if request else "",
         "routes": {
-            n: route_path(f"athm-{n}") for n in ("initiate", "status", "authorize", "cancel")
+            n: route_href(f"athm-{n}") for n in ("initiate", "status", "authorize", "cancel")
         },
         "messages": words_in(language)["messages"],
         **addresses,

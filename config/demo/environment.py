@@ -20,6 +20,7 @@ KEPT = (
     "METRICS_TOKEN",
     "RATELIMIT_ENABLE",
     "STOREFRONT_ENABLED",
+    "TIME_ZONE",
 )
 
 # Set only by `isolate`, so the command can tell that it is not looking at real settings.

@@ -7,6 +7,7 @@ from typing import Any
 
 from django import template
 from django.conf import settings
+from django.urls import get_script_prefix
 from django.utils.translation import get_language, get_language_info
 
 from billing.conf import setting
@@ -37,6 +38,7 @@ def shop_text(key: str) -> str:
 def shop_facts() -> dict[str, Any]:
     tests = [gateway.in_test_mode() for gateway in offered_gateways().values()]
     return {
+        "prefix": get_script_prefix().rstrip("/"),
         "seller": setting("BILLING_SELLER_NAME"),
         "seller_email": setting("BILLING_SELLER_EMAIL"),
         "language": get_language_info(_language()),

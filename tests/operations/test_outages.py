@@ -29,7 +29,7 @@ def celery(redis, *arguments, **overrides):
 def publish(redis, event_ids):
     with Celery(broker=redis.url, set_as_current=False, fixups=[]) as app:
         for event_id in event_ids:
-            app.send_task("billing.tasks.process_webhook", [event_id])
+            app.send_task("billing.tasks.process_webhook", [event_id], queue="tokentill")
 
 
 def sweeps_run():
@@ -38,7 +38,7 @@ def sweeps_run():
 
 
 def test_beat_has_a_worker_run_every_sweep_as_soon_as_it_starts():
-    with redis_server() as redis, celery(redis, "worker") as worker:
+    with redis_server() as redis, celery(redis, "worker", LOG_LEVEL="DEBUG") as worker:
         worker.wait_for(lambda: " ready." in worker.output())
         with celery(redis, "beat") as beat:
             names = {sweep.name for sweep in all_sweeps()}
@@ -119,7 +119,7 @@ def test_worker_outlives_a_redis_that_dies_under_its_tasks(buyer, pack, sim):
         redis.start()
         redis.wait_for(lambda: redis.output().count("Ready to accept connections") == 2)
         with celery(redis, "beat"):
-            worker.wait_for(lambda: "run_sweep[" in worker.output())
+            worker.wait_for(sweeps_run)
 
 
 BROKER_DIES_WHILE_CONNECTING = """

@@ -51,6 +51,7 @@ def totals_clear() -> None:
     """Forget everything, so that the next update counts from the beginning."""
     TotalsState.objects.update(
         version=F("version") + 1,
+        time_zone=timezone.get_default_timezone_name(),
         updated_at=None,
         payments_counted_until=None,
         last_entry_id=0,
@@ -62,7 +63,11 @@ def totals_clear() -> None:
 
 def _update_batch() -> bool:
     """Whether more ledger entries are waiting."""
-    state = TotalsState.objects.get_or_create(pk=1)[0]
+    zone = timezone.get_default_timezone_name()
+    state = TotalsState.objects.get_or_create(pk=1, defaults={"time_zone": zone})[0]
+    if state.time_zone != zone:  # TIME_ZONE has changed, so every day has other bounds.
+        totals_clear()
+        return True
     began, horizon = timezone.now(), _commit_horizon()
     tokens, has_more = _read_ledger(state, horizon)
     days: set[date] = set()
@@ -152,7 +157,8 @@ def _days_changed(since: datetime | None) -> set[date]:
 
 def _add_up(day: date) -> list[DailyTotal]:
     zone = timezone.get_default_timezone()
-    span = (datetime.combine(day, time.min, zone), datetime.combine(day, time.max, zone))
+    last_moment = time.max.replace(fold=1)  # Where clocks go back at midnight, it comes twice.
+    span = (datetime.combine(day, time.min, zone), datetime.combine(day, last_moment, zone))
     values: Counter[tuple[str, str]] = Counter()
     paid = Payment.objects.filter(paid_at__range=span).values_list("currency", "is_test")
     for currency, is_test, amount, fee in paid.annotate(Sum("amount_minor"), Sum("fee_minor")):

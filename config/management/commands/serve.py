@@ -8,6 +8,7 @@ from django.core.management import BaseCommand, CommandError, CommandParser
 from django.db import OperationalError, connection
 
 from billing.conf import setting
+from config import service_urls
 from config.server import runner, startup
 
 logger = logging.getLogger("tokentill")
@@ -28,6 +29,7 @@ class Command(BaseCommand):
 
     def handle(self, *args: Any, host: str, port: int, workers: int | None, **options: Any) -> None:
         startup.require_safe_settings()
+        service_urls.require_usable_redis()
         if workers is None:
             shared_state = connection.vendor == "postgresql" and settings.REDIS_URL
             workers = min(os.cpu_count() or 1, 4) if shared_state else 1

@@ -2,6 +2,7 @@
 
 import { sleep } from "./dom.js";
 import { session, updateSession } from "./session.js";
+import { onSite } from "./site.js";
 import { recall, remember } from "./storage.js";
 import { language, t } from "./text.js";
 
@@ -27,7 +28,7 @@ export async function callPublic(path, { body, method, key, access, code } = {})
   if (key) headers["Idempotency-Key"] = key;
   if (code) headers["X-OTP-Code"] = code;
   if (access) headers.Authorization = `Bearer ${access}`;
-  const response = await fetch(path, {
+  const response = await fetch(onSite(path), {
     method: method ?? (body ? "POST" : "GET"),
     headers,
     body: body && JSON.stringify(body),

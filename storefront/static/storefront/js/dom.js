@@ -1,10 +1,14 @@
 // Elements are built here and nowhere else. A string child always becomes a text node.
 
+import { onSite } from "./site.js";
+
+const ADDRESSES = new Set(["href", "src", "action"]);
+
 function fill(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (name.startsWith("on")) element.addEventListener(name.slice(2), value);
     else if (value === true) element.setAttribute(name, "");
-    else if (value !== false && value != null) element.setAttribute(name, value);
+    else if (value !== false && value != null) element.setAttribute(name, ADDRESSES.has(name) ? onSite(value) : value);
   }
   return put(element, children);
 }

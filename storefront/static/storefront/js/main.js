@@ -12,6 +12,7 @@ import * as settings from "./pages/settings.js";
 import { expiredPage, sessionPage } from "./pages/session.js";
 import { current, go, href, redraw } from "./routes.js";
 import { backLink, beginSession, session } from "./session.js";
+import { PREFIX } from "./site.js";
 import { recall, remember } from "./storage.js";
 import { language, t, useLanguage } from "./text.js";
 
@@ -70,7 +71,8 @@ function failure(error) {
 }
 
 async function drawPage({ moveFocus = true } = {}) {
-  if (location.pathname !== "/") return drawFrame(null); // A plain result page.
+  const isPlainResult = document.getElementById("plain-outcome") && location.pathname !== `${PREFIX}/`;
+  if (isPlainResult) return drawFrame(null);
   const { address, page, query } = current();
   if (page === "session" && query.token) {
     beginSession(query.token.replace(/[^\w-]/g, "")); // A chat app may add a full stop to a link.

@@ -1,8 +1,10 @@
 // Addresses look like /#/payment?id=7.
 
+import { onSite } from "./site.js";
+
 export function href(page, query = {}) {
   const given = Object.entries(query).filter(([, value]) => value != null && value !== "");
-  return `/#/${page}${given.length ? `?${new URLSearchParams(given)}` : ""}`;
+  return onSite(`/#/${page}${given.length ? `?${new URLSearchParams(given)}` : ""}`);
 }
 
 export function current() {
@@ -15,6 +17,6 @@ export const redraw = () => dispatchEvent(new Event("redraw"));
 
 /** With `replace`, Back skips the page that is being left. */
 export function go(address, { replace = false } = {}) {
-  history[replace ? "replaceState" : "pushState"](null, "", address);
+  history[replace ? "replaceState" : "pushState"](null, "", onSite(address));
   redraw();
 }

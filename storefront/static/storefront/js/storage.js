@@ -1,6 +1,9 @@
 // What the shop remembers. Where the browser refuses storage, it lasts until the page is left.
 
-const PREFIX = "tokentill.";
+import { PREFIX as SUB_PATH } from "./site.js";
+
+// Two shops on one host share the browser's storage.
+const PREFIX = `tokentill${SUB_PATH}.`;
 const unsaved = new Map();
 
 export function recall(name) {
