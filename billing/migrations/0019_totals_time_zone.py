@@ -5,7 +5,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("billing", "0014_gateway_health_and_test_payments"),
+        ("billing", "0018_quoted_orders"),
     ]
 
     operations = [

@@ -1,0 +1,1 @@
+"""Copying an installation's database into an empty PostgreSQL one."""
