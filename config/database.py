@@ -38,7 +38,6 @@ def _postgresql(parsed: dict[str, Any]) -> dict[str, Any]:
     pool = {
         "min_size": 1,
         "max_size": env.count("DATABASE_POOL_SIZE"),
-        "timeout": 10,
         # The pool's retries back off without bound. Giving up soon lets the next request start a
         # fresh attempt, so recovery is as quick after a long outage as after a short one.
         "reconnect_timeout": 3,

@@ -1,4 +1,4 @@
-"""Request ids and the request log, and Django's browser middleware kept off the API's path."""
+"""Request ids, the request log, whole bodies, and browser middleware kept off the API's path."""
 
 import logging
 import random
@@ -11,7 +11,7 @@ from django.conf import settings
 from django.contrib.auth.middleware import AuthenticationMiddleware
 from django.contrib.messages.middleware import MessageMiddleware
 from django.contrib.sessions.middleware import SessionMiddleware
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, UnreadablePostError
 from django.middleware.common import CommonMiddleware
 from django.middleware.locale import LocaleMiddleware
 from django.utils.cache import patch_vary_headers
@@ -20,6 +20,7 @@ from django_otp.middleware import OTPMiddleware
 from whitenoise.middleware import WhiteNoiseMiddleware
 
 from config.logs import REQUEST_ID_KEY, request_id
+from config.server import views
 
 logger = logging.getLogger("tokentill.request")
 
@@ -76,6 +77,35 @@ class Locale(LocaleMiddleware):
         patch_vary_headers(response, ("Accept-Language",))
         response.headers.setdefault("Content-Language", get_language())
         return response
+
+
+class WholeBody:
+    """Reads the body before anything takes a database connection, and limits it on every route.
+
+    Django's own limit leaves out uploaded files.
+    """
+
+    def __init__(self, get_response: Callable[[HttpRequest], HttpResponse]) -> None:
+        self.get_response = get_response
+
+    def __call__(self, request: HttpRequest) -> HttpResponse:
+        declared = str(request.META.get("CONTENT_LENGTH") or 0).strip()
+        if declared != "0":
+            if not (declared.isascii() and declared.isdecimal() and len(declared) < 30):
+                return views.body_incomplete(request)
+            if int(declared) > settings.DATA_UPLOAD_MAX_MEMORY_SIZE:
+                return views.body_too_large(request)
+            try:
+                if len(request.body) < int(declared):
+                    return views.body_incomplete(request)
+            except UnreadablePostError as error:
+                is_late = _is_timeout(error)
+                return views.body_too_slow(request) if is_late else views.body_incomplete(request)
+        return self.get_response(request)
+
+
+def _is_timeout(error: BaseException | None) -> bool:
+    return error is not None and (isinstance(error, TimeoutError) or _is_timeout(error.__cause__))
 
 
 class _Skippable:

@@ -88,6 +88,7 @@ MIDDLEWARE = [
     "config.middleware.StaticFiles",
     "config.middleware.Sessions",
     "config.middleware.Locale",
+    "config.middleware.WholeBody",
     "config.middleware.Common",
     "django.middleware.csrf.CsrfViewMiddleware",
     "config.middleware.Authentication",

@@ -1,10 +1,11 @@
 """What all of billing's views share, whichever project they are installed in."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
-from django.db import transaction
-from django.http.request import HttpHeaders
+from django.db import connection, transaction
+from django.http.request import HttpHeaders, RawPostDataException
 from django.utils.translation import gettext as _
 from drf_spectacular.utils import OpenApiParameter
 from rest_framework.metadata import SimpleMetadata
@@ -23,7 +24,7 @@ from billing.api.auth import (
     session_of,
 )
 from billing.api.errors import exception_handler
-from billing.api.parsers import BoundedJSONParser
+from billing.api.parsers import MAX_BODY_BYTES, BoundedJSONParser
 from billing.api.policies import STOCK_SETTINGS, StockJSONRenderer, StockNegotiation
 from billing.errors import Forbidden, InvalidRequest
 from billing.models import Customer, Scope
@@ -78,6 +79,14 @@ class BillingView(APIView):
         # Under ATOMIC_REQUESTS an attempt would not be committed before its gateway is called.
         return transaction.non_atomic_requests(super().as_view(**initkwargs))
 
+    def perform_authentication(self, request: Request) -> None:
+        # First the body, or a slow client would hold the connection that authenticating takes.
+        declared = str(request.META.get("CONTENT_LENGTH", ""))
+        if declared.isdecimal() and len(declared) < 10 and int(declared) <= MAX_BODY_BYTES:
+            with suppress(RawPostDataException):
+                request._request.body  # noqa: B018
+        super().perform_authentication(request)
+
     def scopes_accepted(self, method: str | None) -> list[Scope]:
         return [self.scope] if self.scope else []
 
@@ -105,7 +114,8 @@ def validated(serializer: type[Serializer], data: Any) -> dict[str, Any]:
     return dict(checked.validated_data)
 
 
-def idempotency_key(request: Request) -> str:
+def idempotency_key(request: Request, *, is_safe_without: bool = False) -> str:
+    """Call it just before the work that the key protects."""
     sent = (
         *map(request.META.get, _IDEMPOTENCY_META_NAMES),
         request.data.get("idempotency_key"),
@@ -114,6 +124,9 @@ def idempotency_key(request: Request) -> str:
     if len(keys) > 1:
         message = _("The request carries two different idempotency keys.")
         raise InvalidRequest(message, attr="idempotency_key")
+    if not (keys or is_safe_without):
+        connection.ensure_connection()  # If this fails, nothing was done and a retry is safe.
+        request.is_unsafe_to_repeat = True  # type: ignore[attr-defined]
     return keys.pop() if keys else ""
 
 

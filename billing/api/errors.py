@@ -45,6 +45,12 @@ def exception_handler(exc: Exception, context: Any) -> Response | None:
     if isinstance(exc, OperationalError | InterfaceError):
         set_rollback()
         logger.error("The database is unavailable", exc_info=exc)
+        if getattr(context.get("request"), "is_unsafe_to_repeat", False):
+            # The commit may have been made and its answer lost, and no key would catch a repeat.
+            detail = _(
+                "The database stopped answering. Check whether this was done before repeating it."
+            )
+            return Response(error_body(503, "outcome_unknown", detail), status=503)
         detail = _("The service is unavailable. Send the same request again shortly.")
         body = error_body(503, "service_unavailable", detail)
         return Response(body, status=503, headers={"Retry-After": "2"})

@@ -1,7 +1,11 @@
 """/healthz, /readyz and /metrics."""
 
+import logging
 import os
+import shutil
 from collections.abc import Iterator
+from contextlib import suppress
+from datetime import timedelta
 
 from django.conf import settings
 from django.db import Error as DatabaseError
@@ -20,8 +24,13 @@ from prometheus_client.registry import Collector
 from billing.api.errors import error_body
 from billing.gateways import configured_gateways
 from billing.models import Payment, ReviewItem, WebhookEvent
+from billing.services.core.sweeping import lease_acquire
 from billing.services.gateway_calls.health import outages
 from config.server import startup
+
+logger = logging.getLogger(__name__)
+
+MIN_FREE_BYTES = 16 * 1024 * 1024
 
 _seen_migrated = False
 
@@ -36,17 +45,27 @@ def healthz(request: HttpRequest) -> HttpResponse:
 @csrf_exempt
 @never_cache
 def readyz(request: HttpRequest) -> HttpResponse:
-    """The database answers and is migrated. Redis is left out: we sell and spend without it."""
+    """The database is migrated and takes writes. Redis is left out: we sell and spend without."""
     global _seen_migrated
+    if _is_sqlite_disk_full():
+        return JsonResponse({"status": "disk_full"}, status=503)
     try:
-        with connection.cursor() as cursor:
-            cursor.execute("SELECT 1")
         _seen_migrated = _seen_migrated or startup.is_migrated()
+        if not _seen_migrated:
+            return JsonResponse({"status": "migrations_pending"}, status=503)
+        # A real write, at most once a second. A full or read-only database still answers reads.
+        lease_acquire("readyz", timedelta(seconds=1))
     except DatabaseError:
         return JsonResponse({"status": "database_unavailable"}, status=503)
-    if not _seen_migrated:
-        return JsonResponse({"status": "migrations_pending"}, status=503)
     return JsonResponse({"status": "ok"})
+
+
+def _is_sqlite_disk_full() -> bool:
+    """One small write can fit in the write-ahead log when a payment no longer does."""
+    with suppress(OSError):
+        if connection.vendor == "sqlite":
+            return shutil.disk_usage(connection.settings_dict["NAME"]).free < MIN_FREE_BYTES
+    return False
 
 
 @csrf_exempt
@@ -57,10 +76,17 @@ def metrics(request: HttpRequest) -> HttpResponse:
     if not token or not constant_time_compare(offered, f"Bearer {token}"):
         body = error_body(401, "not_authenticated", "Send METRICS_TOKEN as a Bearer token.")
         return JsonResponse(body, status=401, headers={"WWW-Authenticate": "Bearer"})
-    several_workers = "PROMETHEUS_MULTIPROC_DIR" in os.environ
-    processes = MultiProcessCollector(None) if several_workers else REGISTRY
-    text = generate_latest(processes) + generate_latest(_Books()) + generate_latest(_Gateways())
+    text = _process_metrics() + generate_latest(_Books()) + generate_latest(_Gateways())
     return HttpResponse(text, content_type=CONTENT_TYPE_PLAIN_0_0_4)
+
+
+def _process_metrics() -> bytes:
+    several_workers = "PROMETHEUS_MULTIPROC_DIR" in os.environ
+    try:
+        return generate_latest(MultiProcessCollector(None) if several_workers else REGISTRY)
+    except Exception as error:  # The alerts need the database's figures all the same.
+        logger.warning("The metrics in PROMETHEUS_MULTIPROC_DIR cannot be read: %s", error)
+        return b""
 
 
 class _Books(Collector):

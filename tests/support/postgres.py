@@ -3,9 +3,10 @@
 import glob
 import os
 import shutil
+import signal
 import subprocess
 import tempfile
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psycopg
@@ -50,9 +51,31 @@ class PrivatePostgres:
     def start(self):
         self.run("pg_ctl", "-w", "-l", f"{self.folder}/log", "-o", self._options, "start")
 
+    def frozen(self):
+        return frozen(int(Path(self.folder, "data/postmaster.pid").read_text().split()[0]))
+
     def stop(self):
         if Path(self.folder, "data/postmaster.pid").exists():
             self.run("pg_ctl", "-w", "-m", "immediate", "stop")
+
+
+@contextmanager
+def frozen(postmaster):
+    """Stop a server of our own with SIGSTOP. Its processes each have a group of their own."""
+    stopped = [postmaster]
+    try:
+        os.kill(postmaster, signal.SIGSTOP)
+        for status in Path("/proc").glob("[0-9]*/stat"):
+            with suppress(OSError):
+                parent = status.read_text(errors="replace").rpartition(")")[2].split()[1]
+                if parent == str(postmaster):
+                    stopped.append(int(status.parent.name))
+                    os.kill(stopped[-1], signal.SIGSTOP)
+        yield
+    finally:
+        for pid in reversed(stopped):
+            with suppress(ProcessLookupError):
+                os.kill(pid, signal.SIGCONT)
 
 
 @contextmanager

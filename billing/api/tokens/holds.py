@@ -81,7 +81,7 @@ class SettleView(BillingView):
         examples=[OpenApiExample("Below the hold", {"amount": 320}, request_only=True)],
     )
     def post(self, request: Request, id: int) -> Response:
-        amount, key = request.data.get("amount"), idempotency_key(request)
+        amount, key = request.data.get("amount"), idempotency_key(request, is_safe_without=True)
         hold = holds.hold_settle(id, amount, actor=actor_of(request), idempotency_key=key)
         return Response(HoldSerializer(hold).data)
 
@@ -98,7 +98,6 @@ class ReleaseView(BillingView):
         responses=HoldSerializer,
     )
     def post(self, request: Request, id: int) -> Response:
-        hold = holds.hold_release(
-            id, actor=actor_of(request), idempotency_key=idempotency_key(request)
-        )
+        key = idempotency_key(request, is_safe_without=True)
+        hold = holds.hold_release(id, actor=actor_of(request), idempotency_key=key)
         return Response(HoldSerializer(hold).data)

@@ -126,9 +126,16 @@ class SpendBatchView(BillingView):
         results = tokens_spend_batch(
             request.data.get("items"),
             actor=actor_of(request),
-            idempotency_key=idempotency_key(request),
+            idempotency_key=idempotency_key(request, is_safe_without=_has_item_keys(request)),
         )
         return Response({"results": [_item_body(result) for result in results]})
+
+
+def _has_item_keys(request: Request) -> bool:
+    items = request.data.get("items")
+    return isinstance(items, list) and all(
+        isinstance(item, dict) and str(item.get("idempotency_key") or "").strip() for item in items
+    )
 
 
 def _item_body(result: SpendResult | BillingError) -> dict[str, Any]:

@@ -24,6 +24,7 @@ from billing.conf import setting
 from billing.models import Customer
 from billing.models.subscriptions import SpendRank
 from billing.services.core.actors import Actor
+from billing.services.core.poolers import is_behind_pooler
 from billing.services.customers.identity import CustomerRef, users_can_be_hidden
 from billing.services.tokens import default_plan, spend_order
 from billing.services.tokens.batch_keys import RANGE_END
@@ -260,8 +261,10 @@ def _run(database: Any, statement: str, actor: Actor, *values: str) -> list[tupl
     driver = database.connection
     wrap = database.make_debug_cursor if database.queries_logged else database.make_cursor
     low_balance = str(setting("BILLING_LOW_BALANCE_TOKENS"))
-    # Django's sign of a pooler that does not keep a session to one client.
-    is_pooled = database.settings_dict.get("DISABLE_SERVER_SIDE_CURSORS")
+    # Behind a pooler, a statement's name could mean another client's statement, or none.
+    with database.wrap_database_errors:
+        is_declared = database.settings_dict.get("DISABLE_SERVER_SIDE_CURSORS")
+        is_pooled = is_declared or is_behind_pooler(driver)
     usual_threshold, driver.prepare_threshold = driver.prepare_threshold, None if is_pooled else 0
     try:
         with database.wrap_database_errors, wrap(RawCursor(driver)) as cursor:
