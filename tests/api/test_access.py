@@ -25,8 +25,8 @@ WHO_MAY_CALL = {
     for callers, names in [
         (ANYONE, "plans gateways payment-return zp-verify payment-success payment-failure"),
         (ANYONE, "register token token-refresh logout password-reset password-reset-confirm"),
-        (ANYONE, "schema api-docs healthz readyz shop athmovil-webhook"),
-        (SIGNED_IN, "me password-change"),
+        (ANYONE, "email-verify schema api-docs healthz readyz shop athmovil-webhook"),
+        (SIGNED_IN, "me password-change email-change email-resend"),
         ({"session", *SIGNED_IN}, "own-customer"),
         ({"service", "session", *SIGNED_IN}, "payment-intents"),
         (OWNER, "zp-payment payment-process"),

@@ -1,5 +1,6 @@
 """Customers under the seller's own ids."""
 
+from threading import Barrier
 from urllib.parse import quote
 
 import pytest
@@ -121,8 +122,19 @@ def test_a_spend_by_customer_id_is_one_statement(user):
 
 
 @pytest.mark.postgres
-def test_racing_creations_make_one_customer():
-    clients = [service_client() for _ in range(6)]
+def test_racing_creations_make_one_customer(monkeypatch):
+    clients, all_found_nobody, save = (
+        [service_client() for _ in range(3)],
+        Barrier(3),
+        Customer.save,
+    )
+
+    def save_together(customer, **options):
+        if customer.pk is None:
+            all_found_nobody.wait(timeout=30)
+        save(customer, **options)
+
+    monkeypatch.setattr(Customer, "save", save_together)
     replies = race(*(lambda c=c: c.put(url("ana"), {"name": "Ana"}) for c in clients))
-    assert sorted(reply.status_code for reply in replies) == [200] * 5 + [201]
+    assert sorted(reply.status_code for reply in replies) == [200, 200, 201]
     assert Customer.objects.get().name == "Ana"

@@ -26,7 +26,7 @@ django.setup()
 from django.contrib.auth.models import Group, Permission  # noqa: E402
 
 from billing import tokens  # noqa: E402
-from billing.models import Customer, Event, Payment  # noqa: E402
+from billing.models import Customer, Event, Payment, ServiceKey  # noqa: E402
 from billing.services.core.idempotency import fingerprint  # noqa: E402
 from tests.customers.host.models import Member, Visitor  # noqa: E402
 
@@ -78,7 +78,11 @@ for n, member in enumerate(members, 1):
     }
     write("IdempotencyKey", caller="service", key="job", **first)
 
+old.get_model("billing", "ServiceKey").objects.create(name="api", digest="0")
+
 migrate()
+
+assert ServiceKey.objects.get().scopes == ["read", "spend", "grant"]
 
 for n, member in enumerate(members, 1):
     assert tokens.balance(member) == tokens.Balance(999 * n, n)
