@@ -1,9 +1,17 @@
 """Reading text the way people type it."""
 
+import re
 import unicodedata
 
 import idna
 import phonenumbers
+
+# Accents, Arabic vowel signs, the stroke that stretches Arabic words, and emoji variants.
+_OPTIONAL_MARKS = re.compile("[\u0300-\u036f\u064b-\u065f\u0670\u0640\ufe00-\ufe0f]")
+# Arabic keyboards' yeh, alef maksura, kaf and forms of heh, and Persian's letters for them.
+_PERSIAN_LETTERS = str.maketrans(
+    "\u064a\u0649\u0643\u0629\u06d5\u06be\u06c1", "\u06cc\u06cc\u06a9\u0647\u0647\u0647\u0647"
+)
 
 
 def ascii_digits(text: str) -> str:
@@ -13,6 +21,17 @@ def ascii_digits(text: str) -> str:
         for char in text
         if unicodedata.category(char) != "Cf"
     )
+
+
+def fold(text: str) -> str:
+    """One spelling for all the ways to type the same text. For comparing, never for showing.
+
+    It ignores case, accents, Arabic or Persian letter forms, the script of digits, joiners,
+    direction marks and extra spaces. Stored coupons hold its result, so a change needs a migration.
+    """
+    plain = unicodedata.normalize("NFKD", unicodedata.normalize("NFKD", text).upper().casefold())
+    plain = _OPTIONAL_MARKS.sub("", ascii_digits(plain)).translate(_PERSIAN_LETTERS)
+    return " ".join(unicodedata.normalize("NFC", plain).split())
 
 
 def ascii_host(name: str) -> str:

@@ -7,15 +7,21 @@ from django.db.models import Q
 
 from billing.models.plans import FullPlan, TokenPlan, currency_choices
 from billing.money import InvalidAmount, Money
-from billing.text import ascii_digits
+from billing.text import ascii_digits, fold
 
 
 def coupon_code_normalize(code: str) -> str:
     return "".join(ascii_digits(code).split()).upper()
 
 
+def coupon_code_fold(code: str) -> str:
+    return fold(code).replace(" ", "")
+
+
 class Coupon(models.Model):
     code = models.CharField(max_length=40, unique=True, help_text="Case and spaces are ignored.")
+    # Not unique: codes that were stored before folding may fold alike.
+    folded_code = models.TextField(db_index=True, editable=False, db_default="")
     percent_off = models.PositiveSmallIntegerField(
         null=True, blank=True, validators=[MinValueValidator(1), MaxValueValidator(100)]
     )
@@ -49,10 +55,14 @@ class Coupon(models.Model):
 
     def save(self, *args: Any, **kwargs: Any) -> None:
         self.code = coupon_code_normalize(self.code)
+        self.folded_code = coupon_code_fold(self.code)
+        if "code" in (fields := kwargs.get("update_fields") or ()):
+            kwargs["update_fields"] = {*fields, "folded_code"}
         super().save(*args, **kwargs)
 
     def clean(self) -> None:
         self.code = coupon_code_normalize(self.code)
+        self._refuse_lookalike()
         if self.valid_from and self.valid_until and self.valid_until <= self.valid_from:
             raise ValidationError({"valid_until": "This must be after the start."})
         if self.amount_off is None:
@@ -63,3 +73,10 @@ class Coupon(models.Model):
             Money.parse(self.amount_off, self.currency)
         except InvalidAmount as error:
             raise ValidationError({"amount_off": str(error)}) from None
+
+    def _refuse_lookalike(self) -> None:
+        if Coupon.objects.filter(code=self.code).exists():
+            return  # It is unchanged, or the field's own check refuses it.
+        alike = Coupon.objects.filter(folded_code=coupon_code_fold(self.code)).exclude(pk=self.pk)
+        if self.code and (other := alike.first()):
+            raise ValidationError({"code": f"Buyers type this the same way as the coupon {other}."})

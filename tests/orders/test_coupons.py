@@ -3,6 +3,7 @@ from functools import partial
 
 import pytest
 from django.contrib import admin
+from django.core.exceptions import ValidationError
 from django.utils import timezone
 
 from billing.models import Coupon, ReviewItem
@@ -228,3 +229,24 @@ def test_collecting_cancelled_links_does_not_multiply_a_coupon(buyer, pack, limi
     review_decide(item, Decision.GRANT, note="An honest mistake", actor=SYSTEM)
     assert buyer.tokens == 2000
     audit()
+
+
+@pytest.mark.parametrize(
+    ("stored", "typed"),
+    [("کیک۲۰", "\u200fكيـك\u200c ٢٠"), ("VERÃO", "vera\u0303o"), ("CAFE\u0301", "ｃａｆｅ")],
+)
+def test_a_coupon_is_found_from_any_keyboard(buyer, pack, stored, typed):
+    CouponFactory(code=stored)
+    cart = {"token_plan_ids": [pack.pk], "currency": "IRT", "coupon": typed}
+    order = buyer.api.post("/api/v1/payments/intent/", cart).json()["data"]["id"]
+    assert buyer.start(payment_intent_id=order, coupon=typed).amount_minor == 45_000
+
+
+def test_stored_codes_that_fold_alike_each_keep_their_discount(buyer, pack):
+    persian, _arabic = CouponFactory(code="کیک"), CouponFactory(code="كيك", percent_off=20)
+    charged = [buyer.start(pack, coupon=code).amount_minor for code in ("کیک", "كيك")]
+    assert charged == [45_000, 40_000]
+    assert "More than one" in buyer.checkout(pack, coupon="كیک").json()["errors"][0]["detail"]
+    persian.full_clean()
+    with pytest.raises(ValidationError, match="the same way"):
+        Coupon(code="كیک", percent_off=5).full_clean()

@@ -12,7 +12,7 @@ from django.utils.translation import gettext as _
 
 from billing.errors import InvalidRequest
 from billing.models import Coupon, IntentItem, IntentStatus, PaymentIntent, Subscription
-from billing.models.coupons import coupon_code_normalize
+from billing.models.coupons import coupon_code_fold, coupon_code_normalize
 from billing.money import Money
 from billing.services.core.locks import lock_coupon
 
@@ -32,9 +32,21 @@ def _not_found() -> InvalidRequest:
     return _refusal(_("There is no such coupon."), "coupon_not_found")
 
 
+def coupon_find(code: str) -> Coupon | None:
+    """The coupon with exactly this code, or else the only active one that is typed like it."""
+    if exact := Coupon.objects.filter(code=coupon_code_normalize(code)).first():
+        return exact
+    folded = coupon_code_fold(code)
+    alike = list(Coupon.objects.filter(folded_code=folded, is_active=True)[:2]) if folded else []
+    if len(alike) > 1:
+        message = _("More than one coupon is written like this. Copy and paste your code.")
+        raise _refusal(message, "coupon_not_found")
+    return alike[0] if alike else None
+
+
 def coupon_apply(intent: PaymentIntent, items: Sequence[IntentItem], code: str) -> None:
     """Set the intent's discount and total, without saving it or taking a use."""
-    coupon = Coupon.objects.filter(code=coupon_code_normalize(code)).first()
+    coupon = coupon_find(code)
     if coupon is None:
         raise _not_found()
     _require_usable(coupon, intent)

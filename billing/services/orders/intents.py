@@ -16,7 +16,7 @@ from billing.services.core.actors import CUSTOMER, Actor
 from billing.services.core.idempotency import IdempotentRequest
 from billing.services.core.transaction import CustomerTransaction, customer_transaction
 from billing.services.orders.catalogue import currency_choose
-from billing.services.orders.coupons import coupon_apply
+from billing.services.orders.coupons import coupon_apply, coupon_find
 from billing.services.orders.quotes import Quote
 from billing.services.tokens import queue
 from billing.services.tokens.account import TokenAccount
@@ -134,7 +134,7 @@ def intent_get_payable(tx: CustomerTransaction, intent_id: str, coupon: str) -> 
         raise payment_in_progress()
     if intent.status != IntentStatus.PENDING or intent.expires_at <= tx.now:
         raise Conflict(_("This order has expired. Start a new one."), code="intent_expired")
-    if coupon and coupon_code_normalize(coupon) != intent.coupon_code:
+    if coupon and not _has_coupon(intent, coupon):
         # An earlier attempt could still be paid late, at the total it was started with.
         if intent.coupon_id or intent.payments.exists():
             message = _("This order's total is fixed. Start a new order to use this coupon.")
@@ -142,6 +142,12 @@ def intent_get_payable(tx: CustomerTransaction, intent_id: str, coupon: str) -> 
         coupon_apply(intent, list(intent.items.all()), coupon)
         intent.save()
     return intent
+
+
+def _has_coupon(intent: PaymentIntent, code: str) -> bool:
+    if coupon_code_normalize(code) == intent.coupon_code:
+        return True
+    return intent.coupon_id is not None and coupon_find(code) == intent.coupon
 
 
 def intent_check_start_now(
