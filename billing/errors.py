@@ -33,5 +33,9 @@ class InsufficientTokens(BillingError):
     code = "insufficient_tokens"
 
 
+class MemberLimitReached(InsufficientTokens):
+    code = "member_limit_reached"
+
+
 class GatewayTrouble(BillingError):
     code = "gateway_error"

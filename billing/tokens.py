@@ -22,9 +22,10 @@ from billing.errors import (
     Forbidden,
     InsufficientTokens,
     InvalidRequest,
+    MemberLimitReached,
     NotFound,
 )
-from billing.models import LedgerEntry, Plan
+from billing.models import LedgerEntry, Plan, Rate, Spend
 from billing.services.core.actors import SERVICE
 from billing.services.core.inputs import MAX_ID, whole_number
 from billing.services.customers.details import customer_save
@@ -36,9 +37,13 @@ from billing.services.customers.identity import (
     user_id_parse,
 )
 from billing.services.erasure.customers import customer_erase
-from billing.services.tokens import holds, spending
+from billing.services.tokens import holds, member_limits, spending
+from billing.services.tokens.charges import Charge
 from billing.services.tokens.grants import GrantResult, RevokeResult, gift_revoke, tokens_grant
 from billing.services.tokens.holds import HoldResult
+from billing.services.tokens.member_limits import MemberLimit
+from billing.services.tokens.rates import rates_save
+from billing.services.tokens.spend_records import ReversalResult, spend_reverse, spends_get
 from billing.services.tokens.spend_requests import MAX_BATCH_ITEMS, SpendRequest, SpendResult
 from billing.services.tokens.state import CustomerState, customer_state
 from billing.services.tokens.usage import Balance, UsageDay, balance_get, ledger_get, usage_page
@@ -54,22 +59,32 @@ __all__ = [
     "HoldResult",
     "InsufficientTokens",
     "InvalidRequest",
+    "MemberLimit",
+    "MemberLimitReached",
     "NotFound",
+    "ReversalResult",
     "RevokeResult",
     "SpendResult",
     "UsageDay",
     "balance",
     "erase_customer",
     "get_customer",
+    "get_member_limit",
     "grant",
     "hold",
     "ledger",
+    "rates",
     "release",
+    "remove_member_limit",
+    "reverse",
     "revoke",
     "save_customer",
+    "set_member_limit",
+    "set_rates",
     "settle",
     "spend",
     "spend_batch",
+    "spends",
     "usage",
 ]
 
@@ -98,18 +113,27 @@ def erase_customer(user: Any) -> None:
 
 
 def spend(
-    user: Any, amount: int, *, description: str = "", idempotency_key: str | None = None
+    user: Any,
+    amount: int | None = None,
+    *,
+    description: str = "",
+    feature: str | None = None,
+    quantities: Mapping[str, Any] | None = None,
+    member: str | int | UUID | None = None,
+    metadata: dict[str, Any] | None = None,
+    idempotency_key: str | None = None,
 ) -> SpendResult:
-    """Take `amount`, or raise InsufficientTokens and take nothing."""
-    request = SpendRequest.of(_customer(user), amount, description, idempotency_key)
+    """Take `amount`, or the price of a feature's `quantities`. Or raise InsufficientTokens and
+    take nothing."""
+    charge = _charge(amount, description, feature, quantities, member, metadata)
+    request = SpendRequest.of_charge(_customer(user), charge, idempotency_key)
     return spending.tokens_spend(request, actor=SERVICE)
 
 
 def spend_batch(
     items: Iterable[Mapping[str, Any]], *, idempotency_key: str | None = None
 ) -> list[SpendResult | BillingError]:
-    """Items have `customer_id` or `user_id`, and `amount`. They may have `description` and
-    `idempotency_key`.
+    """Items have `customer_id` or `user_id`, and the other arguments of `spend`.
 
     A failed item's error is returned in its place, not raised.
     """
@@ -119,33 +143,76 @@ def spend_batch(
 
 def hold(
     user: Any,
-    amount: int,
+    amount: int | None = None,
     *,
     ttl_seconds: int = holds.DEFAULT_TTL_SECONDS,
     description: str = "",
+    feature: str | None = None,
+    quantities: Mapping[str, Any] | None = None,
+    member: str | int | UUID | None = None,
+    metadata: dict[str, Any] | None = None,
     idempotency_key: str | None = None,
 ) -> HoldResult:
     """Set `amount` aside until it is settled or released, or its time runs out."""
     return holds.hold_create(
         _customer(user),
-        amount,
+        _charge(amount, description, feature, quantities, member, metadata),
         actor=SERVICE,
         ttl_seconds=ttl_seconds,
-        description=description,
         idempotency_key=idempotency_key,
     )
 
 
 def settle(
-    hold: HoldResult | int, amount: int, *, idempotency_key: str | None = None
+    hold: HoldResult | int,
+    amount: int | None = None,
+    *,
+    description: str = "",
+    feature: str | None = None,
+    quantities: Mapping[str, Any] | None = None,
+    member: str | int | UUID | None = None,
+    metadata: dict[str, Any] | None = None,
+    idempotency_key: str | None = None,
 ) -> HoldResult:
     """Charge the real cost. Above the hold it takes what is available and reports `shortfall`."""
-    return holds.hold_settle(_hold_id(hold), amount, actor=SERVICE, idempotency_key=idempotency_key)
+    charge = _charge(amount, description, feature, quantities, member, metadata, inherits=True)
+    return holds.hold_settle(_hold_id(hold), charge, actor=SERVICE, idempotency_key=idempotency_key)
 
 
 def release(hold: HoldResult | int, *, idempotency_key: str | None = None) -> HoldResult:
     """Give the held tokens back."""
     return holds.hold_release(_hold_id(hold), actor=SERVICE, idempotency_key=idempotency_key)
+
+
+def reverse(
+    spend: SpendResult | HoldResult | int, *, reason: str, idempotency_key: str | None = None
+) -> ReversalResult:
+    """Give back the tokens of a spend or a settlement, named by its result or its `spend_id`."""
+    named = spend.spend_id if isinstance(spend, SpendResult | HoldResult) else spend
+    spend_id = whole_number(named, "spend", maximum=MAX_ID)
+    return spend_reverse(spend_id, reason=reason, actor=SERVICE, idempotency_key=idempotency_key)
+
+
+def set_rates(rates: Mapping[str, Mapping[str, Any]]) -> None:
+    """Add or replace the rates of these features, as in `{"chat": {"input": "0.1"}}`."""
+    rates_save([{"feature": feature, "prices": prices} for feature, prices in rates.items()])
+
+
+def rates() -> dict[str, dict[str, str]]:
+    return dict(Rate.objects.order_by("feature").values_list("feature", "prices"))
+
+
+def set_member_limit(user: Any, member: str | int | UUID, limit: int, *, per: str) -> MemberLimit:
+    """`per` is "day", "week" or "month"."""
+    return member_limits.member_limit_set(_customer(user), member, limit, per)[0]
+
+
+def get_member_limit(user: Any, member: str | int | UUID) -> MemberLimit:
+    return member_limits.member_limit_get(_customer(user), member)
+
+
+def remove_member_limit(user: Any, member: str | int | UUID) -> None:
+    member_limits.member_limit_remove(_customer(user), member)
 
 
 def grant(
@@ -196,6 +263,11 @@ def ledger(user: Any) -> QuerySet[LedgerEntry]:
     return ledger_get(_reader_pk(user))
 
 
+def spends(user: Any) -> QuerySet[Spend]:
+    """The records, newest first, to filter and slice."""
+    return spends_get(_reader_pk(user))
+
+
 def usage(user: Any, first_day: date | None = None, last_day: date | None = None) -> list[UsageDay]:
     """Tokens spent on each UTC day that had a spend, oldest first; by default the last 30 days."""
     customer_pk = _reader_pk(user)
@@ -204,6 +276,11 @@ def usage(user: Any, first_day: date | None = None, last_day: date | None = None
         more, next_day = usage_page(customer_pk, next_day, last_day)
         days += more
     return days
+
+
+def _charge(*values: Any, inherits: bool = False) -> Charge:
+    names = ("amount", "description", "feature", "quantities", "member", "metadata")
+    return Charge.parse(dict(zip(names, values, strict=True)), inherits=inherits)
 
 
 def _customer(user: Any) -> CustomerRef:

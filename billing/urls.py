@@ -7,6 +7,7 @@ from billing.api import (
     checkout,
     customers,
     mercadopago,
+    metering,
     payments,
     receipts,
     refunds,
@@ -58,6 +59,7 @@ urlpatterns = [
         for gateway, path in _WEBHOOKS.items()
     ),
     *customers.urlpatterns,
+    *metering.urlpatterns,
     *sessions.urlpatterns,
     *athmovil.urlpatterns,
     *receipts.urlpatterns,

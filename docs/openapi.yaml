@@ -912,6 +912,108 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+  /billing/customers/{customer_id}/members/{member}/:
+    get:
+      operationId: billing_customers_members_retrieve
+      summary: A member's limit, and their use of it
+      parameters:
+      - in: path
+        name: customer_id
+        schema:
+          type: string
+        required: true
+      - in: path
+        name: member
+        schema:
+          type: string
+        required: true
+      tags:
+      - customers
+      security:
+      - serviceKey: []
+      - customerSession: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/MemberLimit'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+    put:
+      operationId: billing_customers_members_update
+      summary: Limit what a member may spend
+      parameters:
+      - in: path
+        name: customer_id
+        schema:
+          type: string
+        required: true
+      - in: path
+        name: member
+        schema:
+          type: string
+        required: true
+      tags:
+      - customers
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/MemberLimitInputRequest'
+        required: true
+      security:
+      - serviceKey: []
+      - customerSession: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/MemberLimit'
+          description: ''
+        '201':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/MemberLimit'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+    delete:
+      operationId: billing_customers_members_destroy
+      summary: Remove a member's limit
+      parameters:
+      - in: path
+        name: customer_id
+        schema:
+          type: string
+        required: true
+      - in: path
+        name: member
+        schema:
+          type: string
+        required: true
+      tags:
+      - customers
+      security:
+      - serviceKey: []
+      - customerSession: []
+      - jwtAuth: []
+      responses:
+        '204':
+          description: No response body
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
   /billing/customers/{customer_id}/sessions/:
     post:
       operationId: billing_customers_sessions_create
@@ -1234,6 +1336,86 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/Plans'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/rates/:
+    get:
+      operationId: billing_rates_list
+      summary: The rates, newest first
+      parameters:
+      - name: cursor
+        required: false
+        in: query
+        description: The pagination cursor value.
+        schema:
+          type: string
+      - name: page_size
+        required: false
+        in: query
+        description: Number of results to return per page.
+        schema:
+          type: integer
+      tags:
+      - tokens
+      security:
+      - serviceKey: []
+      - customerSession: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/PaginatedRateList'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+    put:
+      operationId: billing_rates_update
+      description: Rates that are not named stay as they are. A change reaches every
+        process within 3 seconds.
+      summary: Add or replace rates
+      tags:
+      - tokens
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/RatesRequest'
+            examples:
+              AModel:
+                value:
+                  rates:
+                  - feature: chat
+                    prices:
+                      input: '0.1'
+                      output: '0.4'
+                summary: A model
+        required: true
+      security:
+      - serviceKey: []
+      - customerSession: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Rates'
+              examples:
+                AModel:
+                  value:
+                    rates:
+                    - feature: chat
+                      prices:
+                        input: '0.1'
+                        output: '0.4'
+                  summary: A model
           description: ''
         4XX:
           $ref: '#/components/responses/Refused'
@@ -1596,7 +1778,6 @@ paths:
                   amount: 500
                   ttl_seconds: 60
                 summary: A minute
-        required: true
       security:
       - serviceKey: []
       - customerSession: []
@@ -1674,7 +1855,6 @@ paths:
                 value:
                   amount: 320
                 summary: Below the hold
-        required: true
       security:
       - serviceKey: []
       - customerSession: []
@@ -1724,13 +1904,14 @@ paths:
         name: kind
         schema:
           type: string
-          x-spec-enum-id: cd1972d0af359d4a
+          x-spec-enum-id: 1cbb0eb1fcc1f377
           enum:
           - adjustment
           - expiry
           - grant
           - hold
           - release
+          - reversal
           - revocation
           - spend
         description: |-
@@ -1741,6 +1922,7 @@ paths:
           * `expiry` - Expiry
           * `revocation` - Revocation
           * `adjustment` - Adjustment
+          * `reversal` - Reversal
       - name: page_size
         required: false
         in: query
@@ -1804,7 +1986,13 @@ paths:
                   amount: 25
                   description: Summary
                 summary: As a service
-        required: true
+              Priced:
+                value:
+                  user_id: 1
+                  feature: chat
+                  quantities:
+                    input: 210
+                    output: 10
       security:
       - serviceKey: []
       - customerSession: []
@@ -1820,6 +2008,7 @@ paths:
                   value:
                     amount: 25
                     tokens_available: 975
+                    spend_id: 7
           description: ''
         4XX:
           $ref: '#/components/responses/Refused'
@@ -1871,6 +2060,115 @@ paths:
                     - ok: true
                       amount: 25
                       tokens_available: 975
+                      spend_id: 7
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/tokens/spends/:
+    get:
+      operationId: billing_tokens_spends_list
+      summary: Spends and settlements, newest first
+      parameters:
+      - in: query
+        name: created_after
+        schema:
+          type: string
+          format: date-time
+      - in: query
+        name: created_before
+        schema:
+          type: string
+          format: date-time
+      - name: cursor
+        required: false
+        in: query
+        description: The pagination cursor value.
+        schema:
+          type: string
+      - in: query
+        name: customer_id
+        schema:
+          type: string
+        description: Your own id, in place of `user_id`.
+      - in: query
+        name: feature
+        schema:
+          type: string
+      - in: query
+        name: member
+        schema:
+          type: string
+      - name: page_size
+        required: false
+        in: query
+        description: Number of results to return per page.
+        schema:
+          type: integer
+      - in: query
+        name: user_id
+        schema:
+          type: string
+        description: The customer, when a service key is used.
+      tags:
+      - tokens
+      security:
+      - serviceKey: []
+      - customerSession: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/PaginatedSpendRecordList'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/tokens/spends/{spend_id}/reverse/:
+    post:
+      operationId: billing_tokens_spends_reverse_create
+      description: A spend is reversed once. A repeat is answered with 200 too.
+      summary: Give a spend's tokens back
+      parameters:
+      - in: header
+        name: Idempotency-Key
+        schema:
+          type: string
+        description: 'Makes a retry safe: the same key and request gives the first
+          result.'
+      - in: header
+        name: X-OTP-Code
+        schema:
+          type: string
+        description: A one-time code, from staff who have an authenticator or must
+          have one.
+      - in: path
+        name: spend_id
+        schema:
+          type: integer
+        required: true
+      tags:
+      - tokens
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/ReverseInputRequest'
+        required: true
+      security:
+      - serviceKey: []
+      - customerSession: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Reversal'
           description: ''
         4XX:
           $ref: '#/components/responses/Refused'
@@ -2673,12 +2971,17 @@ components:
           format: date-time
         tokens_available:
           type: integer
+        spend_id:
+          type: integer
+          nullable: true
+          description: Set once it is settled.
       required:
       - amount
       - customer_id
       - expires_at
       - id
       - shortfall
+      - spend_id
       - status
       - tokens_available
       - tokens_spent
@@ -2703,16 +3006,35 @@ components:
           maximum: 1000000000000
           minimum: 1
           format: int64
+          description: Give this or `quantities`.
+        quantities:
+          type: object
+          additionalProperties:
+            type: number
+            minimum: 0
+          description: Priced at the rate of `feature`.
+        feature:
+          type: string
+          minLength: 1
+          description: Beside `amount` it is only a label.
+          maxLength: 200
+        member:
+          oneOf:
+          - type: integer
+          - type: string
+          description: Who in the customer's team is spending.
+        metadata:
+          type: object
+          additionalProperties: {}
+          description: At most 1024 bytes.
+        description:
+          type: string
+          maxLength: 200
         ttl_seconds:
           type: integer
           maximum: 86400
           minimum: 1
           default: 300
-        description:
-          type: string
-          maxLength: 200
-      required:
-      - amount
     Intent:
       type: object
       properties:
@@ -2838,13 +3160,17 @@ components:
           type: integer
         kind:
           type: string
-          description: grant, spend, hold, release, expiry, revocation, adjustment
+          description: grant, spend, hold, release, expiry, revocation, adjustment,
+            reversal
         amount:
           type: integer
           description: Negative when tokens leave.
         subscription:
           type: integer
         hold:
+          type: integer
+          nullable: true
+        spend_id:
           type: integer
           nullable: true
         description:
@@ -2859,6 +3185,7 @@ components:
       - hold
       - id
       - kind
+      - spend_id
       - subscription
     Limits:
       type: object
@@ -2910,6 +3237,56 @@ components:
       - metadata
       - name
       - user_id
+    MemberLimit:
+      type: object
+      properties:
+        member:
+          type: string
+        limit:
+          type: integer
+        per:
+          type: string
+        tokens_spent:
+          type: integer
+          description: In the present period.
+        tokens_held:
+          type: integer
+          description: Open holds count against the limit too.
+        resets_at:
+          type: string
+          format: date-time
+      required:
+      - limit
+      - member
+      - per
+      - resets_at
+      - tokens_held
+      - tokens_spent
+    MemberLimitInputRequest:
+      type: object
+      properties:
+        limit:
+          type: integer
+          maximum: 1000000000000
+          minimum: 0
+          format: int64
+          description: In tokens.
+        per:
+          enum:
+          - day
+          - week
+          - month
+          type: string
+          x-spec-enum-id: 273287207128dc4a
+          description: |-
+            By the calendar in UTC. A week starts on Monday.
+
+            * `day` - day
+            * `week` - week
+            * `month` - month
+      required:
+      - limit
+      - per
     NamesCustomerRequest:
       type: object
       properties:
@@ -3064,6 +3441,34 @@ components:
           type: array
           items:
             $ref: '#/components/schemas/Payment'
+    PaginatedRateList:
+      type: object
+      required:
+      - results
+      properties:
+        next:
+          type: string
+          nullable: true
+          format: uri
+          example: http://api.example.org/accounts/?cursor=cD00ODY%3D"
+        results:
+          type: array
+          items:
+            $ref: '#/components/schemas/Rate'
+    PaginatedSpendRecordList:
+      type: object
+      required:
+      - results
+      properties:
+        next:
+          type: string
+          nullable: true
+          format: uri
+          example: http://api.example.org/accounts/?cursor=cD00ODY%3D"
+        results:
+          type: array
+          items:
+            $ref: '#/components/schemas/SpendRecord'
     PaginatedSubscriptionList:
       type: object
       required:
@@ -3556,6 +3961,58 @@ components:
       - tokens_remaining
       - tokens_to_come
       - user
+    Rate:
+      type: object
+      properties:
+        feature:
+          type: string
+          maxLength: 200
+        prices:
+          type: object
+          additionalProperties:
+            type: string
+          description: Tokens for each unit, as a decimal string.
+      required:
+      - feature
+      - prices
+    RateRequest:
+      type: object
+      properties:
+        feature:
+          type: string
+          minLength: 1
+          maxLength: 200
+        prices:
+          type: object
+          additionalProperties:
+            type: string
+            minLength: 1
+          description: Tokens for each unit, as a decimal string.
+      required:
+      - feature
+      - prices
+    Rates:
+      type: object
+      properties:
+        rates:
+          type: array
+          items:
+            $ref: '#/components/schemas/Rate'
+          maxItems: 5000
+          minItems: 1
+      required:
+      - rates
+    RatesRequest:
+      type: object
+      properties:
+        rates:
+          type: array
+          items:
+            $ref: '#/components/schemas/RateRequest'
+          maxItems: 5000
+          minItems: 1
+      required:
+      - rates
     Receipt:
       type: object
       properties:
@@ -3810,6 +4267,37 @@ components:
       required:
       - email
       - password
+    Reversal:
+      type: object
+      properties:
+        spend_id:
+          type: integer
+        amount:
+          type: integer
+          description: What the spend had taken.
+        tokens_returned:
+          type: integer
+          description: '`amount`, less what has expired or been refunded since.'
+        tokens_available:
+          type: integer
+      required:
+      - amount
+      - spend_id
+      - tokens_available
+      - tokens_returned
+    ReverseInputRequest:
+      type: object
+      properties:
+        idempotency_key:
+          type: string
+          maxLength: 255
+        reason:
+          type: string
+          minLength: 1
+          description: The customer sees it in their ledger.
+          maxLength: 200
+      required:
+      - reason
     Revoke:
       type: object
       properties:
@@ -3893,6 +4381,8 @@ components:
           description: Your page, which the shop leads to.
     SettleInputRequest:
       type: object
+      description: The real cost. The feature, member, metadata and description are
+        the hold's unless given.
       properties:
         idempotency_key:
           type: string
@@ -3902,9 +4392,30 @@ components:
           maximum: 1000000000000
           minimum: 1
           format: int64
-          description: The real cost. For work that cost nothing, release the hold.
-      required:
-      - amount
+          description: Give this or `quantities`.
+        quantities:
+          type: object
+          additionalProperties:
+            type: number
+            minimum: 0
+          description: Priced at the rate of `feature`.
+        feature:
+          type: string
+          minLength: 1
+          description: Beside `amount` it is only a label.
+          maxLength: 200
+        member:
+          oneOf:
+          - type: integer
+          - type: string
+          description: Who in the customer's team is spending.
+        metadata:
+          type: object
+          additionalProperties: {}
+          description: At most 1024 bytes.
+        description:
+          type: string
+          maxLength: 200
     SignInRequest:
       type: object
       properties:
@@ -3929,8 +4440,13 @@ components:
         tokens_available:
           type: integer
           description: What is left after this spend.
+        spend_id:
+          type: integer
+          nullable: true
+          description: Null in the replay of a spend that has no record.
       required:
       - amount
+      - spend_id
       - tokens_available
     SpendBatch:
       type: object
@@ -3975,11 +4491,30 @@ components:
           maximum: 1000000000000
           minimum: 1
           format: int64
+          description: Give this or `quantities`.
+        quantities:
+          type: object
+          additionalProperties:
+            type: number
+            minimum: 0
+          description: Priced at the rate of `feature`.
+        feature:
+          type: string
+          minLength: 1
+          description: Beside `amount` it is only a label.
+          maxLength: 200
+        member:
+          oneOf:
+          - type: integer
+          - type: string
+          description: Who in the customer's team is spending.
+        metadata:
+          type: object
+          additionalProperties: {}
+          description: At most 1024 bytes.
         description:
           type: string
           maxLength: 200
-      required:
-      - amount
     SpendItem:
       type: object
       properties:
@@ -3989,6 +4524,9 @@ components:
           type: integer
         tokens_available:
           type: integer
+        spend_id:
+          type: integer
+          nullable: true
         code:
           type: string
           description: Why it failed, as in an error body.
@@ -4020,11 +4558,82 @@ components:
           maximum: 1000000000000
           minimum: 1
           format: int64
+          description: Give this or `quantities`.
+        quantities:
+          type: object
+          additionalProperties:
+            type: number
+            minimum: 0
+          description: Priced at the rate of `feature`.
+        feature:
+          type: string
+          minLength: 1
+          description: Beside `amount` it is only a label.
+          maxLength: 200
+        member:
+          oneOf:
+          - type: integer
+          - type: string
+          description: Who in the customer's team is spending.
+        metadata:
+          type: object
+          additionalProperties: {}
+          description: At most 1024 bytes.
         description:
           type: string
           maxLength: 200
+    SpendRecord:
+      type: object
+      properties:
+        id:
+          type: integer
+        spend_id:
+          type: integer
+          description: The same as `id`.
+        amount:
+          type: integer
+        feature:
+          type: string
+          nullable: true
+        quantities:
+          type: object
+          additionalProperties:
+            type: number
+            minimum: 0
+        member:
+          type: string
+          nullable: true
+        metadata:
+          type: object
+          additionalProperties: {}
+        description:
+          type: string
+        hold:
+          type: integer
+          nullable: true
+        created_at:
+          type: string
+          format: date-time
+        reversed_at:
+          type: string
+          format: date-time
+          nullable: true
+        reversal_reason:
+          type: string
+          nullable: true
       required:
       - amount
+      - created_at
+      - description
+      - feature
+      - hold
+      - id
+      - member
+      - metadata
+      - quantities
+      - reversal_reason
+      - reversed_at
+      - spend_id
     Subscription:
       type: object
       properties:

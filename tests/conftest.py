@@ -56,7 +56,10 @@ def _stay_on_loopback():
 
 @pytest.fixture(autouse=True)
 def _empty_cache():
+    from billing.services.tokens.rates import rates_forget
+
     cache.clear()
+    rates_forget()
 
 
 @pytest.fixture(scope="session")

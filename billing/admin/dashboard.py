@@ -79,7 +79,12 @@ def _dashboard(request: HttpRequest) -> dict[str, Any]:
     state = TotalsState.objects.first() or TotalsState()
     tokens = {
         "Sold": series[Metric.TOKENS, "sold"],
-        "Spent": [-amount for amount in series[Metric.TOKENS, "spend"]],
+        "Spent": [
+            -spent - returned
+            for spent, returned in zip(
+                series[Metric.TOKENS, "spend"], series[Metric.TOKENS, "reversal"], strict=True
+            )
+        ],
         "Granted": series[Metric.TOKENS, "granted"],
     }
     return context | {

@@ -10,6 +10,7 @@ from billing.models.intents import IntentItem, IntentStatus, PaymentIntent
 from billing.models.jobs import FailedJob, JobLease
 from billing.models.keys import Scope, ServiceKey
 from billing.models.ledger import EntryKind, Hold, HoldStatus, LedgerEntry
+from billing.models.metering import LimitPeriod, Member, Rate, Spend
 from billing.models.outside_payments import OutsidePayment
 from billing.models.payments import Client, Payment, PaymentStatus
 from billing.models.plans import (
@@ -51,12 +52,15 @@ __all__ = [
     "JobLease",
     "LedgerEntry",
     "OutsidePayment",
+    "LimitPeriod",
+    "Member",
     "Payment",
     "PaymentIntent",
     "PaymentStatus",
     "Plan",
     "PlanCopy",
     "PlanType",
+    "Rate",
     "Refund",
     "RefundKind",
     "RefundStatus",
@@ -64,6 +68,7 @@ __all__ = [
     "ReviewReason",
     "Scope",
     "ServiceKey",
+    "Spend",
     "Subscription",
     "SubscriptionStatus",
     "TokenPlan",

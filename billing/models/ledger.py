@@ -5,6 +5,7 @@ from django.db.models import Q
 from django.utils import timezone
 
 from billing.models.customers import Customer, OwnedByCustomer
+from billing.models.metering import MAX_NAME_LENGTH, Spend
 from billing.models.subscriptions import Subscription
 
 
@@ -24,6 +25,10 @@ class Hold(models.Model):
     tokens_spent = models.PositiveBigIntegerField(default=0)
     shortfall = models.PositiveBigIntegerField(default=0)
     description = models.CharField(max_length=200, blank=True)
+    feature = models.CharField(max_length=MAX_NAME_LENGTH, blank=True)
+    prices = models.JSONField(default=dict, blank=True)  # The feature's rate when it was opened.
+    member = models.CharField(max_length=MAX_NAME_LENGTH, blank=True)
+    metadata = models.JSONField(default=dict, blank=True)
     created_at = models.DateTimeField(default=timezone.now)
     expires_at = models.DateTimeField()
     closed_at = models.DateTimeField(null=True, blank=True)
@@ -48,6 +53,7 @@ class EntryKind(models.TextChoices):
     EXPIRY = "expiry"
     REVOCATION = "revocation"  # Positive when a refund fails or a chargeback is won.
     ADJUSTMENT = "adjustment"
+    REVERSAL = "reversal"
 
 
 class LedgerEntry(OwnedByCustomer, models.Model):
@@ -55,6 +61,10 @@ class LedgerEntry(OwnedByCustomer, models.Model):
     customer = models.ForeignKey(Customer, models.PROTECT, "+", db_index=False, db_constraint=False)
     subscription = models.ForeignKey(Subscription, models.PROTECT, related_name="entries")
     hold = models.ForeignKey(Hold, models.PROTECT, "entries", null=True, blank=True, db_index=False)
+    # A spend's entries share its customer and time, so `entry_usage` finds them.
+    spend = models.ForeignKey(
+        Spend, models.PROTECT, "+", null=True, blank=True, db_index=False, db_constraint=False
+    )
     kind = models.CharField(max_length=10, choices=EntryKind)
     amount = models.BigIntegerField()
     description = models.CharField(max_length=200, blank=True)
@@ -66,6 +76,7 @@ class LedgerEntry(OwnedByCustomer, models.Model):
         constraints = [
             models.CheckConstraint(
                 condition=Q(kind__in=("grant", "release", "revocation", "adjustment"), amount__gt=0)
+                | Q(kind="reversal", amount__gt=0)
                 | Q(kind__in=("spend", "hold", "expiry", "revocation", "adjustment"), amount__lt=0),
                 name="entry_sign_fits_kind",
             )
@@ -76,6 +87,7 @@ class LedgerEntry(OwnedByCustomer, models.Model):
                 fields=["customer", "created_at"], condition=Q(kind="spend"), name="entry_usage"
             ),
             models.Index(fields=["hold"], condition=Q(hold__isnull=False), name="entry_by_hold"),
+            models.Index(fields=["spend"], condition=Q(kind="reversal"), name="entry_reversal"),
         ]
 
     def __str__(self) -> str:

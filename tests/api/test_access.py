@@ -37,6 +37,10 @@ WHO_MAY_CALL = {
         ({*OWNER, "service"}, "subscription subscriptions payments payment"),
         ({*OWNER, "service"}, "tokens-balance tokens-ledger tokens-usage"),
         ({"owner", "service"}, "tokens-spend"),
+        ({*OWNER, "service"}, "tokens-spends"),
+        ({"service", "granter"}, "tokens-spend-reverse"),
+        ({"service", "session", *SIGNED_IN}, "rates"),
+        ({"service"}, "rates:put customer-member"),
         ({"session"}, "session"),
         ({"service"}, "tokens-spend-batch tokens-holds tokens-hold-settle tokens-hold-release"),
         ({"service", "granter"}, "tokens-grant subscription-revoke"),
@@ -58,6 +62,11 @@ SCOPES = {
         ("customers", "customer:put customer:delete"),
         ("checkout", "checkout payment-intents payment-cancel subscription-activate"),
         ("checkout", "customer-sessions"),
+        ("read", "tokens-spends customer-member"),
+        ("grant", "tokens-spend-reverse"),
+        ("customers", "customer-member:put customer-member:delete"),
+        ("read rates", "rates"),
+        ("rates", "rates:put"),
         ("read checkout", "payment-intent"),
     ]
     for name in names.split()
@@ -89,6 +98,8 @@ def ask(buyer, monthly):
         "zp-verify": payment.pk,
         "subscriptions": payment.subscriptions.get().pk,
         "holds": hold.id,
+        "spends": tokens.spend(buyer.user, 1).spend_id,
+        "members": tokens.set_member_limit(buyer.user, "ana", 5, per="day").member,
         "intent": payment.intent_id,
         "return": payment.reference,
         "webhooks": "wave",
@@ -128,12 +139,13 @@ def test_every_route_lets_in_exactly_its_callers(ask, callers, monkeypatch):
     atomic = transaction.atomic
     monkeypatch.setattr(transaction, "atomic", lambda *a, durable=False, **k: atomic(*a, **k))
     ours = [(path, p) for path, p in routes() if not path.startswith("/admin/")]
-    assert {pattern.name for _path, pattern in ours} == set(WHO_MAY_CALL)
+    assert {pattern.name for _path, pattern in ours} == {n for n in WHO_MAY_CALL if ":" not in n}
     for path, pattern in ours:
         for method in methods(pattern):
             replies = {who: ask(client, method, path) for who, client in callers.items()}
             let_in = {who for who, r in replies.items() if r.status_code not in (401, 403, 404)}
-            assert let_in == WHO_MAY_CALL[pattern.name], (method, path)
+            wanted = WHO_MAY_CALL.get(f"{pattern.name}:{method}", WHO_MAY_CALL[pattern.name])
+            assert let_in == wanted, (method, path)
             for who, reply in replies.items():
                 assert reply.status_code < 500 and reply["X-Request-ID"], (method, path, who)
                 if reply.status_code >= 400 and pattern.name not in PAGES:

@@ -32,7 +32,8 @@ def rows_of(user):
 def test_a_spend_is_all_or_nothing(user):
     api = api_client(user)
     spent = api.post(SPEND, {"amount": 400, "description": "۱۰۰% 'x' $1"})
-    assert spent.json() == {"amount": 400, "tokens_available": 600}
+    spend_id = tokens.spends(user).get().pk
+    assert spent.json() == {"amount": 400, "tokens_available": 600, "spend_id": spend_id}
     refused = api.post(SPEND, {"amount": 601})
     assert (refused.status_code, error_code(refused)) == (402, "insufficient_tokens")
     assert api.post(SPEND.rstrip("/"), {"amount": "۶۰۰"}).json()["tokens_available"] == 0

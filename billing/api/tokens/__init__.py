@@ -1,7 +1,7 @@
 """The routes under /billing/tokens/."""
 
 from billing.api.routing import route
-from billing.api.tokens import grants, holds, reads, spends
+from billing.api.tokens import grants, holds, reads, records, spends
 
 _VIEWS = [
     ("spend/", spends.SpendView, "spend"),
@@ -12,6 +12,8 @@ _VIEWS = [
     ("balance/", reads.BalanceView, "balance"),
     ("ledger/", reads.LedgerView, "ledger"),
     ("usage/", reads.UsageView, "usage"),
+    ("spends/", records.SpendListView, "spends"),
+    ("spends/<int:spend_id>/reverse/", records.ReverseView, "spend-reverse"),
     ("grant/", grants.GrantView, "grant"),
 ]
 

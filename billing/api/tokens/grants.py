@@ -46,7 +46,7 @@ class GrantSerializer(Output):
     tokens_available = serializers.IntegerField()
 
 
-def _granter(request: Request) -> Actor:
+def granter(request: Request) -> Actor:
     return actor_of(request) if is_service(request) else Actor.staff(request.user)
 
 
@@ -73,7 +73,7 @@ class GrantView(BillingView):
         grant = tokens_grant(
             customer_ref_parse(fields),
             reason=fields.get("reason"),
-            actor=_granter(request),
+            actor=granter(request),
             amount=fields.get("amount"),
             token_plan_id=fields.get("token_plan_id"),
             full_plan_id=fields.get("full_plan_id"),
@@ -114,7 +114,7 @@ class RevokeView(BillingView):
         result = gift_revoke(
             id,
             reason=request.data.get("reason"),
-            actor=_granter(request),
+            actor=granter(request),
             idempotency_key=idempotency_key(request),
         )
         return Response(RevokeSerializer(result).data)

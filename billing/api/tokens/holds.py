@@ -8,22 +8,21 @@ from rest_framework.response import Response
 from billing.api.auth import IsService
 from billing.api.base import IDEMPOTENCY_KEY, BillingView, actor_of, idempotency_key
 from billing.api.fields import CustomerId, NamesCustomer, Output, UserId, UtcTime
-from billing.api.tokens.shapes import Description, KeyedInput, TokenAmount
+from billing.api.tokens.shapes import ChargeInput
 from billing.models import HoldStatus, Scope
 from billing.services.customers.identity import customer_ref_parse
 from billing.services.tokens import holds
+from billing.services.tokens.charges import Charge
 
 
-class HoldInput(NamesCustomer, KeyedInput):
-    amount = TokenAmount()
+class HoldInput(NamesCustomer, ChargeInput):
     ttl_seconds = serializers.IntegerField(
         min_value=1, max_value=holds.MAX_TTL_SECONDS, default=holds.DEFAULT_TTL_SECONDS
     )
-    description = Description()
 
 
-class SettleInput(KeyedInput):
-    amount = TokenAmount(help_text="The real cost. For work that cost nothing, release the hold.")
+class SettleInput(ChargeInput):
+    """The real cost. The feature, member, metadata and description are the hold's unless given."""
 
 
 class HoldSerializer(Output):
@@ -36,6 +35,7 @@ class HoldSerializer(Output):
     shortfall = serializers.IntegerField(help_text="The part of the cost that could not be taken.")
     expires_at = UtcTime()
     tokens_available = serializers.IntegerField()
+    spend_id = serializers.IntegerField(allow_null=True, help_text="Set once it is settled.")
 
 
 class HoldView(BillingView):
@@ -58,10 +58,9 @@ class HoldView(BillingView):
         fields = request.data
         hold = holds.hold_create(
             customer_ref_parse(fields),
-            fields.get("amount"),
+            Charge.parse(fields),
             actor=actor_of(request),
             ttl_seconds=fields.get("ttl_seconds"),
-            description=fields.get("description"),
             idempotency_key=idempotency_key(request),
         )
         return Response(HoldSerializer(hold).data, status=201)
@@ -81,8 +80,9 @@ class SettleView(BillingView):
         examples=[OpenApiExample("Below the hold", {"amount": 320}, request_only=True)],
     )
     def post(self, request: Request, id: int) -> Response:
-        amount, key = request.data.get("amount"), idempotency_key(request, is_safe_without=True)
-        hold = holds.hold_settle(id, amount, actor=actor_of(request), idempotency_key=key)
+        charge = Charge.parse(request.data, inherits=True)
+        key = idempotency_key(request, is_safe_without=True)
+        hold = holds.hold_settle(id, charge, actor=actor_of(request), idempotency_key=key)
         return Response(HoldSerializer(hold).data)
 
 

@@ -65,6 +65,7 @@ class LedgerEntrySerializer(Output):
     amount = serializers.IntegerField(help_text="Negative when tokens leave.")
     subscription = serializers.IntegerField(source="subscription_id")
     hold = serializers.IntegerField(source="hold_id", allow_null=True)
+    spend_id = serializers.IntegerField(allow_null=True)
     description = serializers.CharField()
     created_at = UtcTime()
 

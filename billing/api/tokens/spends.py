@@ -11,21 +11,24 @@ from rest_framework.response import Response
 from billing.api.auth import IsService, IsUserOrService
 from billing.api.base import IDEMPOTENCY_KEY, BillingView, actor_of, customer_named, idempotency_key
 from billing.api.fields import NamesCustomer, Output
-from billing.api.tokens.shapes import Description, KeyedInput, TokenAmount
+from billing.api.tokens.shapes import ChargeInput, KeyedInput
 from billing.errors import BillingError
 from billing.models import Scope
+from billing.services.tokens.charges import Charge
 from billing.services.tokens.spend_requests import MAX_BATCH_ITEMS, SpendRequest, SpendResult
 from billing.services.tokens.spending import tokens_spend, tokens_spend_batch
 
 
-class SpendInput(NamesCustomer, KeyedInput):
-    amount = TokenAmount()
-    description = Description()
+class SpendInput(NamesCustomer, ChargeInput):
+    pass
 
 
 class SpendSerializer(Output):
     amount = serializers.IntegerField()
     tokens_available = serializers.IntegerField(help_text="What is left after this spend.")
+    spend_id = serializers.IntegerField(
+        allow_null=True, help_text="Null in the replay of a spend that has no record."
+    )
 
 
 class SpendItemInput(SpendInput):
@@ -40,6 +43,7 @@ class SpendItemSerializer(Output):
     ok = serializers.BooleanField()
     amount = serializers.IntegerField(required=False)
     tokens_available = serializers.IntegerField(required=False)
+    spend_id = serializers.IntegerField(required=False, allow_null=True)
     code = serializers.CharField(required=False, help_text="Why it failed, as in an error body.")
     detail = serializers.CharField(required=False)
     attr = serializers.CharField(required=False, allow_null=True)
@@ -80,19 +84,22 @@ class SpendView(BillingView):
                 {"user_id": 1, "amount": 25, "description": "Summary"},
                 request_only=True,
             ),
-            OpenApiExample("Spent", {"amount": 25, "tokens_available": 975}, response_only=True),
+            OpenApiExample(
+                "Priced",
+                {"user_id": 1, "feature": "chat", "quantities": {"input": 210, "output": 10}},
+                request_only=True,
+            ),
+            OpenApiExample(
+                "Spent", {"amount": 25, "tokens_available": 975, "spend_id": 7}, response_only=True
+            ),
         ],
     )
     def post(self, request: Request) -> Response:
         fields = request.data
-        spend = SpendRequest.of(
-            customer_named(request, fields),
-            fields.get("amount"),
-            fields.get("description"),
-            idempotency_key(request),
+        spend = SpendRequest.of_charge(
+            customer_named(request, fields), Charge.parse(fields), idempotency_key(request)
         )
-        result = tokens_spend(spend, actor=actor_of(request))
-        return Response({"amount": result.amount, "tokens_available": result.tokens_available})
+        return Response(_body(tokens_spend(spend, actor=actor_of(request))))
 
 
 class SpendBatchView(BillingView):
@@ -117,7 +124,7 @@ class SpendBatchView(BillingView):
             ),
             OpenApiExample(
                 "Spent",
-                {"results": [{"ok": True, "amount": 25, "tokens_available": 975}]},
+                {"results": [{"ok": True, "amount": 25, "tokens_available": 975, "spend_id": 7}]},
                 response_only=True,
             ),
         ],
@@ -141,4 +148,12 @@ def _has_item_keys(request: Request) -> bool:
 def _item_body(result: SpendResult | BillingError) -> dict[str, Any]:
     if isinstance(result, BillingError):
         return {"ok": False, "code": result.code, "detail": result.detail, "attr": result.attr}
-    return {"ok": True, "amount": result.amount, "tokens_available": result.tokens_available}
+    return {"ok": True, **_body(result)}
+
+
+def _body(result: SpendResult) -> dict[str, Any]:
+    return {
+        "amount": result.amount,
+        "tokens_available": result.tokens_available,
+        "spend_id": result.spend_id,
+    }

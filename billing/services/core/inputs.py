@@ -1,8 +1,12 @@
 """Checks on numbers and text in requests, shared by the REST and Python APIs."""
 
+import json
+import re
 from collections.abc import Collection, Iterable
 from contextlib import suppress
 from datetime import UTC, datetime
+from decimal import Decimal
+from typing import Any
 
 from django.utils.translation import gettext as _
 
@@ -12,6 +16,8 @@ from billing.text import ascii_digits, storable
 
 MAX_DESCRIPTION_LENGTH = 200
 MAX_ID = 2**63 - 1
+
+_ESCAPED_NUL = re.compile(r"(?<!\\)(\\\\)*\\u0000")
 
 
 def whole_number(value: object, attr: str, *, minimum: int = 1, maximum: int = MAX_TOKENS) -> int:
@@ -61,3 +67,29 @@ def moment(value: object, attr: str) -> datetime:
             return value.astimezone(UTC)
     message = _("This must be a time with its offset, such as 2026-03-01T00:00:00Z.")
     raise InvalidRequest(message, attr=attr)
+
+
+def json_object(value: object, attr: str, max_bytes: int) -> dict[str, Any]:
+    if value is None:
+        return {}
+    try:
+        text = _compact(value)
+        has_nul = "u0000" in text and _ESCAPED_NUL.search(text)
+        if isinstance(value, dict) and len(text.encode()) <= max_bytes and not has_nul:
+            return dict(json.loads(text))
+    except (TypeError, ValueError, RecursionError):
+        pass
+    message = _("This must be a JSON object of at most %(limit)d bytes.")
+    raise InvalidRequest(message % {"limit": max_bytes}, attr=attr)
+
+
+def _number(value: object) -> float:
+    """The API's parser reads a fraction as a Decimal."""
+    if not isinstance(value, Decimal):
+        raise TypeError
+    return float(value)
+
+
+_compact = json.JSONEncoder(
+    default=_number, allow_nan=False, ensure_ascii=False, separators=(",", ":")
+).encode

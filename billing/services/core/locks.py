@@ -4,8 +4,9 @@
    need no locks of their own. A transaction locks one customer at most.
 2. That customer's live subscriptions. The single-statement spend skips that row and locks one
    subscription for each customer, in ascending customer order, so these rows must be locked too.
-3. A coupon, or a payer's Client row.
-4. The receipt counter.
+3. That customer's members.
+4. A coupon, or a payer's Client row.
+5. The receipt counter.
 
 No lock is ever held while a gateway is called. On SQLite these locks are no-ops: an immediate
 transaction already excludes every other writer.
@@ -14,7 +15,7 @@ transaction already excludes every other writer.
 from django.db import connection
 from django.db.transaction import TransactionManagementError
 
-from billing.models import Coupon, Customer, Subscription
+from billing.models import Coupon, Customer, Member, Subscription
 from billing.models.subscriptions import LIVE_STATUSES
 from billing.services.core import rows
 
@@ -35,6 +36,11 @@ def lock_live_subscriptions(customer: Customer) -> list[Subscription]:
     return rows.select(
         Subscription, lock=True, customer_id=customer.pk, also=f"status IN {LIVE_STATUSES}"
     )
+
+
+def lock_member(customer_pk: int, name: str) -> Member | None:
+    _require_transaction()
+    return next(iter(rows.select(Member, lock=True, customer_id=customer_pk, name=name)), None)
 
 
 def lock_coupon(coupon_id: int) -> Coupon:

@@ -1,9 +1,7 @@
 """Creating a customer under the seller's own id, and changing their details."""
 
-import json
 import re
 from collections.abc import Callable, Mapping
-from decimal import Decimal
 from typing import Any
 
 from django.core.exceptions import ValidationError
@@ -13,7 +11,7 @@ from django.utils.translation import gettext as _
 
 from billing.errors import Conflict, InvalidRequest
 from billing.models import Customer
-from billing.services.core.inputs import refuse_unknown, short_text
+from billing.services.core.inputs import json_object, refuse_unknown, short_text
 from billing.services.core.locks import lock_customer
 from billing.services.customers.identity import (
     CustomerRef,
@@ -26,7 +24,6 @@ from billing.services.customers.identity import (
 MAX_METADATA_BYTES = 4096
 
 _LANGUAGE_TAG = re.compile(r"[a-z]{2,3}(-[a-z0-9]{1,8})*")
-_ESCAPED_NUL = re.compile(r"(?<!\\)(\\\\)*\\u0000")
 
 
 def customer_save(customer_id: object, fields: Mapping[str, Any]) -> tuple[Customer, bool]:
@@ -102,33 +99,10 @@ def _is_active(value: object) -> bool:
     return value
 
 
-def _metadata(value: object) -> dict[str, Any]:
-    if value is None:
-        return {}
-    try:
-        text = json.dumps(
-            value, default=_number, allow_nan=False, ensure_ascii=False, separators=(",", ":")
-        )
-        fits = len(text.encode()) <= MAX_METADATA_BYTES and not _ESCAPED_NUL.search(text)
-        if isinstance(value, dict) and fits:
-            return dict(json.loads(text))
-    except (TypeError, ValueError, RecursionError):
-        pass
-    message = _("This must be a JSON object of at most %(limit)d bytes.")
-    raise InvalidRequest(message % {"limit": MAX_METADATA_BYTES}, attr="metadata")
-
-
-def _number(value: object) -> float:
-    """The API's parser reads a fraction as a Decimal."""
-    if not isinstance(value, Decimal):
-        raise TypeError
-    return float(value)
-
-
 _READERS: dict[str, Callable[[object], Any]] = {
     "email": email_parse,
     "name": lambda value: short_text(value, "name"),
     "language": _language,
     "is_active": _is_active,
-    "metadata": _metadata,
+    "metadata": lambda value: json_object(value, "metadata", MAX_METADATA_BYTES),
 }

@@ -11,10 +11,13 @@ from billing.models import (
     Customer,
     CustomerSession,
     Event,
+    Hold,
     IdempotencyKey,
+    Member,
     Payment,
     Refund,
     ReviewItem,
+    Spend,
     WebhookEvent,
 )
 from billing.models.notices import DeliveryAttempt, Email, Receipt
@@ -36,6 +39,7 @@ def copies_erase(customer: Customer) -> None:
     redact = _redactor([*contacts, *_names(customer, payers_before)])
 
     _erase_events(customer, redact)
+    _erase_metering(customer)
     _erase_incoming_webhooks(payments, contacts)
     outside_payers_erase(outside_payments_by(contacts))
     _redact(payments, ["status_detail"], redact)
@@ -88,6 +92,14 @@ def _erase_events(customer: Customer, redact: Callable[[str], str]) -> None:
         if "text" in event.data:
             event.data["text"] = redact(event.data["text"])
     Event.objects.bulk_update(events, ["data"], batch_size=200)
+
+
+def _erase_metering(customer: Customer) -> None:
+    Member.objects.filter(customer=customer).delete()
+    blank: dict[str, Any] = {"member": "", "metadata": {}, "description": ""}
+    Hold.objects.filter(customer=customer).exclude(**blank).update(**blank)
+    blank["reversal_reason"] = ""
+    Spend.objects.filter(customer=customer).exclude(**blank).update(**blank)
 
 
 def _erase_incoming_webhooks(payments: QuerySet[Payment], contacts: list[str]) -> None:

@@ -36,7 +36,8 @@ def refund_preview(payment: Payment, amount_minor: int | None = None) -> RefundP
         owed = share - purchase.tokens_to_revoke
         to_take += min(owed, _unused(purchase))
         shortfall += max(owed - _unused(purchase), 0)
-    spends = LedgerEntry.objects.filter(subscription__in=purchases, kind=EntryKind.SPEND)
+    kinds = EntryKind.SPEND, EntryKind.REVERSAL
+    spends = LedgerEntry.objects.filter(subscription__in=purchases, kind__in=kinds)
     return RefundPreview(
         refundable=Money(left_minor, payment.currency),
         amount=Money(amount_minor, payment.currency),

@@ -14,13 +14,24 @@ from django.utils.translation import gettext as _
 
 from billing.conf import setting
 from billing.errors import InsufficientTokens
-from billing.models import EntryKind, EventType, Hold, HoldStatus, Refund, Subscription
+from billing.models import (
+    EntryKind,
+    EventType,
+    Hold,
+    HoldStatus,
+    LedgerEntry,
+    Refund,
+    Spend,
+    Subscription,
+)
 from billing.models import SubscriptionStatus as Status
 from billing.services.core import rows
 from billing.services.core.events import time_json
 from billing.services.core.locks import lock_live_subscriptions
 from billing.services.core.transaction import CustomerTransaction
 from billing.services.tokens import default_plan, periods, queue, spend_order
+from billing.services.tokens.charges import Charge
+from billing.services.tokens.members import Members
 from billing.services.tokens.movements import Movements
 from billing.services.tokens.queue_moves import QueueMoves
 
@@ -41,6 +52,7 @@ class TokenAccount:
         self._as_stored = {s.pk: rows.values_of(s) for s in self._subscriptions}
         self._queue = QueueMoves(self._subscriptions, tx.events)
         self._tokens = Movements(tx.events, self._queue)
+        self.members = Members(tx.customer.pk, tx.now)
         self._catch_up()
         self._refresh()
         self._rearm_low_balance()
@@ -108,14 +120,48 @@ class TokenAccount:
         """The first release could leave tokens waiting behind an empty plan."""
         self._advance()
 
-    def take(self, amount: int, kind: EntryKind, description: str, hold: Hold | None = None) -> int:
+    def take(
+        self, amount: int, kind: EntryKind, description: str, spend: Spend | None = None
+    ) -> int:
         """Take up to `amount` in spending order, and return how much was taken."""
         parts = self._parts(amount)
         for subscription, part in parts:
-            self._tokens.post(subscription, kind, -part, description, hold)
+            self._tokens.post(subscription, kind, -part, description, spend and spend.hold, spend)
             self._tokens.follow_balance(subscription)
         self._advance([s for s, _part in parts if kind == EntryKind.SPEND])
         return sum(part for _subscription, part in parts)
+
+    def require(self, cost: int, member: str) -> None:
+        require_tokens(cost, self.available)
+        self.members.require_room(member, cost)
+
+    def spend(self, charge: Charge, cost: int) -> Spend:
+        spend = self._record_spend(charge, cost)
+        self.take(cost, EntryKind.SPEND, spend.description, spend)
+        return spend
+
+    def reverse(self, spend: Spend, reason: str) -> None:
+        """Its tokens go back where they came from, and share the fate of those that stayed."""
+        self.members.add_spent(spend, -spend.amount)
+        entries = LedgerEntry.objects.filter(
+            customer_id=spend.customer_id,
+            kind=EntryKind.SPEND,
+            created_at=spend.created_at,
+            spend=spend,
+        ).values_list("pk", "subscription_id", "amount")
+        hold, so_far = spend.hold, 0
+        for _pk, subscription_id, signed_amount in sorted(entries):
+            subscription, amount = self.get(subscription_id), -signed_amount
+            # Held tokens paid first, and had left their subscription when the hold was opened.
+            taken_at = hold.created_at if hold and so_far < hold.amount else spend.created_at
+            so_far += amount
+            before = subscription.tokens_remaining
+            self._tokens.post(subscription, EntryKind.REVERSAL, amount, reason, spend=spend)
+            self._tokens.give_back(subscription, amount, taken_at, "Taken back meanwhile")
+            spend.tokens_returned += subscription.tokens_remaining - before
+        spend.reversed_at, spend.reversal_reason = self._now, reason
+        rows.update(spend, ["reversed_at", "reversal_reason", "tokens_returned"])
+        self._advance()
 
     def start_now(self, subscription: Subscription) -> None:
         """Start a queued full plan; what it displaces waits first in line, losing nothing."""
@@ -128,14 +174,25 @@ class TokenAccount:
             self._tokens.post(subscription, EntryKind.HOLD, -part, hold.description, hold)
             subscription.tokens_held += part
             self._customer.tokens_held += part
+        self.members.add_held(hold.member, hold.amount)
 
-    def close_hold(self, hold: Hold, status: HoldStatus, cost: int = 0) -> None:
+    def release_hold(self, hold: Hold) -> None:
+        self._end_hold_unspent(hold, HoldStatus.RELEASED)
+        self._advance()
+
+    def settle_hold(self, hold: Hold, charge: Charge, cost: int) -> Spend:
         """Charge `cost` to the held tokens and then to what is available; return the rest."""
-        unpaid, spent_from = self._return_held(hold, cost)
+        spend = self._record_spend(charge, cost, hold)
+        unpaid, spent_from = self._return_held(hold, spend)
         self._advance(spent_from)
         if unpaid:
-            unpaid -= self.take(unpaid, EntryKind.SPEND, hold.description, hold)
-        self._record_closing(hold, status, cost, unpaid)
+            unpaid -= self.take(unpaid, EntryKind.SPEND, spend.description, spend)
+        if unpaid:
+            self.members.add_spent(spend, -unpaid)
+            spend.amount -= unpaid
+            rows.update(spend, ["amount"])
+        self._record_closing(hold, HoldStatus.SETTLED, cost, unpaid)
+        return spend
 
     def revoke(
         self,
@@ -208,6 +265,7 @@ class TokenAccount:
             self.close()  # A failed refund or a won chargeback may have brought tokens back.
         self._write_subscriptions()
         self._tokens.save()
+        self.members.save()
         self._rearm_low_balance()
         if names := rows.changed(self._customer, self._customer_as_stored):
             rows.update(self._customer, names)
@@ -221,6 +279,23 @@ class TokenAccount:
         granted = periods.tokens_through(subscription, subscription.periods_begun)
         self._tokens.post(subscription, kind, granted, description)
         self._subscriptions.append(subscription)
+
+    def _record_spend(self, charge: Charge, cost: int, hold: Hold | None = None) -> Spend:
+        spend = Spend(
+            customer_id=self._customer.pk,
+            hold=hold,
+            amount=cost,
+            feature=charge.feature,
+            quantities=charge.recorded_quantities,
+            member=charge.member,
+            metadata=charge.metadata,
+            description=charge.description,
+            actor=self._events.actor.label,
+            created_at=self._now,
+        )
+        self.members.add_spent(spend, cost)
+        rows.insert(spend)
+        return spend
 
     def _parts(self, amount: int) -> list[tuple[Subscription, int]]:
         """Where up to `amount` tokens would come from."""
@@ -292,13 +367,13 @@ class TokenAccount:
         return holds.order_by("expires_at", "pk")
 
     def _end_hold_unspent(self, hold: Hold, status: HoldStatus) -> None:
-        self._return_held(hold, 0)
+        self._return_held(hold, None)
         self._record_closing(hold, status, 0, 0)
 
-    def _return_held(self, hold: Hold, cost: int) -> tuple[int, list[Subscription]]:
+    def _return_held(self, hold: Hold, spend: Spend | None) -> tuple[int, list[Subscription]]:
         """Return what the held tokens could not pay, and where they were spent from."""
         parts = hold.entries.filter(kind=EntryKind.HOLD).order_by("pk")
-        spent_from = []
+        cost, spent_from = spend.amount if spend else 0, []
         for subscription_id, signed_amount in parts.values_list("subscription_id", "amount"):
             subscription, held = self.get(subscription_id), -signed_amount
             if spent := min(cost, held):
@@ -306,11 +381,15 @@ class TokenAccount:
             cost -= spent
             subscription.tokens_held -= held
             self._tokens.post(subscription, EntryKind.RELEASE, held, hold.description, hold)
-            self._tokens.post(subscription, EntryKind.SPEND, -spent, hold.description, hold)
+            if spend:
+                self._tokens.post(
+                    subscription, EntryKind.SPEND, -spent, spend.description, hold, spend
+                )
             self._tokens.give_back(
                 subscription, held - spent, hold.created_at, "Taken back meanwhile"
             )
         self._customer.tokens_held -= hold.amount
+        self.members.add_held(hold.member, -hold.amount)
         return cost, spent_from
 
     def _record_closing(self, hold: Hold, status: HoldStatus, cost: int, unpaid: int) -> None:

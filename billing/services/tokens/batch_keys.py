@@ -30,7 +30,7 @@ def batch_keys_derive(requests: Sequence[SpendRequest], batch_key: str) -> None:
         whole = fingerprint("spend_batch", sorted(_contents(own)))[:31]
         for number, request in enumerate(own):
             request.batch_stem, request.key = stem, _key(stem, number)
-            item = spend_fingerprint(request.amount, request.description)[:32]
+            item = spend_fingerprint(*request.charge.terms)[:32]
             request.fingerprint = f"{whole}:{item}"
 
 
@@ -38,8 +38,8 @@ def _key(stem: str, number: int) -> str:
     return f"{stem}\t{number}"  # No key from a caller can hold a tab, so none can collide.
 
 
-def _contents(requests: Sequence[SpendRequest]) -> list[tuple[int, str]]:
-    return [(request.amount, request.description) for request in requests]
+def _contents(requests: Sequence[SpendRequest]) -> list[tuple[Any, ...]]:
+    return [request.charge.terms for request in requests]
 
 
 class BatchKey:

@@ -7,13 +7,15 @@ from typing import Any
 from django.utils.translation import gettext as _
 
 from billing.errors import Conflict, NotFound
-from billing.models import Customer, Hold, HoldStatus
+from billing.models import Customer, Hold, HoldStatus, Spend
 from billing.services.core.actors import Actor
 from billing.services.core.idempotency import IdempotentRequest
-from billing.services.core.inputs import short_text, whole_number
+from billing.services.core.inputs import whole_number
 from billing.services.core.transaction import customer_transaction
 from billing.services.customers.identity import CustomerRef, customer_get, customer_require_active
-from billing.services.tokens.account import TokenAccount, require_tokens
+from billing.services.tokens.account import TokenAccount
+from billing.services.tokens.charges import Charge
+from billing.services.tokens.rates import prices_find
 
 DEFAULT_TTL_SECONDS = 300
 MAX_TTL_SECONDS = 86_400
@@ -30,15 +32,17 @@ class HoldResult:
     expires_at: datetime
     tokens_available: int
     customer_id: str | None = None
+    spend_id: int | None = None
 
 
-def _outcome(hold: Hold, tokens_available: int) -> dict[str, Any]:
+def _outcome(hold: Hold, tokens_available: int, spend: Spend | None = None) -> dict[str, Any]:
     return {
         "id": hold.pk,
         "status": str(hold.status),
         "tokens_spent": hold.tokens_spent,
         "shortfall": hold.shortfall,
         "tokens_available": tokens_available,
+        "spend_id": spend and spend.pk,
     }
 
 
@@ -54,32 +58,37 @@ def _result(customer: Customer, hold: Hold, outcome: dict[str, Any]) -> HoldResu
 
 def hold_create(
     customer: CustomerRef,
-    amount: object,
+    charge: Charge,
     *,
     actor: Actor,
     ttl_seconds: object = None,
-    description: object = None,
     idempotency_key: object = None,
 ) -> HoldResult:
-    tokens = whole_number(amount, "amount")
     ttl_seconds = DEFAULT_TTL_SECONDS if ttl_seconds is None else ttl_seconds
     seconds = whole_number(ttl_seconds, "ttl_seconds", maximum=MAX_TTL_SECONDS)
-    text = short_text(description, "description")
+    # Kept beside an amount too, since that hold may be settled by quantities.
+    prices = prices_find(charge.feature, expected=bool(charge.quantities)) if charge.feature else {}
     customer_pk = customer_get(customer).pk
+    amount, *details = charge.terms
     idempotent = IdempotentRequest.of(
-        customer_pk, actor, idempotency_key, "hold", tokens, seconds, text
+        customer_pk, actor, idempotency_key, "hold", amount, seconds, *details
     )
     with customer_transaction(customer_pk, actor) as tx:
         account = tx.load(TokenAccount)
         if first := idempotent.first_result():
             return _result(tx.customer, Hold.objects.get(pk=first["id"]), first)
         customer_require_active(tx.customer)
+        tokens = charge.cost(prices)
         account.prepare_to_spend()
-        require_tokens(tokens, account.available)
+        account.require(tokens, charge.member)
         hold = Hold.objects.create(
             customer_id=tx.customer.pk,
             amount=tokens,
-            description=text,
+            description=charge.description,
+            feature=charge.feature,
+            prices=prices,
+            member=charge.member,
+            metadata=charge.metadata,
             created_at=tx.now,
             expires_at=tx.now + timedelta(seconds=seconds),
         )
@@ -90,39 +99,60 @@ def hold_create(
 
 
 def hold_settle(
-    hold_id: int, amount: object, *, actor: Actor, idempotency_key: object = None
+    hold_id: int, charge: Charge, *, actor: Actor, idempotency_key: object = None
 ) -> HoldResult:
     """Charge the real cost. Above the hold it takes what is available and reports the shortfall.
 
-    Works for a deactivated customer too: the work has already been done.
+    Neither a deactivated customer nor a member's limit stops it: the work has already been done.
     """
-    cost = whole_number(amount, "amount")
-    return _close(hold_id, HoldStatus.SETTLED, cost, actor, idempotency_key)
+    return _close(hold_id, HoldStatus.SETTLED, charge, actor, idempotency_key)
 
 
 def hold_release(hold_id: int, *, actor: Actor, idempotency_key: object = None) -> HoldResult:
-    return _close(hold_id, HoldStatus.RELEASED, 0, actor, idempotency_key)
+    return _close(hold_id, HoldStatus.RELEASED, Charge(0), actor, idempotency_key)
 
 
-def _close(hold_id: int, status: HoldStatus, cost: int, actor: Actor, key: object) -> HoldResult:
+def _close(
+    hold_id: int, status: HoldStatus, charge: Charge, actor: Actor, key: object
+) -> HoldResult:
     """Repeating the very same ending is answered, even without a key; any other is refused."""
+    # The first release stored only the amount.
+    terms = charge.terms if any(charge.terms[1:]) else [charge.amount]
     hold = Hold.objects.filter(pk=hold_id).first()
     if hold is None:
         raise NotFound(_("There is no such hold."))
-    idempotent = IdempotentRequest.of(hold.customer_id, actor, key, status, hold.pk, cost)
+    idempotent = IdempotentRequest.of(hold.customer_id, actor, key, status, hold.pk, *terms)
     with customer_transaction(hold.customer_id, actor) as tx:
         account = tx.load(TokenAccount)
         if first := idempotent.first_result():
             return _result(tx.customer, hold, first)
         hold.refresh_from_db()
-        if hold.status == HoldStatus.OPEN:
-            account.close_hold(hold, status, cost)
+        charge, spend = charge.inheriting(hold), None
+        if hold.status != HoldStatus.OPEN:
+            spend = Spend.objects.filter(hold=hold).first()
+            _require_same_ending(hold, spend, status, charge)
+        else:
+            if status == HoldStatus.SETTLED:
+                cost = charge.cost(hold.prices if charge.feature == hold.feature else None)
+                spend = account.settle_hold(hold, charge, cost)
+            else:
+                account.release_hold(hold)
             account.note_low_balance()
-        elif (hold.status, hold.tokens_spent + hold.shortfall) != (status, cost):
-            raise Conflict(
-                _("This hold is already closed as %(status)s.") % {"status": hold.status},
-                code=f"hold_{hold.status}",
-            )
-        outcome = _outcome(hold, account.available)
+        outcome = _outcome(hold, account.available, spend)
         idempotent.remember(outcome)
         return _result(tx.customer, hold, outcome)
+
+
+def _require_same_ending(
+    hold: Hold, spend: Spend | None, status: HoldStatus, charge: Charge
+) -> None:
+    if charge.quantities:
+        asked = charge.feature, charge.recorded_quantities
+        is_same = spend is not None and (spend.feature, spend.quantities) == asked
+    else:
+        is_same = (hold.status, hold.tokens_spent + hold.shortfall) == (status, charge.amount)
+    if not is_same:
+        raise Conflict(
+            _("This hold is already closed as %(status)s.") % {"status": hold.status},
+            code=f"hold_{hold.status}",
+        )

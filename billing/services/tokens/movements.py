@@ -5,7 +5,7 @@ They move through `post` alone, so a balance and its ledger cannot part.
 
 from datetime import datetime
 
-from billing.models import EntryKind, EventType, Hold, LedgerEntry, Subscription
+from billing.models import EntryKind, EventType, Hold, LedgerEntry, Spend, Subscription
 from billing.models import SubscriptionStatus as Status
 from billing.services.core import rows
 from billing.services.core.events import EventRecorder
@@ -26,6 +26,7 @@ class Movements:
         amount: int,
         description: str,
         hold: Hold | None = None,
+        spend: Spend | None = None,
     ) -> None:
         if amount == 0:
             return
@@ -35,6 +36,7 @@ class Movements:
                 customer_id=self._events.customer.pk,
                 subscription=subscription,
                 hold=hold,
+                spend=spend,
                 kind=kind,
                 amount=amount,
                 description=description,

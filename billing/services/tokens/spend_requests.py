@@ -1,15 +1,15 @@
 """Spend requests, checked and ready for either path."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 from django.utils.translation import gettext as _
 
 from billing.errors import BillingError, InvalidRequest
 from billing.services.core.idempotency import fingerprint, key_clean
-from billing.services.core.inputs import short_text, whole_number
 from billing.services.customers.identity import CustomerRef, customer_ref_parse
+from billing.services.tokens.charges import Charge
 
 MAX_BATCH_ITEMS = 1000
 
@@ -18,41 +18,48 @@ MAX_BATCH_ITEMS = 1000
 class SpendResult:
     amount: int
     tokens_available: int
+    # None in the replay of a result that was stored before spends had records.
+    spend_id: int | None = field(default=None, compare=False)
 
 
 @dataclass(slots=True)
 class SpendRequest:
     customer: CustomerRef
-    amount: int
-    description: str
+    charge: Charge
     key: str
     fingerprint: str
+    # None if it has no price now. It may still be the retry of a spend that had one.
+    cost: int | None
     batch_stem: str = ""  # Set when `key` is derived from its batch's key.
 
     @classmethod
     def of(
         cls, customer: CustomerRef, amount: object, description: object = None, key: object = None
     ) -> "SpendRequest":
-        tokens = whole_number(amount, "amount")
-        text = short_text(description, "description")
+        charge = Charge.parse({"amount": amount, "description": description})
+        return cls.of_charge(customer, charge, key)
+
+    @classmethod
+    def of_charge(cls, customer: CustomerRef, charge: Charge, key: object) -> "SpendRequest":
         key = key_clean(key)
-        return cls(customer, tokens, text, key, spend_fingerprint(tokens, text) if key else "")
+        try:
+            cost = charge.cost()
+        except InvalidRequest:
+            cost = None
+        return cls(customer, charge, key, spend_fingerprint(*charge.terms) if key else "", cost)
 
     @classmethod
     def parse(cls, fields: object) -> "SpendRequest":
         if not isinstance(fields, dict | Mapping):
             raise InvalidRequest(_("Each item must be an object with user_id and amount."))
-        return cls.of(
-            customer_ref_parse(fields),
-            fields.get("amount"),
-            fields.get("description"),
-            fields.get("idempotency_key"),
+        return cls.of_charge(
+            customer_ref_parse(fields), Charge.parse(fields), fields.get("idempotency_key")
         )
 
 
 @lru_cache(maxsize=1024)  # Most spends repeat a few amounts and descriptions.
-def spend_fingerprint(amount: int, description: str) -> str:
-    return fingerprint("spend", amount, description)
+def spend_fingerprint(*terms: object) -> str:
+    return fingerprint("spend", *terms)
 
 
 def batch_parse(items: object) -> list[SpendRequest | BillingError]:

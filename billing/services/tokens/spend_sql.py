@@ -28,7 +28,7 @@ from billing.services.core.poolers import is_behind_pooler
 from billing.services.customers.identity import CustomerRef, users_can_be_hidden
 from billing.services.tokens import default_plan, spend_order
 from billing.services.tokens.batch_keys import RANGE_END
-from billing.services.tokens.spend_requests import SpendRequest
+from billing.services.tokens.spend_requests import SpendRequest, SpendResult
 
 try:
     from psycopg import RawCursor, errors
@@ -74,18 +74,26 @@ WHERE customer.{column} = {value} AND customer.is_active AND source.spend_rank <
 
 # Ends both statements, writing the rows of their `spent`.
 _RECORD = """
-entries AS (
+records AS (
+    INSERT INTO billing_spend (id, customer_id, amount, feature, quantities, member, metadata,
+        description, actor, created_at, reversal_reason, tokens_returned)
+    SELECT spend_id, customer_id, amount, feature, quantities, '', metadata,
+        description, $4::text, $1::timestamptz, '', 0
+    FROM spent
+), entries AS (
     INSERT INTO billing_ledgerentry
-        (customer_id, subscription_id, kind, amount, description, actor, created_at)
-    SELECT customer_id, subscription_id, 'spend', -amount, description, $4::text, $1::timestamptz
+        (customer_id, subscription_id, spend_id, kind, amount, description, actor, created_at)
+    SELECT customer_id, subscription_id, spend_id, 'spend', -amount, description, $4::text,
+        $1::timestamptz
     FROM spent ORDER BY place
 ), keys AS (
     INSERT INTO billing_idempotencykey (customer_id, caller, key, fingerprint, result, created_at)
     SELECT customer_id, $3::text, key, fingerprint,
-        jsonb_build_object('amount', amount, 'tokens_available', available), $1::timestamptz
+        jsonb_build_object('amount', amount, 'tokens_available', available, 'spend_id', spend_id),
+        $1::timestamptz
     FROM spent WHERE key <> '' ORDER BY customer_id, key
 )
-SELECT place, available FROM spent
+SELECT place, amount, available, spend_id FROM spent
 """
 
 _ONE = """
@@ -100,6 +108,8 @@ WITH source AS MATERIALIZED ({source}), spent AS (
         )
     RETURNING 0 AS place, target.customer_id, target.id AS subscription_id, $6::bigint AS amount,
         $7::text AS description, $8::text AS key, $9::text AS fingerprint,
+        ''::text AS feature, '{{}}'::jsonb AS quantities, '{{}}'::jsonb AS metadata,
+        nextval('billing_spend_id_seq') AS spend_id,
         target.tokens_remaining + source.elsewhere AS available
 ), {record}
 """
@@ -111,7 +121,8 @@ _MANY = """
 WITH items AS MATERIALIZED (
     SELECT * FROM json_to_recordset($5::json) AS item (
         place int, turn int, ref {id_type}, amount bigint, so_far bigint,
-        description text, key text, fingerprint text, batch_stem text
+        description text, key text, fingerprint text, batch_stem text,
+        feature text, quantities jsonb, metadata jsonb
     )
 ), source AS MATERIALIZED (
     SELECT named.turn, named.total, source.*
@@ -140,35 +151,38 @@ WITH items AS MATERIALIZED (
     FROM locked WHERE target.id = locked.id
 ), spent AS (
     SELECT items.*, locked.customer_id, locked.id AS subscription_id,
-        locked.tokens_remaining + locked.elsewhere - items.so_far AS available
-    FROM items JOIN locked USING (turn)
+        locked.tokens_remaining + locked.elsewhere - items.so_far AS available,
+        nextval('billing_spend_id_seq') AS spend_id
+    FROM items JOIN locked USING (turn) ORDER BY place
 ), {record}
 """
 
 
-def spend_one(request: SpendRequest, actor: Actor) -> int | None:
-    """The tokens left available, or None if it declined."""
+def spend_one(request: SpendRequest, actor: Actor) -> SpendResult | None:
+    """None if it declined."""
     database = connections[DEFAULT_DB_ALIAS]
-    if not _applies(database):
+    if not (request.charge.is_plain and _applies(database)):
         return None
     rows = _run(
         database,
         single_statement(request.customer.column),
         actor,
         _stored_id(request.customer, database),
-        str(request.amount),
-        request.description,
+        str(request.cost),
+        request.charge.description,
         request.key,
         request.fingerprint,
     )
-    return rows[0][1] if rows else None
+    return SpendResult(*rows[0][1:]) if rows else None
 
 
-def spend_many(customers: Sequence[dict[int, SpendRequest]], actor: Actor) -> dict[int, int]:
+def spend_many(
+    customers: Sequence[dict[int, SpendRequest]], actor: Actor
+) -> dict[int, SpendResult]:
     """Take each customer's requests by their place in the batch. All must name their customer
     by the same column, or one customer could be charged from the same balance twice.
 
-    Return the tokens left available after each place. A customer is served whole or not at all.
+    Return the result for each place. A customer is served whole or not at all.
     """
     database = connections[DEFAULT_DB_ALIAS]
     if not _applies(database):
@@ -178,17 +192,22 @@ def spend_many(customers: Sequence[dict[int, SpendRequest]], actor: Actor) -> di
         keys = [request.key for request in requests.values() if request.key]
         if len(set(keys)) < len(keys):
             continue
+        if any(request.charge.member or not request.cost for request in requests.values()):
+            continue
         so_far = 0
         for place, request in requests.items():
-            so_far += request.amount
+            so_far += request.cost or 0
             items.append(
                 {
                     "place": place,
                     "turn": turn,
                     "ref": _stored_id(request.customer, database),
-                    "amount": request.amount,
+                    "amount": request.cost,
                     "so_far": so_far,
-                    "description": request.description,
+                    "description": request.charge.description,
+                    "feature": request.charge.feature,
+                    "quantities": request.charge.recorded_quantities,
+                    "metadata": request.charge.metadata,
                     "key": request.key,
                     "fingerprint": request.fingerprint,
                     "batch_stem": request.batch_stem,
@@ -198,7 +217,8 @@ def spend_many(customers: Sequence[dict[int, SpendRequest]], actor: Actor) -> di
         return {}
     [column] = {request.customer.column for requests in customers for request in requests.values()}
     statement = _statement(_MANY, column, "named.ref")
-    return dict(_run(database, statement, actor, json.dumps(items), RANGE_END))
+    rows = _run(database, statement, actor, json.dumps(items), RANGE_END)
+    return {place: SpendResult(*result) for place, *result in rows}
 
 
 def single_statement(column: str) -> str:
@@ -255,7 +275,7 @@ def _statement(template: str, column: str, value: str) -> str:
     return template.format(source=source, record=_RECORD, id_type=id_type)
 
 
-def _run(database: Any, statement: str, actor: Actor, *values: str) -> list[tuple[int, int]]:
+def _run(database: Any, statement: str, actor: Actor, *values: str) -> list[Any]:
     """Planning costs more than running, so each connection prepares the statement once. Django's
     own cursors never prepare, hence the driver's, in Django's wrapper for errors and logging."""
     driver = database.connection

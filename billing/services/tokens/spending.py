@@ -5,7 +5,6 @@ from collections.abc import Collection
 from dataclasses import asdict
 
 from billing.errors import BillingError
-from billing.models import EntryKind
 from billing.services.core.actors import Actor
 from billing.services.core.idempotency import IdempotentRequest, key_clean
 from billing.services.core.transaction import customer_transaction
@@ -17,7 +16,7 @@ from billing.services.customers.identity import (
     no_such_customer,
 )
 from billing.services.tokens import spend_sql
-from billing.services.tokens.account import TokenAccount, require_tokens
+from billing.services.tokens.account import TokenAccount
 from billing.services.tokens.batch_keys import BatchKey, batch_keys_derive
 from billing.services.tokens.spend_requests import SpendRequest, SpendResult, batch_parse
 
@@ -26,9 +25,8 @@ Outcome = SpendResult | BillingError
 
 def tokens_spend(request: SpendRequest, *, actor: Actor) -> SpendResult:
     """A retry with the same key returns the first result and charges nothing."""
-    available = spend_sql.spend_one(request, actor)
-    if available is not None:
-        return SpendResult(request.amount, available)
+    if result := spend_sql.spend_one(request, actor):
+        return result
     [outcome] = _spend_locked(request.customer, [request], actor)
     if isinstance(outcome, BillingError):
         raise outcome
@@ -50,13 +48,10 @@ def tokens_spend_batch(
             outcomes[place] = item
         else:
             by_customer[item.customer][place] = item
-    available = spend_sql.spend_many([by_customer[ref] for ref in refs], actor)
+    outcomes.update(spend_sql.spend_many([by_customer[ref] for ref in refs], actor))
     for ref in refs:
         requests = by_customer[ref]
-        if next(iter(requests)) in available:
-            for place, request in requests.items():
-                outcomes[place] = SpendResult(request.amount, available[place])
-        else:
+        if next(iter(requests)) not in outcomes:
             locked = _spend_locked(ref, requests.values(), actor)
             outcomes.update(zip(requests, locked, strict=True))
     return [outcomes[place] for place in range(len(outcomes))]
@@ -107,13 +102,14 @@ def _spend_locked(
                         outcomes.append(SpendResult(**first))
                         continue
                     customer_require_active(tx.customer)
-                    require_tokens(request.amount, account.available)
+                    cost = request.charge.cost() if request.cost is None else request.cost
+                    account.require(cost, request.charge.member)
                 except BillingError as refusal:
                     outcomes.append(refusal)
                     continue
-                account.take(request.amount, EntryKind.SPEND, request.description)
+                spend = account.spend(request.charge, cost)
                 account.note_low_balance()
-                result = SpendResult(request.amount, account.available)
+                result = SpendResult(cost, account.available, spend.pk)
                 if request.batch_stem:
                     batch.remember(request, asdict(result))
                 else:

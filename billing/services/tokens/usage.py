@@ -55,6 +55,7 @@ def usage_page(customer_pk: int, first: object, last: object) -> tuple[list[Usag
         customer_id=customer_pk,
         kind=EntryKind.SPEND,
         created_at__lt=_midnight(last_day + timedelta(1)),
+        spend__reversed_at=None,
     )
 
     def first_spend_from(day: date) -> date | None:
