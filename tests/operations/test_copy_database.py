@@ -55,6 +55,14 @@ def test_an_installation_moves_to_postgresql_whole(
             assert new.execute("SELECT count(*) FROM accounts_user").fetchone() == (0,)
             TokenPlan.objects.update(name="Pack")
 
+            new.execute("""CREATE FUNCTION spoil() RETURNS trigger LANGUAGE plpgsql AS
+                $$ BEGIN NEW.price = NEW.price + 0.01; RETURN NEW; END $$;
+                CREATE TRIGGER spoil BEFORE INSERT ON billing_fullplan
+                FOR EACH ROW EXECUTE FUNCTION spoil()""")
+            status, output = copy_to(url)
+            assert status == 1 and "billing_fullplan differs" in output
+            new.execute("DROP FUNCTION spoil() CASCADE")
+
         status, output = copy_to(url)
         assert status == 0 and "databases agree" in output and "The books agree" in output, output
 

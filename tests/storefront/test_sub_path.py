@@ -11,7 +11,8 @@ from tests.support.servers import free_port, serve
 def test_the_whole_site_works_under_a_sub_path(page, sim, pack):
     port = free_port()
     site = f"http://127.0.0.1:{port}/billing"
-    requested = []
+    requested, refused = [], []
+    page.context.on("response", lambda reply: reply.status >= 400 and refused.append(reply.url))
     page.context.on("request", lambda request: requested.append(request.url))
 
     def strays():
@@ -58,6 +59,7 @@ def test_the_whole_site_works_under_a_sub_path(page, sim, pack):
             page.get_by_role("button", name="Execute").click()
         assert (call.value.url, call.value.status) == (f"{site}/billing/plans/", 200)
         assert (strays(), visitor.errors) == ([], [])
+        assert [url for url in refused if "favicon.ico" not in url] == []
 
         # A proxy that strips the sub-path gets the same replies.
         for path in ("/", "/billing/plans/", "/static/storefront/coin.svg", "/api/schema/"):
