@@ -60,6 +60,8 @@ def postgresql(url: str, name: str = "DATABASE_URL") -> dict[str, Any]:
 
     parsed = environ.Env.db_url_config(url)
     options = {k: v for k, v in parsed.get("OPTIONS", {}).items() if k not in _IGNORED_OPTIONS}
+    if not parsed["NAME"] and "service" not in options:
+        raise ImproperlyConfigured(f"{name} needs the database's name, as in postgres://host/name")
     if options.pop("schema", "public") != "public":
         raise ImproperlyConfigured(
             f"{name} cannot choose a schema with `schema`. Use options=-csearch_path%3DNAME"

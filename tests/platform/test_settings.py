@@ -40,6 +40,7 @@ def load(monkeypatch):
         ("DATABASE_URL", "postgres://u:hush@localhost/db?sslmod=require", "Remove sslmod"),
         ("DATABASE_URL", "postgres://u:hush@localhost/db?sslmode=no-verify", "verify-full"),
         ("DATABASE_URL", "postgres://u:hush@localhost/db?schema=shop", "search_path"),
+        ("DATABASE_URL", "postgres://u:hush@localhost/", "database's name"),
         ("EMAIL_URL", "smtp://u:hush@:587", "needs a host"),
         ("REDIS_URL", "rediss://:hush@localhost?ssl_cert_reqs=yes", "required or none"),
         ("REDIS_URL", "rediss://:hush@localhost?ssl_ca_certs=/nowhere.pem", "names no file"),
