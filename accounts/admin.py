@@ -14,6 +14,7 @@ from unfold.admin import ModelAdmin
 from unfold.forms import AdminPasswordChangeForm, UserChangeForm, UserCreationForm
 
 from accounts.models import User
+from billing.admin.base import answering_busy
 from billing.admin.permissions import ACT_FOR_CUSTOMERS
 from billing.errors import Conflict
 from billing.models import Customer
@@ -59,6 +60,9 @@ class UserAdmin(auth_admin.UserAdmin, ModelAdmin):
         # Whoever sets the address can ask for a reset link.
         address = () if obj is None or _may_set_credentials(request) else ADDRESS
         return (*self.readonly_fields, *powers, *address)
+
+    def get_urls(self) -> Any:
+        return answering_busy(self.admin_site, super().get_urls())
 
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
         if "email" in form.changed_data:  # Staff may be giving a stolen account back.

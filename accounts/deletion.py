@@ -14,7 +14,7 @@ from rest_framework_simplejwt.token_blacklist.models import OutstandingToken
 
 from accounts.models import User
 from billing.models import Customer
-from billing.services.core.locks import lock_customer
+from billing.services.core.locks import locked_customer
 from billing.services.erasure.customers import require_nothing_open
 
 
@@ -24,7 +24,8 @@ def delete_account(user: User) -> None:
     # The first lock keeps a customer from being made meanwhile, and the second a payment.
     for locked in User.objects.select_for_update().filter(pk=user.pk):
         for customer_pk in Customer.objects.filter(user=locked).values_list("pk", flat=True):
-            require_nothing_open(lock_customer(customer_pk))
+            with locked_customer(customer_pk) as customer:  # Locked until the outer commit.
+                require_nothing_open(customer)
         locked.delete()
 
 

@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from benchmarks import databases
 from benchmarks.figures import Options, Result
 
-MEASURES = ("spends", "hang", "stalled", "settlement", "history", "admin")
+MEASURES = ("spends", "hang", "stalled", "settlement", "history", "grants", "admin")
 
 
 def parse_arguments() -> argparse.Namespace:

@@ -14,7 +14,8 @@ SHORT, LONG = 100_000, 1_000_000
 # Many short turns, because a difference of 20% is smaller than a machine's drift.
 TURN_SECONDS = 0.02
 
-# A year of spends, each with its idempotency key, the customers' rows mixed as they would be.
+# A year of spends, the customers' rows mixed as they would be. Each has an idempotency key, dated
+# today so that none is pruned.
 _HISTORY = """
 WITH entries AS (
     INSERT INTO billing_ledgerentry
@@ -26,7 +27,7 @@ WITH entries AS (
 ), keys AS (
     INSERT INTO billing_idempotencykey (customer_id, caller, key, fingerprint, result, created_at)
     SELECT customer_id, 'service', md5(id::text), repeat('0', 64),
-        jsonb_build_object('amount', 1, 'tokens_available', id), created_at
+        jsonb_build_object('amount', 1, 'tokens_available', id), now()
     FROM entries
 )
 UPDATE billing_subscription SET tokens_remaining = tokens_remaining - {each}

@@ -25,6 +25,8 @@ def check_settings(**kwargs: Any) -> list[checks.CheckMessage]:
         for name in DEFAULTS:
             setting(name)
         _require_known_proxies()
+        if not 0.1 <= setting("BILLING_LOCK_TIMEOUT_SECONDS") <= 3600:
+            raise ImproperlyConfigured("BILLING_LOCK_TIMEOUT_SECONDS must be from 0.1 to 3600.")
         return [found for gateway in all_gateways().values() for found in _check_gateway(gateway)]
     except (ImproperlyConfigured, ImportError, ValueError) as error:
         return [checks.Error(f"A billing setting is unusable: {error}", id="billing.E001")]

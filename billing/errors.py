@@ -39,3 +39,9 @@ class MemberLimitReached(InsufficientTokens):
 
 class GatewayTrouble(BillingError):
     code = "gateway_error"
+
+
+class CustomerBusy(BillingError):
+    """Another transaction has held the customer's lock for too long. Try again."""
+
+    code = "customer_busy"

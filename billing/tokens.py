@@ -19,6 +19,7 @@ from django.utils.translation import gettext as _
 from billing.errors import (
     BillingError,
     Conflict,
+    CustomerBusy,
     Forbidden,
     InsufficientTokens,
     InvalidRequest,
@@ -52,6 +53,7 @@ __all__ = [
     "Balance",
     "BillingError",
     "Conflict",
+    "CustomerBusy",
     "CustomerId",
     "CustomerState",
     "Forbidden",

@@ -4783,6 +4783,10 @@ components:
           type: array
           items:
             $ref: '#/components/schemas/Queued'
+          description: At most 100. The last gifted packs are left out first.
+        queue_length:
+          type: integer
+          description: Including those that are left out.
         tokens_available:
           type: integer
           description: What a spend could take now.
@@ -4800,6 +4804,7 @@ components:
       - new_plan
       - periods
       - queue
+      - queue_length
       - queued_full_plan
       - queued_token_plan
       - queued_tokens_amount

@@ -37,6 +37,9 @@ if _on_sqlite:
 else:
     _database["OPTIONS"].setdefault("options", "-c synchronous_commit=off")
 
+# Race tests hold locks on purpose, for as long as a slow machine needs.
+BILLING_LOCK_TIMEOUT_SECONDS = 100
+
 PASSWORD_HASHERS = [
     "django.contrib.auth.hashers.MD5PasswordHasher",
     "django.contrib.auth.hashers.PBKDF2PasswordHasher",

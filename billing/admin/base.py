@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, wraps
 from typing import Any, ClassVar, TypeVar
 
 from django.contrib import admin, messages
@@ -25,7 +25,7 @@ from billing.admin import search
 from billing.admin.display import EMPTY, Table, admin_url, when
 from billing.admin.lists import UncountedList
 from billing.admin.theme import HAS_UNFOLD, ModelAdmin
-from billing.errors import BillingError
+from billing.errors import BillingError, CustomerBusy
 from billing.services.gateway_calls.overview import mode_warnings
 
 Method = TypeVar("Method", bound=Callable[..., Any])
@@ -59,6 +59,26 @@ def button(
         return method
 
     return mark
+
+
+def answering_busy(site: admin.AdminSite, urls: list[URLPattern]) -> list[URLPattern]:
+    """A page that needs a locked customer says so, in place of a server error."""
+
+    def wrap(view: Callable[..., Any]) -> Callable[..., Any]:
+        @wraps(view)
+        def answer(request: HttpRequest, *args: Any, **kwargs: Any) -> Any:
+            try:
+                return view(request, *args, **kwargs)
+            except CustomerBusy as busy:
+                said = {"title": "Customer busy", "notice": busy.detail, "tone": "warning"}
+                context = {**site.each_context(request), **said, "has_unfold": HAS_UNFOLD}
+                return TemplateResponse(request, "billing/admin/page.html", context, status=503)
+
+        return answer
+
+    for url in urls:
+        url.callback = wrap(url.callback)
+    return urls
 
 
 class BillingAdmin(ModelAdmin):
@@ -154,7 +174,7 @@ class BillingAdmin(ModelAdmin):
             route = ("" if spec.on_list else "<path:object_id>/") + f"{name.replace('_', '-')}/"
             url_name = f"{self.opts.app_label}_{self.opts.model_name}_{name}"
             urls.append(path(route, transaction.non_atomic_requests(view), name=url_name))
-        return urls + super().get_urls()
+        return answering_busy(self.admin_site, urls + super().get_urls())
 
     def buttons_for(self, request: HttpRequest, row: Any) -> list[dict[str, Any]]:
         """Those of a row's page, or with no row those of the list."""

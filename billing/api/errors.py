@@ -26,6 +26,7 @@ _STATUSES: dict[type[errors.BillingError], int] = {
     errors.NotFound: 404,
     errors.Conflict: 409,
     errors.GatewayTrouble: 502,
+    errors.CustomerBusy: 503,
 }
 
 
@@ -41,7 +42,8 @@ def exception_handler(exc: Exception, context: Any) -> Response | None:
     if isinstance(exc, errors.BillingError):
         set_rollback()
         status = next((code for kind, code in _STATUSES.items() if isinstance(exc, kind)), 400)
-        return Response(error_body(status, exc.code, exc.detail, exc.attr), status=status)
+        headers = {"Retry-After": "1"} if status == 503 else None
+        return Response(error_body(status, exc.code, exc.detail, exc.attr), status, headers=headers)
     if isinstance(exc, OperationalError | InterfaceError):
         set_rollback()
         logger.error("The database is unavailable", exc_info=exc)

@@ -24,6 +24,8 @@ from billing.models import Customer, PlanType, Scope, Subscription, Subscription
 from billing.services.tokens import queue
 from billing.services.tokens.subscriptions import subscription_start_now, summary_get
 
+MAX_LISTED = 100
+
 
 class SubscriptionSerializer(Output):
     id = serializers.IntegerField()
@@ -82,10 +84,20 @@ class SubscriptionSummarySerializer(Output):
     queued_token_plan = serializers.IntegerField(allow_null=True)
     queued_full_plan = serializers.IntegerField(allow_null=True)
     queued_tokens_amount = serializers.IntegerField()
-    queue = QueuedSerializer(many=True)
+    queue = QueuedSerializer(
+        many=True, help_text=f"At most {MAX_LISTED}. The last gifted packs are left out first."
+    )
+    queue_length = serializers.IntegerField(help_text="Including those that are left out.")
     tokens_available = serializers.IntegerField(help_text="What a spend could take now.")
     tokens_held = serializers.IntegerField()
     new_plan = NewPlanSerializer()
+
+
+def _listed(queued: list[Subscription]) -> list[Subscription]:
+    """Clients look here for what was just bought, and for the plans that they can start."""
+    by_need = sorted(queued, key=lambda s: s.is_pack + (s.is_pack and s.is_gift))
+    kept = {s.pk for s in by_need[:MAX_LISTED]}
+    return [s for s in queued if s.pk in kept]
 
 
 def _summary(customer: Customer) -> Response:
@@ -109,8 +121,9 @@ def _summary(customer: Customer) -> Response:
                 "can_start_now": queue.can_start_now(s, summary.live),
                 "refund_pending": s.refund_pending,
             }
-            for s in queued
+            for s in _listed(queued)
         ],
+        "queue_length": len(queued),
         "new_plan": queue.new_plan_outlook(summary.live, timezone.now()),
         "tokens_available": summary.tokens_available,
         "tokens_held": summary.tokens_held,

@@ -9,6 +9,7 @@ class JobLease(models.Model):
 
     name = models.CharField(primary_key=True, max_length=100)
     taken_until = models.DateTimeField()
+    last_id = models.BigIntegerField(default=0, db_default=0)  # For a job that reads a table once.
 
     def __str__(self) -> str:
         return self.name

@@ -10,9 +10,9 @@ from types import SimpleNamespace
 import psycopg
 import pytest
 import requests
-from django.db import OperationalError, connection
+from django.db import OperationalError, connection, transaction
 
-from billing.models import Customer
+from billing.models import Customer, Subscription
 from tests.operations.product import Product, at_once, code_of, program
 from tests.support import postgres
 from tests.support.servers import (
@@ -53,7 +53,7 @@ def test_a_frozen_database_gives_503_and_no_retry_charges_twice():
     with postgres.private_postgres(free_port()) as database:
         product = Product(*python(SEED, DATABASE_URL=database.url).split())
         with (
-            serve(DATABASE_URL=database.url) as server,
+            serve(DATABASE_URL=database.url, BILLING_LOCK_TIMEOUT_SECONDS=3600) as server,
             ThreadPoolExecutor() as threads,
             psycopg.connect(database.url) as rival,
             psycopg.connect(database.url, autocommit=True) as watcher,
@@ -159,7 +159,19 @@ def test_behind_pgbouncer_in_transaction_mode(product, tmp_path):
         path, body = ("spend", item) if number % 3 == 1 else ("spend/batch", {"items": [item]})
         return product.post(f"{server.url}/billing/tokens/{path}/", body).status_code
 
-    with pgbouncer(tmp_path) as url, serve(DATABASE_URL=url) as server:
+    with (
+        pgbouncer(tmp_path) as url,
+        serve(DATABASE_URL=url, BILLING_LOCK_TIMEOUT_SECONDS=2) as server,
+    ):
         assert set(at_once(spend, 90)) == {200}
         assert product.tokens(server.url) == 910
         assert python(READ_IN_CHUNKS, DATABASE_URL=url).strip() == "90"
+
+        with transaction.atomic():
+            Subscription.objects.select_for_update().get()
+            assert code_of(product.spend(server.url)) == (503, "customer_busy")
+        assert product.spend(server.url).ok
+        with psycopg.connect(url, autocommit=True, prepare_threshold=None) as next_client:
+            assert {next_client.execute("SHOW lock_timeout").fetchone() for _ in range(9)} == {
+                ("0",)
+            }

@@ -9,8 +9,11 @@
 5. The receipt counter.
 
 No lock is ever held while a gateway is called. On SQLite these locks are no-ops: an immediate
-transaction already excludes every other writer.
+transaction already excludes every other writer. `lock_waits` limits how long they are waited for.
 """
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from django.db import connection
 from django.db.transaction import TransactionManagementError
@@ -18,11 +21,19 @@ from django.db.transaction import TransactionManagementError
 from billing.models import Coupon, Customer, Member, Subscription
 from billing.models.subscriptions import LIVE_STATUSES
 from billing.services.core import rows
+from billing.services.core.lock_waits import customer_turn
 
 
 def _require_transaction() -> None:
     if not connection.in_atomic_block:
         raise TransactionManagementError("A lock outside a transaction protects nothing.")
+
+
+@contextmanager
+def locked_customer(customer_pk: int, *, durable: bool = False) -> Iterator[Customer]:
+    """A transaction under the customer's lock. Raises CustomerBusy if a lock takes too long."""
+    with customer_turn(customer_pk, durable=durable):
+        yield lock_customer(customer_pk)
 
 
 def lock_customer(customer_pk: int) -> Customer:

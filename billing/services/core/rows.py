@@ -3,12 +3,14 @@
 Building such a query through the ORM takes several times as long as running it.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cache
 from typing import Any, TypeVar
 
 from django.db import DEFAULT_DB_ALIAS, connection, connections
 from django.db.models import Model
+from django.db.models.base import ModelState
 
 Row = TypeVar("Row", bound=Model)
 _ROWS_PER_INSERT = 100
@@ -26,7 +28,9 @@ def select(model: type[Row], *, lock: bool = False, also: str = "", **equal: Any
     if lock and connection.features.has_select_for_no_key_update:
         sql += " FOR NO KEY UPDATE"
     values = [fields[name].get_db_prep_value(value, connection) for name, value in equal.items()]
-    return list(model._base_manager.raw(sql, values))
+    with connection.cursor() as cursor:
+        cursor.execute(sql, values)
+        return _instances(model, cursor.fetchall())
 
 
 def insert(row: Model) -> None:
@@ -60,13 +64,61 @@ def update(row: Model, names: Iterable[str]) -> None:
         )
 
 
+def update_all(changes: Sequence[tuple[Model, list[str]]]) -> None:
+    """Rows of one model, each with its changed fields. Those with the same fields go together."""
+    alike = defaultdict(list)
+    for row, names in changes:
+        alike[tuple(names)].append(row)
+    for shared_names, group in alike.items():
+        if len(group) == 1 or connection.vendor != "postgresql":  # SQLite has no round trips.
+            for row in group:
+                update(row, shared_names)
+        else:
+            _update_from_arrays(group, shared_names)
+
+
 def values_of(row: Model) -> dict[str, Any]:
-    return {name: getattr(row, name) for name in _fields(type(row))}
+    return vars(row).copy()
 
 
 def changed(row: Model, before: dict[str, Any]) -> list[str]:
     """The fields that differ from an earlier `values_of`."""
-    return [name for name, value in before.items() if getattr(row, name) != value]
+    now = vars(row)
+    return [] if now == before else [n for n in _fields(type(row)) if now[n] != before[n]]
+
+
+def _instances(model: type[Row], found: Sequence[Sequence[Any]]) -> list[Row]:
+    """What `Model.from_db` makes, in a fifth of the time. A customer may have 1,000 rows."""
+    database, fields = connections[DEFAULT_DB_ALIAS], _fields(model)
+    converters = [
+        (name, convert, field.cached_col)
+        for name, field in fields.items()
+        for convert in database.ops.get_db_converters(field.cached_col)
+        + field.get_db_converters(database)
+    ]
+    instances = []
+    for values in found:
+        row, state = model.__new__(model), ModelState()
+        state.adding, state.db = False, DEFAULT_DB_ALIAS
+        row.__dict__ = own = dict(zip(fields, values, strict=True), _state=state)
+        for name, convert, column in converters:
+            own[name] = convert(own[name], column, database)
+        instances.append(row)
+    return instances
+
+
+def _update_from_arrays(group: Sequence[Model], names: Sequence[str]) -> None:
+    meta = group[0]._meta
+    fields = [*(_fields(type(group[0]))[name] for name in names), meta.pk]
+    arrays = ", ".join(f"%s::{field.cast_db_type(connection)}[]" for field in fields)
+    *columns, key = [f'"{field.column}"' for field in fields]
+    assignments = ", ".join(f"{column} = new.{column}" for column in columns)
+    with connection.cursor() as cursor:
+        cursor.execute(
+            f'UPDATE "{meta.db_table}" target SET {assignments} FROM unnest({arrays})'
+            f" AS new ({', '.join(columns)}, {key}) WHERE target.{key} = new.{key}",
+            [list(column) for column in zip(*(_values(row, fields) for row in group), strict=True)],
+        )
 
 
 @cache

@@ -12,8 +12,10 @@ from django.db import InterfaceError, OperationalError
 from django.db.models import Model, QuerySet
 from django.utils import timezone
 
+from billing.errors import CustomerBusy
 from billing.models import JobLease
 from billing.services.core.failed_jobs import job_failed, jobs_forget_done, without_failed
+from billing.services.core.lock_waits import atomic_with_timeout, waiting_briefly
 
 logger = logging.getLogger(__name__)
 
@@ -34,29 +36,36 @@ class SweepRun:
     done: int = 0
     errors: int = 0
     _began: float = field(default_factory=time.monotonic)
+    _busy_customers: set[int] = field(default_factory=set)  # Left for the next pass.
 
     def each(self, rows: QuerySet[Row], handle: Callable[[Row], object]) -> None:
         """Handle rows until none are left. `handle` must take its row out of `rows`.
 
         Failures are kept by model, so `rows` must be all of that model's rows that are due.
         """
-        self._work_through(rows, handle)
+        with waiting_briefly():
+            self._work_through(rows, handle)
         jobs_forget_done(rows)
 
     def _work_through(self, rows: QuerySet[Row], handle: Callable[[Row], object]) -> None:
         rows = without_failed(rows, force=self.force)
         seen: set[Any] = set()
         stuck: set[Any] = set()
-        while len(stuck) < BATCH_SIZE and (batch := list(rows.exclude(pk__in=stuck)[:BATCH_SIZE])):
+        while len(stuck) < BATCH_SIZE and (batch := self._next_batch(rows, stuck)):
             stuck |= {row.pk for row in batch if row.pk in seen}
             seen = {row.pk for row in batch}
             for row in batch:
-                if self._is_out_of_time():
+                if self.is_out_of_time():
                     return
-                if row.pk not in stuck:
+                if row.pk not in stuck and _customer_of(row) not in self._busy_customers:
                     with self.working_on(row):
                         handle(row)
                         self.done += 1
+
+    def _next_batch(self, rows: QuerySet[Row], stuck: set[Any]) -> list[Row]:
+        if self._busy_customers and hasattr(rows.model, "customer_id"):
+            rows = rows.exclude(customer_id__in=self._busy_customers)
+        return list(rows.exclude(pk__in=stuck)[:BATCH_SIZE])
 
     def each_due(
         self,
@@ -72,9 +81,12 @@ class SweepRun:
             rows.filter(**{f"{column}__gt": now}).update(**{column: now})
 
         def claim_and_handle(row: Row) -> None:
-            unclaimed = rows.filter(pk=row.pk, **{column: getattr(row, column)})
-            if lease is None or unclaimed.update(**{column: timezone.now() + lease}):
-                handle(row)
+            if lease is not None:
+                unclaimed = rows.filter(pk=row.pk, **{column: getattr(row, column)})
+                with atomic_with_timeout():
+                    if not unclaimed.update(**{column: timezone.now() + lease}):
+                        return
+            handle(row)
 
         due = rows.filter(**{f"{column}__lte": now}).order_by(column)
         self._work_through(due, claim_and_handle)
@@ -84,7 +96,7 @@ class SweepRun:
         """True for one caller in each interval, across all machines."""
         return lease_acquire(name, interval) or self.force
 
-    def _is_out_of_time(self) -> bool:
+    def is_out_of_time(self) -> bool:
         limit = self.time_limit_seconds
         return limit is not None and time.monotonic() - self._began > limit
 
@@ -96,12 +108,21 @@ class SweepRun:
             yield
         except (InterfaceError, OperationalError):
             raise  # The database is away, so the next row would fare no better.
+        except CustomerBusy:
+            row.pk = pk
+            logger.warning("%s %s waits: its customer is locked.", type(row).__name__, pk)
+            if customer_pk := _customer_of(row):
+                self._busy_customers.add(customer_pk)
         except Exception as error:
             row.pk = pk
             self.errors += 1
             logger.exception("Background work failed on %s %s.", type(row).__name__, pk)
             if not isinstance(error, RetryScheduled):
                 job_failed(row, error)
+
+
+def _customer_of(row: Model) -> int | None:
+    return vars(row).get("customer_id")
 
 
 @dataclass(frozen=True)

@@ -4,14 +4,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, Protocol, TypeVar, cast
 
-from django.db import transaction
 from django.utils import timezone
 
 from billing.models import Customer, Payment, PaymentIntent
 from billing.services.core import rows
 from billing.services.core.actors import Actor
 from billing.services.core.events import EventRecorder
-from billing.services.core.locks import lock_customer
+from billing.services.core.locks import locked_customer
 
 
 class Savable(Protocol):
@@ -64,7 +63,7 @@ def customer_transaction(
 ) -> Iterator[CustomerTransaction]:
     """Everything in the block commits together. `durable` refuses an enclosing transaction: use
     it for a row that has to be committed before a gateway is called."""
-    with transaction.atomic(durable=durable):
-        tx = CustomerTransaction(lock_customer(customer_pk), actor)
+    with locked_customer(customer_pk, durable=durable) as customer:
+        tx = CustomerTransaction(customer, actor)
         yield tx
         tx.save()

@@ -6,13 +6,14 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.core.validators import validate_email
-from django.db import IntegrityError, transaction
+from django.db import IntegrityError
 from django.utils.translation import gettext as _
 
 from billing.errors import Conflict, InvalidRequest
 from billing.models import Customer
 from billing.services.core.inputs import json_object, refuse_unknown, short_text
-from billing.services.core.locks import lock_customer
+from billing.services.core.lock_waits import atomic_with_timeout, timeout_seconds
+from billing.services.core.locks import locked_customer
 from billing.services.customers.identity import (
     CustomerRef,
     customer_get,
@@ -36,17 +37,21 @@ def customer_save(customer_id: object, fields: Mapping[str, Any]) -> tuple[Custo
     changes = {name: read(fields[name]) for name, read in _READERS.items() if name in fields}
     if fields.get("user_id") is not None:
         return _save_for_user(user_id_parse(fields["user_id"]), external_id, changes)
-    with transaction.atomic():
-        locked = Customer.objects.select_for_update(no_key=True)
-        customer, is_new = locked.get_or_create(external_id=external_id, defaults=changes)
-        if not is_new:
-            _write(customer, changes)
-    return customer, is_new
+    while True:
+        with atomic_with_timeout(timeout_seconds()):
+            found, is_new = Customer.objects.get_or_create(
+                external_id=external_id, defaults=changes
+            )
+        if is_new:
+            return found, True
+        with locked_customer(found.pk) as customer:
+            if customer.external_id == external_id:  # Or the id was freed while we waited.
+                _write(customer, changes)
+                return customer, False
 
 
 def customer_set_active(customer_pk: int, *, is_active: bool) -> None:
-    with transaction.atomic():
-        customer = lock_customer(customer_pk)
+    with locked_customer(customer_pk) as customer:
         customer_require_present(customer)
         _write(customer, {"is_active": is_active})
 
@@ -55,8 +60,7 @@ def _save_for_user(
     user: CustomerRef, external_id: str, changes: dict[str, Any]
 ) -> tuple[Customer, bool]:
     try:
-        with transaction.atomic():
-            customer = lock_customer(customer_get(user).pk)
+        with locked_customer(customer_get(user).pk) as customer:
             customer_require_present(customer)
             is_new = customer.external_id != external_id
             _write(customer, {**changes, "external_id": external_id})

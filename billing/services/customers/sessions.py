@@ -4,12 +4,11 @@ import secrets
 from datetime import timedelta
 from typing import Any
 
-from django.db import transaction
 from django.db.models import Q
 from django.utils import timezone
 
 from billing.models import CustomerSession
-from billing.services.core.locks import lock_customer
+from billing.services.core.locks import locked_customer
 from billing.services.customers.identity import customer_require_active
 from billing.services.customers.service_keys import secret_digest
 
@@ -24,9 +23,8 @@ _PRUNED_AT_ONCE = 100
 def session_create(customer_pk: int, **fields: Any) -> tuple[CustomerSession, str]:
     """The row, and its token: this is the only time it can be shown."""
     token, now = f"{TOKEN_PREFIX}{secrets.token_urlsafe(32)}", timezone.now()
-    with transaction.atomic():
-        # Under the lock, so that an erasure cannot miss the new row.
-        customer = lock_customer(customer_pk)
+    # Under the lock, so that an erasure cannot miss the new row.
+    with locked_customer(customer_pk) as customer:
         customer_require_active(customer)
         session = CustomerSession.objects.create(
             customer=customer,

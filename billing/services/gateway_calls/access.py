@@ -6,7 +6,6 @@ from contextlib import contextmanager, nullcontext
 from datetime import timedelta
 from typing import Any, TypeVar
 
-from django.db import connection
 from django.utils.translation import gettext as _
 
 from billing.conf import public_url, setting
@@ -17,6 +16,7 @@ from billing.gateways.types import Attempt, Item
 from billing.links import route_path
 from billing.models import CallKind, Payment, Refund
 from billing.money import Money
+from billing.services.core.lock_waits import connection_release
 from billing.services.gateway_calls.health import watching
 
 Row = TypeVar("Row", Payment, Refund)
@@ -80,12 +80,6 @@ def attempt_of(payment: Payment) -> Attempt:
 def _seller_item(line: dict[str, Any], currency: str) -> Item:
     price = Money(line["price_minor"], currency)
     return Item(line["name"], price, line["quantity"], line["description"])
-
-
-def connection_release() -> None:
-    """Return a pooled connection before a long wait, so that the wait cannot starve spends."""
-    if connection.settings_dict["OPTIONS"].get("pool") and not connection.in_atomic_block:
-        connection.close()
 
 
 def await_other_request(row: Row, is_in_flight: Callable[[Row], bool], seconds: float) -> Row:

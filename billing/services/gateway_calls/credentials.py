@@ -8,7 +8,7 @@ from django.utils import timezone
 from billing.gateways.base import Gateway
 from billing.gateways.types import Credential, GatewayError
 from billing.models import CallKind, GatewayStatus
-from billing.services.gateway_calls.access import connection_release
+from billing.services.core.lock_waits import connection_release
 from billing.services.gateway_calls.health import (
     failure_record,
     failures_clear,

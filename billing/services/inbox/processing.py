@@ -8,14 +8,16 @@ from datetime import datetime, timedelta
 from django.db.models import F
 from django.utils import timezone
 
+from billing.errors import CustomerBusy
 from billing.gateways import configured_gateways
 from billing.gateways.base import Gateway
 from billing.gateways.types import GatewayError, GatewayUnknown, Notice
 from billing.models import Payment, ReviewReason, WebhookEvent, WebhookStatus
 from billing.services.core.actors import WEBHOOK, Actor
+from billing.services.core.lock_waits import atomic_with_timeout, connection_release
 from billing.services.core.review_items import review_key, review_put, reviews_close
 from billing.services.gateway_calls import schedule
-from billing.services.gateway_calls.access import connection_release, longest_call
+from billing.services.gateway_calls.access import longest_call
 from billing.services.inbox.receiving import payment_named_by, webhook_reopen
 from billing.services.payments.checks import payment_check
 from billing.services.refunds.sending import refund_follow_up
@@ -107,11 +109,12 @@ def _claim_unsigned_check(payment: Payment) -> bool:
     now = timezone.now()
     rows = Payment.objects.filter(pk=payment.pk)
     free = rows.exclude(hinted_at__gt=now - UNSIGNED_CHECK_GAP)
-    return bool(free.update(hinted_at=now))
+    with atomic_with_timeout():
+        return bool(free.update(hinted_at=now))
 
 
 def _failed(event: WebhookEvent, error: Exception) -> None:
-    is_expected = isinstance(error, GatewayError)
+    is_expected = isinstance(error, GatewayError | CustomerBusy)
     logger.warning("Webhook %s will be retried.", event.pk, exc_info=not is_expected)
     text = storable(error if is_expected else type(error).__name__, 200)
     now = timezone.now()

@@ -7,10 +7,11 @@ from datetime import datetime, timedelta
 
 from django.utils import timezone
 
+from billing.errors import CustomerBusy
 from billing.gateways.base import Gateway
 from billing.gateways.types import GatewayError, StatementRow
 from billing.models import CallKind
-from billing.services.gateway_calls.access import connection_release
+from billing.services.core.lock_waits import connection_release
 from billing.services.gateway_calls.health import watching
 from billing.services.inbox.outside_payments import outside_payments_keep
 from billing.services.inbox.statements import RowOutcome, RowResult, statement_row_apply
@@ -58,7 +59,7 @@ def statement_sync(
         for row in [row for row in rows if _identity(row) not in seen]:
             try:
                 result = statement_row_apply(gateway, row, asked_at=asked_at, dry_run=dry_run)
-            except GatewayError as error:
+            except (GatewayError, CustomerBusy) as error:
                 window.errors.append(f"{row.ref_id}: {error}")
             else:
                 window.rows.append((row, result))

@@ -6,6 +6,7 @@ from functools import partial
 from django.utils import timezone
 
 from billing.conf import setting
+from billing.errors import CustomerBusy
 from billing.gateways import all_gateways
 from billing.gateways.base import Gateway
 from billing.gateways.types import GatewayUnknown
@@ -82,6 +83,8 @@ def _ask_about_payment(payment: Payment) -> None:
     payment.refresh_from_db()  # The batch may have waited behind slow calls.
     try:
         payment_refresh(payment, actor=SYSTEM)
+    except CustomerBusy:
+        raise
     except Exception as error:
         payment_unanswered(payment, gateway_of(payment), _as_unknown(error), actor=SYSTEM)
         raise RetryScheduled from error
@@ -91,6 +94,8 @@ def _ask_about_refund(refund: Refund) -> None:
     refund.refresh_from_db()
     try:
         refund_follow_up(refund, actor=SYSTEM)
+    except CustomerBusy:
+        raise
     except Exception as error:
         refund_unanswered(refund, _as_unknown(error), actor=SYSTEM)
         raise RetryScheduled from error

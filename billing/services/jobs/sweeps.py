@@ -1,6 +1,7 @@
 """All of the background work, in the order in which one pass should do it."""
 
 from billing.services.core.sweeping import Sweep
+from billing.services.jobs.pruning import pruning_sweeps
 from billing.services.jobs.reconciliation import reconciliation_sweeps
 from billing.services.notices.dispatch import notice_sweeps
 from billing.services.reports.totals import totals_sweeps
@@ -9,4 +10,4 @@ SWEEP_TIME_LIMIT_SECONDS = 20
 
 
 def all_sweeps() -> list[Sweep]:
-    return [*reconciliation_sweeps(), *notice_sweeps(), *totals_sweeps()]
+    return [*reconciliation_sweeps(), *notice_sweeps(), *totals_sweeps(), *pruning_sweeps()]

@@ -2,10 +2,9 @@
 
 from datetime import timedelta
 
-from django.db import transaction
-
 from billing.models import Event, EventType, RefundKind
 from billing.models.notices import EmailKind
+from billing.services.core.lock_waits import atomic_with_timeout
 from billing.services.core.sweeping import Sweep, SweepRun
 from billing.services.notices.emails import email_queue, sweep_emails
 from billing.services.notices.outage_alerts import sweep_outage_alerts
@@ -33,7 +32,7 @@ def _sweep_events(run: SweepRun) -> None:
 
 def event_dispatch(event: Event) -> None:
     """The event leaves the outbox in the transaction that writes its notices: once, or not yet."""
-    with transaction.atomic():
+    with atomic_with_timeout():
         waiting = Event.objects.filter(pk=event.pk, dispatch_at__isnull=False)
         if not waiting.update(dispatch_at=None):
             return

@@ -16,9 +16,9 @@ from django.utils import translation
 from billing.conf import setting
 from billing.models import Payment
 from billing.models.notices import Email, EmailKind, NoticeStatus
+from billing.services.core.lock_waits import connection_release
 from billing.services.core.retries import attempt_outcome
 from billing.services.core.sweeping import SweepRun
-from billing.services.gateway_calls.access import connection_release
 from billing.services.notices.email_wording import one_line, wording_of
 from billing.services.notices.receipts import buyer_language, seller_details
 from billing.text import ascii_mailbox

@@ -14,8 +14,8 @@ from django.utils import timezone
 from billing.conf import public_url, setting
 from billing.links import route_path
 from billing.models import GatewayStatus
+from billing.services.core.lock_waits import connection_release
 from billing.services.core.sweeping import SweepRun
-from billing.services.gateway_calls.access import connection_release
 from billing.services.gateway_calls.health import Outage, outages
 from billing.services.notices.email_wording import one_line
 from billing.text import ascii_mailbox

@@ -23,9 +23,9 @@ from billing.models.notices import (
     new_endpoint_secret,
 )
 from billing.services.core.failed_jobs import jobs_forget_done
+from billing.services.core.lock_waits import connection_release
 from billing.services.core.retries import attempt_outcome
 from billing.services.core.sweeping import BATCH_SIZE, SweepRun
-from billing.services.gateway_calls.access import connection_release
 from billing.services.notices.outgoing_http import Answer, post
 
 logger = logging.getLogger(__name__)

@@ -2,12 +2,12 @@
 
 from datetime import timedelta
 
-from django.db import transaction
 from django.utils import timezone
 
 from billing.conf import setting
 from billing.models import Subscription, SubscriptionStatus
 from billing.models.notices import EmailKind, RenewalReminder
+from billing.services.core.lock_waits import atomic_with_timeout
 from billing.services.core.sweeping import SweepRun
 from billing.services.notices.email_wording import plan_ending_alone
 from billing.services.notices.emails import email_queue
@@ -36,7 +36,7 @@ def sweep_reminders(run: SweepRun) -> None:
 
 
 def _remind(reminder: RenewalReminder) -> None:
-    with transaction.atomic():
+    with atomic_with_timeout():
         taken, _ = RenewalReminder.objects.filter(pk=reminder.pk, due_at=reminder.due_at).delete()
         plan = reminder.subscription
         if taken and plan.end_date and plan_ending_alone(plan):

@@ -2,13 +2,14 @@
 
 import logging
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from billing.errors import Conflict
+from billing.errors import Conflict, CustomerBusy
 from billing.gateways.base import Gateway
 from billing.gateways.types import GatewayError, GatewayUnknown, State
 from billing.models import CallKind, IntentStatus, Payment, PaymentStatus
@@ -67,12 +68,14 @@ def payment_return(payment: Payment, query: Mapping[str, str]) -> Payment:
     if payment.is_paid or gateway is None:
         return payment
     asked_at = timezone.now()
-    try:
-        with calling(payment) as attempt:
-            report = gateway.check_return(attempt, query)
-    except GatewayError as error:
-        return payment_unanswered(payment, gateway, error, actor=CUSTOMER)
-    return payment_settle(payment, gateway, report, asked_at=asked_at, actor=CUSTOMER)
+    with suppress(CustomerBusy):  # The buyer sees it pending, and the sweep settles it.
+        try:
+            with calling(payment) as attempt:
+                report = gateway.check_return(attempt, query)
+        except GatewayError as error:
+            return payment_unanswered(payment, gateway, error, actor=CUSTOMER)
+        return payment_settle(payment, gateway, report, asked_at=asked_at, actor=CUSTOMER)
+    return payment
 
 
 def payment_cancel(payment: Payment, *, actor: Actor) -> Payment:

@@ -5,7 +5,7 @@ from datetime import timedelta
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from billing.errors import Conflict, InvalidRequest
+from billing.errors import Conflict, CustomerBusy, InvalidRequest
 from billing.gateways.base import Gateway
 from billing.gateways.types import (
     GatewayError,
@@ -92,7 +92,10 @@ def refund_create(
         outcome = RefundReport(RefundState.FAILED, detail=str(refusal))
     except GatewayError as error:
         outcome = error
-    return _refund_settle(refund, outcome, actor)
+    try:
+        return _refund_settle(refund, outcome, actor)
+    except CustomerBusy:
+        return refund  # It has been sent, so nobody may be told to try again. The sweep follows up.
 
 
 def refund_follow_up(refund: Refund, *, actor: Actor) -> Refund:

@@ -301,6 +301,8 @@ class TokenAccount:
         """Where up to `amount` tokens would come from."""
         parts = []
         for subscription in spend_order.spendable(self._subscriptions):
+            if not amount:
+                break
             if part := min(amount, subscription.tokens_remaining):
                 parts.append((subscription, part))
                 amount -= part
@@ -399,15 +401,16 @@ class TokenAccount:
 
     def _write_subscriptions(self) -> None:
         # An active one goes last: its predecessor must first give up the unique place.
-        for subscription in sorted(self._subscriptions, key=lambda s: s.status == Status.ACTIVE):
-            if subscription.pk is None:
+        for is_active in (False, True):
+            group = [s for s in self._subscriptions if (s.status == Status.ACTIVE) == is_active]
+            changes = [(s, rows.changed(s, self._as_stored[s.pk])) for s in group if s.pk]
+            changes = [(s, names) for s, names in changes if names]
+            rows.update_all(changes)
+            for subscription in (new := [s for s in group if not s.pk]):
                 rows.insert(subscription)
                 self._by_id[subscription.pk] = subscription
-            elif names := rows.changed(subscription, self._as_stored[subscription.pk]):
-                rows.update(subscription, names)
-            else:
-                continue
-            self._as_stored[subscription.pk] = rows.values_of(subscription)
+            for subscription in (*new, *(s for s, _names in changes)):
+                self._as_stored[subscription.pk] = rows.values_of(subscription)
 
     def _rearm_low_balance(self) -> None:
         self._customer.low_balance_noted &= self._is_low()

@@ -1,5 +1,6 @@
 """Starting, pausing and ending a locked customer's subscriptions. No tokens move here."""
 
+from collections import deque
 from collections.abc import Sequence
 from datetime import datetime
 
@@ -18,10 +19,14 @@ class QueueMoves:
         self._now = events.now
         # Announced as queued only if they do not start in the same change.
         self._joined: list[Subscription] = []
+        self._started = queue.active_of(subscriptions)
+        # The queue's full plans and its packs. Sorted once, as 1,000 packs may end in one change.
+        self._waiting: tuple[list[Subscription], deque[Subscription]] | None = None
 
     @property
     def active(self) -> Subscription | None:
-        return queue.active_of(self._subscriptions)
+        started = self._started
+        return started if started and started.status == Status.ACTIVE else None
 
     def join_last(self, subscription: Subscription) -> None:
         self._join(subscription, 1 + max(self._positions(), default=0))
@@ -31,8 +36,9 @@ class QueueMoves:
 
     def rejoin_pack(self, pack: Subscription) -> None:
         """Positions are reused as the queue drains, so it finds its place again by age."""
-        packs = [s for s in queue.queue_of(self._subscriptions) if s.is_pack]
-        if older := [s.queue_position for s in packs if s.pk < pack.pk]:
+        queued, pk = Status.QUEUED.value, pack.pk
+        waiting = (s for s in self._subscriptions if s.status == queued and s.id and s.id < pk)
+        if older := [s.queue_position for s in waiting if s.is_pack]:
             self._join(pack, max(older))
         else:
             self.join_first(pack)
@@ -49,7 +55,7 @@ class QueueMoves:
     def start(self, subscription: Subscription, at: datetime | None = None) -> None:
         if active := self.active:
             self.set_aside(active, at)
-        subscription.status = Status.ACTIVE
+        subscription.status, self._started = Status.ACTIVE, subscription
         subscription.start_date = at = at or self._now
         time_left = subscription.time_left
         subscription.end_date = None if time_left is None else at + time_left
@@ -95,7 +101,7 @@ class QueueMoves:
         """Start the next in line if nothing runs, or if it has tokens and the running plan none."""
         active = self.active
         if active is None or active.is_empty:
-            following = next(iter(queue.startable(self._subscriptions)), None)
+            following = self._next_in_line()
             if following and (active is None or not (following.is_pack or following.is_empty)):
                 self.start(following, at)
         for subscription in self._joined:
@@ -103,10 +109,23 @@ class QueueMoves:
                 self._events.record(EventType.SUBSCRIPTION_QUEUED, subscription)
         self._joined = []
 
+    def _next_in_line(self) -> Subscription | None:
+        if self._waiting is None:
+            queued = queue.queue_of(self._subscriptions)
+            self._waiting = (
+                [s for s in queued if not s.is_pack],
+                deque(s for s in queued if s.is_pack),
+            )
+        plans, packs = self._waiting
+        while packs and packs[0].status != Status.QUEUED:
+            packs.popleft()
+        return next(iter(queue.startable(plans) or packs), None)
+
     def _join(self, subscription: Subscription, position: int) -> None:
         subscription.status, subscription.queue_position = Status.QUEUED, position
         subscription.start_date = subscription.end_date = None
         self._joined.append(subscription)
+        self._waiting = None
 
     def _positions(self) -> list[int]:
         return [s.queue_position for s in self._subscriptions if s.is_live]

@@ -19,16 +19,16 @@ _values = attrgetter(*COLUMNS)
 
 def mark(subscriptions: list[Subscription]) -> None:
     follower = queue.follower_of(subscriptions)
+    active, top_up = SubscriptionStatus.ACTIVE, SpendRank.TOP_UP  # Slow to look up for each row.
     for subscription in subscriptions:
-        is_active = subscription.status == SubscriptionStatus.ACTIVE
+        is_active, is_pack = subscription.status == active, subscription.is_pack
         if is_active:
             subscription.spend_rank = SpendRank.ACTIVE
         elif subscription is follower:
             subscription.spend_rank = SpendRank.FOLLOWER
         else:
-            is_top_up = subscription.is_pack and subscription.is_live
-            subscription.spend_rank = SpendRank.TOP_UP if is_top_up else None
-        if not (subscription.is_pack or subscription.is_default):
+            subscription.spend_rank = top_up if is_pack and subscription.is_live else None
+        if not (is_pack or subscription.is_default):
             subscription.expires_at = periods.period_end(subscription) if is_active else None
 
 

@@ -7,7 +7,7 @@ low, and every refusal.
 
 It skips the customer's lock and locks the one row it changes. The locked path locks all of a
 customer's live rows, so the two exclude each other, and a row that changed during the wait is
-tested again.
+tested again. It waits only briefly for that row, and then declines.
 """
 
 import json
@@ -23,6 +23,7 @@ from django.utils import timezone
 from billing.conf import setting
 from billing.models import Customer
 from billing.models.subscriptions import SpendRank
+from billing.services.core import lock_waits
 from billing.services.core.actors import Actor
 from billing.services.core.poolers import is_behind_pooler
 from billing.services.customers.identity import CustomerRef, users_can_be_hidden
@@ -70,6 +71,7 @@ WHERE customer.{column} = {value} AND customer.is_active AND source.spend_rank <
         SELECT min(expires_at) FROM billing_hold WHERE customer_id = customer.id AND status = 'open'
     ) > $1::timestamptz)
     AND (customer.user_id IS NULL OR {user_is_active})
+    /* limit the wait */
 """
 
 # Ends both statements, writing the rows of their `spent`.
@@ -145,7 +147,7 @@ WITH items AS MATERIALIZED (
     WHERE target.spend_rank = source.spend_rank
         AND target.tokens_remaining - source.total >= source.must_keep
         AND source.turn NOT IN (SELECT turn FROM repeated)
-    ORDER BY source.user_id, source.customer_id FOR NO KEY UPDATE OF target
+    ORDER BY source.user_id, source.customer_id FOR NO KEY UPDATE OF target /* or skip */
 ), lowered AS (
     UPDATE billing_subscription target SET tokens_remaining = locked.tokens_remaining - locked.total
     FROM locked WHERE target.id = locked.id
@@ -289,10 +291,14 @@ def _run(database: Any, statement: str, actor: Actor, *values: str) -> list[Any]
     try:
         with database.wrap_database_errors, wrap(RawCursor(driver)) as cursor:
             cursor.execute(
-                statement, (timezone.now(), low_balance, actor.caller, actor.label, *values)
+                lock_waits.with_limited_wait(statement),
+                (timezone.now(), low_balance, actor.caller, actor.label, *values),
             )
             return list(cursor.cursor.fetchall())
     except DatabaseError as error:
+        if lock_waits.is_lock_timeout(error):
+            rest = lock_waits.skipping_locked(statement)
+            return _run(database, rest, actor, *values) if rest else []
         if isinstance(error.__cause__, errors.DeadlockDetected):
             # A host project's own transaction may lock several customers, in any order.
             logger.warning(

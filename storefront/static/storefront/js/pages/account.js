@@ -85,7 +85,9 @@ function queue(summary) {
   return h("section.card", h("h2", t("queue.title")),
     summary.queue.length
       ? h("ol.queue", summary.queue.map((queued) => queueEntry(queued, summary)))
-      : h("p.empty", t("queue.empty")));
+      : h("p.empty", t("queue.empty")),
+    summary.queue_length > summary.queue.length &&
+      h("p.muted", t("queue.more", { count: summary.queue_length - summary.queue.length })));
 }
 
 function queueEntry(queued, summary) {
