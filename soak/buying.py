@@ -33,7 +33,7 @@ class Purchase:
     ) -> None:
         self.client, self.dice, self.customer = client, dice, customer
         self.gateway, self._plan = gateway, plan
-        self.order = Order(key, customer.user_id, gateway, TOKENS[plan[0]])
+        self.order = Order(key, customer.customer_id, gateway, TOKENS[plan[0]])
         client.records.orders[key] = self.order
         self.payment: dict[str, Any] = {}
         self.is_hosted = False  # On Mercado Pago's own page, with no card token.

@@ -1,19 +1,21 @@
 """HTTP as a careful client speaks it: to either server, and again until there is an answer."""
 
 import itertools
+import json
 import random
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass, field
+from http.client import HTTPConnection, HTTPException
 from typing import Any, TypeVar
-
-import requests
+from urllib.parse import quote, urlsplit
 
 from soak.clock import Clock, Stopped
 from soak.plan import PASSWORD
 from soak.records import Records
 
-# Long, so that a request is given up only when its server has died and cannot still act on it.
+# Long, so that a request is given up only when its server has died or has answered.
 TIMEOUT_SECONDS = 120
 CRASHES_TOLERATED = 10
 Result = TypeVar("Result")
@@ -44,26 +46,30 @@ class Caller:
     authorization: str = ""
     email: str = ""
     user_id: int = 0
+    customer_id: str = ""
+    seller: "Caller | None" = None  # Opens sessions for a customer who has no user.
+
+    @property
+    def naming(self) -> dict[str, Any]:
+        return {"user_id": self.user_id} if self.user_id else {"customer_id": self.customer_id}
 
 
-def _request(method: str, url: str, body: Any = None, headers: Any = None) -> Reply:
-    with requests.Session() as session:
-        session.trust_env = False  # A proxy from the environment would lead off loopback.
+def request(method: str, url: str, body: Any = None, headers: Any = None) -> Reply:
+    """http.client costs less CPU time than requests, and follows no proxy or redirect."""
+    host = urlsplit(url).netloc
+    headers = {**(headers or {}), "Content-Type": "application/json"}
+    content = None if body is None else json.dumps(body).encode()
+    with closing(HTTPConnection(host, timeout=TIMEOUT_SECONDS)) as connection:
         try:
-            response = session.request(
-                method,
-                url,
-                json=body,
-                headers=headers,
-                timeout=TIMEOUT_SECONDS,
-                allow_redirects=False,
-            )
-            is_json = response.headers.get("Content-Type", "").startswith("application/json")
-            document = response.json() if is_json else {}
-        except requests.RequestException:
+            connection.request(method, url.partition(host)[2], content, headers)
+            response = connection.getresponse()
+            content = response.read()
+        except (OSError, HTTPException):
             return Reply(0)
+    is_json = response.getheader("Content-Type", "").startswith("application/json")
+    document = json.loads(content) if is_json else {}
     document = document if isinstance(document, dict) else {"value": document}
-    return Reply(response.status_code, document, response.headers.get("Location", ""))
+    return Reply(response.status, document, response.getheader("Location", ""))
 
 
 def twice_at_once(action: Callable[[], Result]) -> tuple[Result, Result]:
@@ -94,9 +100,9 @@ class Client:
             if key:
                 headers["Idempotency-Key"] = key
             url = random.choice(self._servers) if server is None else self._servers[server]
-            reply = _request(method, url + path, body, headers)
-            if reply.status == 401 and caller.email:
-                self.sign_in(caller)  # Access tokens are shorter than a slow trial.
+            reply = request(method, url + path, body, headers)
+            if reply.status == 401 and (caller.email or caller.seller):
+                self.sign_in(caller)  # Access tokens and sessions are shorter than a slow trial.
             elif reply.is_final:
                 break
             self.records.count(f"retries: {reply.status or 'no reply'}")
@@ -115,13 +121,26 @@ class Client:
         return reply.ok
 
     def register(self, number: int) -> Caller:
-        caller = Caller(f"198.51.100.{number}", email=f"customer{number}@example.com")
+        caller = Caller(_address(number), email=f"customer{number}@example.com")
         account = {"email": caller.email, "password": PASSWORD}
         reply = self.send(Caller(caller.address), "POST", "/accounts/register/", account)
         caller.user_id = _needed(reply, "id")
+        state = self.send(self.sign_in(caller), "GET", "/billing/customer/")
+        caller.customer_id = _needed(state, "customer_id")
+        return caller
+
+    def add_customer(self, number: int, seller: Caller) -> Caller:
+        """One who has no user, and buys through sessions."""
+        caller = Caller(_address(number), customer_id=f"team|{number}", seller=seller)
+        details = {"email": f"team{number}@example.com"}
+        _needed(self.send(seller, "PUT", _path_of(caller), details), "customer_id")
         return self.sign_in(caller)
 
     def sign_in(self, caller: Caller) -> Caller:
+        if caller.seller:
+            reply = self.send(caller.seller, "POST", f"{_path_of(caller)}sessions/", {})
+            caller.authorization = f"Bearer {_needed(reply, 'access')}"
+            return caller
         account = {"email": caller.email, "password": PASSWORD}
         reply = self.send(Caller(caller.address), "POST", "/accounts/token/", account)
         caller.authorization = f"Bearer {_needed(reply, 'access')}"
@@ -129,10 +148,18 @@ class Client:
 
     def at_gateway(self, gateway: str, action: str, **arguments: Any) -> Reply:
         """What a buyer or the merchant does there. A 400 means that they may not."""
-        reply = _request("POST", f"{self._simulator}/_sim/{gateway}/{action}", arguments)
+        reply = request("POST", f"{self._simulator}/_sim/{gateway}/{action}", arguments)
         if reply.status not in (200, 400):
             raise Stopped(f"The simulator answered {reply.status} to {gateway} {action}.")
         return reply
+
+
+def _address(number: int) -> str:
+    return f"198.18.{number // 256}.{number % 256}"
+
+
+def _path_of(customer: Caller) -> str:
+    return f"/billing/customers/{quote(customer.customer_id)}/"
 
 
 def _needed(reply: Reply, name: str) -> Any:

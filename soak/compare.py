@@ -27,22 +27,22 @@ def discrepancies(evidence: Evidence) -> list[str]:
     return [*evidence.records.complaints, *(line for check in checks for line in check(evidence))]
 
 
-def balance_discrepancies(evidence: Evidence, balances: Mapping[int, Any]) -> Iterator[str]:
+def balance_discrepancies(evidence: Evidence, balances: Mapping[str, Any]) -> Iterator[str]:
     """What the API tells each customer, against what they bought and know they spent."""
-    expected: Counter[int] = Counter()
+    expected: Counter[str] = Counter()
     for payment in evidence.shop.payments:
         if payment.subscriptions and (order := evidence.records.orders.get(payment.metadata_1)):
-            expected[order.user_id] += order.tokens
+            expected[order.customer_id] += order.tokens
     for spend in evidence.records.spends:
-        expected[spend.user_id] -= spend.tokens
-    for user_id, shown in balances.items():
+        expected[spend.customer_id] -= spend.tokens
+    for customer_id, shown in balances.items():
         if "tokens_remaining" not in shown:
-            yield f"No balance: customer {user_id} was answered {shown}."
+            yield f"No balance: customer {customer_id} was answered {shown}."
             continue
-        tokens = expected[user_id] - evidence.shop.revoked.get(user_id, 0)
+        tokens = expected[customer_id] - evidence.shop.revoked.get(customer_id, 0)
         owned = shown["tokens_remaining"] + shown["queued_tokens_amount"]
         if (owned, held := shown["tokens_held"]) != (tokens, 0):
-            yield f"Wrong balance: customer {user_id} has {owned} and {held} held, not {tokens}."
+            yield f"Wrong balance: {customer_id} has {owned} and {held} held, not {tokens}."
 
 
 def _amount(payment: Row, minor: int) -> Decimal:
@@ -65,7 +65,10 @@ def _payments(evidence: Evidence) -> Iterator[str]:
     for payment in shop.payments:
         name, entries = _name(payment), taken.get(payment.reference, [])
         order = evidence.records.orders.get(payment.metadata_1)
-        if order is None or (order.user_id, order.gateway) != (payment.user_id, payment.gateway):
+        if order is None or (order.customer_id, order.gateway) != (
+            payment.external_id,
+            payment.gateway,
+        ):
             yield f"Not ordered: {name}."
         elif not entries:
             if payment.is_paid or payment.subscriptions or shop.refunds.get(payment.id):
@@ -192,7 +195,7 @@ def _reviews(evidence: Evidence) -> Iterator[str]:
 def _spends(evidence: Evidence) -> Iterator[str]:
     ledger = dict(evidence.shop.spends)
     for spend in evidence.records.spends:
-        if (tokens := ledger.pop((spend.key, spend.user_id), 0)) != spend.tokens:
+        if (tokens := ledger.pop((spend.key, spend.customer_id), 0)) != spend.tokens:
             yield f"Spend differs: the client has {spend}, and the ledger {tokens}."
     yield from (f"Spend not asked for: {key}, {tokens} tokens." for key, tokens in ledger.items())
     told, stored = evidence.records.holds, evidence.shop.holds

@@ -22,6 +22,7 @@ TOKENS = {"token_plan_id": 1_000, "full_plan_id": 3_000}
 class Plan:
     payments: int  # Trade goes on until the gateways have taken this many, and the kills are done.
     kills: int
+    freezes: int  # Of the database.
     customers: int
     buyers: int  # Threads.
     patience_seconds: float  # How long the system is left to settle before waits are skipped.
@@ -34,8 +35,18 @@ class Plan:
         return 4 * self.payments
 
 
-FULL = Plan(2_000, kills=35, customers=100, buyers=32, patience_seconds=120, limit_seconds=3_600)
-SHORT = Plan(100, kills=5, customers=16, buyers=16, patience_seconds=10, limit_seconds=900)
+FULL = Plan(
+    10_000,
+    kills=100,
+    freezes=10,
+    customers=500,
+    buyers=32,
+    patience_seconds=120,
+    limit_seconds=14_400,
+)
+SHORT = Plan(
+    100, kills=5, freezes=1, customers=16, buyers=16, patience_seconds=10, limit_seconds=900
+)
 
 
 def wrong_amount(gateway: str) -> Decimal:

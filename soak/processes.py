@@ -6,14 +6,14 @@ import signal
 import socket
 import subprocess
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any
 
 import psycopg
 
 from soak.clock import Clock, Stopped
-from tests.support.postgres import binaries
+from tests.support.postgres import binaries, frozen
 from tests.support.servers import ROOT
 
 START_SECONDS = 180
@@ -143,6 +143,10 @@ class Postgres(PostgresTool):
         except psycopg.OperationalError:
             return False
         return True
+
+    def frozen(self) -> AbstractContextManager[None]:
+        assert self._popen
+        return frozen(self._popen.pid)
 
     def kill(self) -> None:
         """Backends have process groups of their own. Frozen, their parent reaps and forks none."""

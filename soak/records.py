@@ -11,7 +11,7 @@ class Order:
     """One checkout request, however often it was sent. Its key is also the payment's metadata_1."""
 
     key: str
-    user_id: int
+    customer_id: str
     gateway: str
     tokens: int
     payment_ids: set[int] = field(default_factory=set)
@@ -24,7 +24,7 @@ class Spend:
     """Its key is also its description in the ledger."""
 
     key: str
-    user_id: int
+    customer_id: str
     tokens: int  # 0 if it was refused, or was a hold that cost nothing.
 
 

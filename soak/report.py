@@ -34,6 +34,11 @@ def figures(evidence: Evidence) -> dict[str, Mapping[str, int]]:
             for payment in shop.payments
             if payment.reference in taken
         ),
+        "Granted to": Counter(
+            "customers with a user" if payment.user_id else "customers with none"
+            for payment in shop.payments
+            if payment.subscriptions
+        ),
         "Refunds": Counter(f"{refund.kind} {refund.status}" for refund in refunds),
         "Spends and holds": Counter(
             "charged" if spend.tokens else "refused or free" for spend in records.spends

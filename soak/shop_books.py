@@ -10,7 +10,7 @@ from psycopg.rows import namedtuple_row
 Row = Any
 
 _PAYMENTS = """
-SELECT p.*, c.user_id, p.paid_at IS NOT NULL AS is_paid,
+SELECT p.*, c.user_id, c.external_id, p.paid_at IS NOT NULL AS is_paid,
     (SELECT count(*) FROM billing_subscription s WHERE s.payment_id = p.id) AS subscriptions,
     (SELECT coalesce(sum(tokens_to_revoke), 0) FROM billing_subscription s
         WHERE s.payment_id = p.id) AS tokens_to_revoke,
@@ -19,10 +19,10 @@ SELECT p.*, c.user_id, p.paid_at IS NOT NULL AS is_paid,
         WHERE s.payment_id = p.id AND e.kind = 'grant' AND e.customer_id = c.id) AS tokens_granted
 FROM billing_payment p JOIN billing_customer c ON c.id = p.customer_id ORDER BY p.id"""
 _SPENDS = """
-SELECT description, user_id, -sum(amount) AS tokens FROM billing_ledgerentry
+SELECT description, external_id, -sum(amount) AS tokens FROM billing_ledgerentry
 JOIN billing_customer c ON c.id = customer_id WHERE kind = 'spend' GROUP BY 1, 2"""
 _REVOKED = """
-SELECT user_id, -sum(amount) AS tokens FROM billing_ledgerentry
+SELECT external_id, -sum(amount) AS tokens FROM billing_ledgerentry
 JOIN billing_customer c ON c.id = customer_id WHERE kind = 'revocation' GROUP BY 1"""
 
 
@@ -31,8 +31,8 @@ class ShopBooks:
     payments: list[Row]
     refunds: dict[int, list[Row]]  # By payment.
     reviews: list[Row]  # Open ones.
-    spends: dict[tuple[str, int], int]  # By description and customer.
-    revoked: dict[int, int]  # By customer.
+    spends: dict[tuple[str, str], int]  # By description and customer.
+    revoked: dict[str, int]  # By customer.
     holds: dict[int, str]
 
     @classmethod
@@ -50,7 +50,9 @@ class ShopBooks:
                 payments=rows(_PAYMENTS),
                 refunds=refunds,
                 reviews=rows("SELECT * FROM billing_reviewitem WHERE resolved_at IS NULL"),
-                spends={(row.description, row.user_id): int(row.tokens) for row in rows(_SPENDS)},
-                revoked={row.user_id: int(row.tokens) for row in rows(_REVOKED)},
+                spends={
+                    (row.description, row.external_id): int(row.tokens) for row in rows(_SPENDS)
+                },
+                revoked={row.external_id: int(row.tokens) for row in rows(_REVOKED)},
                 holds=dict(rows("SELECT id, status FROM billing_hold")),
             )

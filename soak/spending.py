@@ -38,28 +38,31 @@ class Job:
             self.client.records.complaints.append(f"One key, two results: {bodies}")
         return bodies[0] if bodies else None
 
-    def record(self, key: str, user_id: int, tokens: int) -> None:
-        self.client.records.spends.append(Spend(key, user_id, tokens))
+    def record(self, key: str, customer: Caller, tokens: int) -> None:
+        self.client.records.spends.append(Spend(key, customer.customer_id, tokens))
 
 
 def spend(job: Job) -> None:
     customer, amount = job.dice.choice(job.customers), job.amount()
-    body = {"user_id": customer.user_id, "amount": amount, "description": job.key}
-    replies = job.post(job.dice.choice((customer, job.service)), "spend", body, job.key)
+    body = {**customer.naming, "amount": amount, "description": job.key}
+    # A session cannot spend.
+    caller = job.dice.choice((customer, job.service)) if customer.user_id else job.service
+    replies = job.post(caller, "spend", body, job.key)
     is_spent = job.accepted(replies, "insufficient_tokens")
-    job.record(job.key, customer.user_id, amount if is_spent else 0)
+    job.record(job.key, customer, amount if is_spent else 0)
 
 
 def batch_spend(job: Job) -> None:
+    customers = job.dice.choices(job.customers, k=8)
     items: list[dict[str, Any]] = [
-        {"user_id": customer.user_id, "amount": job.amount(), "description": f"{job.key}-{place}"}
-        for place, customer in enumerate(job.dice.choices(job.customers, k=8))
+        {**customer.naming, "amount": job.amount(), "description": f"{job.key}-{place}"}
+        for place, customer in enumerate(customers)
     ]
     replies = job.post(job.service, "spend/batch", {"items": items}, job.key)
     answers = [reply.body["results"] for reply in replies if job.client.require(reply)]
     for place, item in enumerate(items):
         is_spent = any(results[place]["ok"] for results in answers)
-        job.record(item["description"], item["user_id"], item["amount"] if is_spent else 0)
+        job.record(item["description"], customers[place], item["amount"] if is_spent else 0)
 
 
 def hold_and_settle(job: Job) -> None:
@@ -76,8 +79,8 @@ def hold_and_forget(job: Job) -> None:
 
 
 def _hold(job: Job, ttl_seconds: int, ending: str, ending_body: dict[str, Any]) -> None:
-    user_id = job.dice.choice(job.customers).user_id
-    body = {"user_id": user_id, "amount": job.amount(), "ttl_seconds": ttl_seconds}
+    customer = job.dice.choice(job.customers)
+    body = {**customer.naming, "amount": job.amount(), "ttl_seconds": ttl_seconds}
     replies = job.post(job.service, "holds", body | {"description": job.key}, job.key)
     closed = None
     if hold := job.accepted(replies, "insufficient_tokens"):
@@ -88,7 +91,7 @@ def _hold(job: Job, ttl_seconds: int, ending: str, ending_body: dict[str, Any]) 
         job.client.records.holds[hold["id"]] = closed["status"] if closed else "expired"
     if closed and closed["tokens_spent"] + closed["shortfall"] != ending_body.get("amount", 0):
         job.client.records.complaints.append(f"Hold closed at another cost: {closed}")
-    job.record(job.key, user_id, closed["tokens_spent"] if closed else 0)
+    job.record(job.key, customer, closed["tokens_spent"] if closed else 0)
 
 
 STORIES: dict[Callable[[Job], None], int] = {

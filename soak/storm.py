@@ -1,11 +1,12 @@
-"""All that goes wrong while the clients trade: faults at the gateways, and kills."""
+"""All that goes wrong while the clients trade: faults at the gateways, kills and freezes."""
 
 import random
 from collections import Counter
 from typing import Any
 
 from simulator import Simulator
-from soak.clock import Clock, Stopped
+from soak.client import Client, request
+from soak.clock import Stopped
 from soak.cluster import Cluster
 from soak.plan import GATEWAY_TIMEOUT_SECONDS, Plan
 from soak.receiver import Product
@@ -35,26 +36,32 @@ WEBHOOKS: dict[str, Any] = {"repeat": 2, "jitter": 2, "drop": 0.35, "retries": 5
 
 class Storm:
     def __init__(
-        self, plan: Plan, clock: Clock, cluster: Cluster, simulator: Simulator, product: Product
+        self, plan: Plan, client: Client, cluster: Cluster, simulator: Simulator, product: Product
     ) -> None:
-        self._plan, self._clock, self._cluster = plan, clock, cluster
+        self._plan, self._clock, self._cluster = plan, client.clock, cluster
+        self._records = client.records
         self._simulator, self._product = simulator, product
         self._dice = random.Random(plan.seed)
         self.kills: Counter[str] = Counter()
+        self.freezes: Counter[str] = Counter()
 
     def run(self, trade: Trade) -> None:
-        """Spread the kills evenly over the payments, and return when both are done."""
+        """Spread the kills and freezes evenly over the payments, and return when all are done."""
         plan = self._plan
         for number, (call, kind, options) in enumerate(FAULTS):
             self._simulator.faults.add("*", call, kind, seed=plan.seed + number, **options)
         self._simulator.webhooks.configure(seed=plan.seed, **WEBHOOKS)
         self._product.failure_rate = 0.1
         kinds = [OTHER_KILLS[n % len(OTHER_KILLS)] for n in range(plan.kills - len(LAST_KILLS))]
+        kinds += ["freeze"] * plan.freezes
         self._dice.shuffle(kinds)
         trade.open()
         for number, kind in enumerate([*kinds, *LAST_KILLS], 1):
-            self._await_payments(plan.payments * number // (plan.kills + 1), trade)
-            self._kill(kind)
+            self._await_payments(plan.payments * number // (plan.kills + plan.freezes + 1), trade)
+            if kind == "freeze":
+                self._freeze()
+            else:
+                self._kill(kind)
         self._await_payments(plan.payments, trade)
 
     def calm(self) -> None:
@@ -63,17 +70,32 @@ class Storm:
         self._product.failure_rate = 0
 
     def _await_payments(self, count: int, trade: Trade) -> None:
-        while (taken := len(self._simulator.books())) < count:
+        while (taken := self._taken()) < count:
             if not trade.has_buyers():
                 raise Stopped(f"{self._plan.most_orders} orders made only {taken} payments.")
-            self._pass_time(0.5)
+            self._pass_time(0.5 + taken / 5_000)  # Counting costs more as the books grow.
+
+    def _taken(self) -> int:
+        gateways = self._simulator.gateways.values()
+        return sum(p.paid_at is not None for gateway in gateways for p in gateway.payments())
+
+    def _freeze(self) -> None:
+        """Until a server says so, and then for up to as long as a lease on a payment lasts."""
+        server = self._dice.choice(self._cluster.servers)
+        server.await_ready(self._clock)
+        with self._cluster.postgres.frozen():
+            self.freezes["postgres"] += 1
+            self._clock.say(f"Froze postgres at {self._taken():,} payments")
+            if (status := request("GET", f"{server.url}/readyz").status) != 503:
+                self._records.complaints.append(f"Frozen and not 503: {server.name} gave {status}.")
+            self._pass_time(self._dice.uniform(0, 4 * GATEWAY_TIMEOUT_SECONDS + 5))
 
     def _kill(self, kind: str) -> None:
         victim = self._dice.choice([c for c in self._cluster.children if c.kind == kind])
         victim.await_ready(self._clock)
         victim.kill()
         self.kills[kind] += 1
-        self._clock.say(f"Killed {victim.name} at {len(self._simulator.books()):,} payments")
+        self._clock.say(f"Killed {victim.name} at {self._taken():,} payments")
         self._pass_time(self._dice.uniform(0.5, 4))
         victim.start()
         # The others are left to start while the next kill falls.

@@ -23,7 +23,10 @@ class Trade:
         self._client, self._plan, self._plans = client, plan, list(plans.items())
         self._service = Caller("203.0.113.1", f"Api-Key {service_key}")
         self._staff = client.sign_in(Caller("203.0.113.2", email=STAFF_EMAIL))
-        self.customers = [client.register(number) for number in range(1, plan.customers + 1)]
+        self.customers = [
+            client.register(number) if number % 2 else client.add_customer(number, self._service)
+            for number in range(1, plan.customers + 1)
+        ]
         self._orders, self._jobs = itertools.count(), itertools.count()
         self._is_closing = False
         self._buyers = [self._thread(self._buy) for _ in range(plan.buyers)]

@@ -53,7 +53,7 @@ class Trial:
         client = Client([s.url for s in cluster.servers], simulator.url, clock, self._records)
         trade = Trade(client, plan, **seeded)
         clock.say("Trading")
-        storm = Storm(plan, clock, cluster, simulator, self._product)
+        storm = Storm(plan, client, cluster, simulator, self._product)
         storm.run(trade)
         storm.calm()
         while not trade.close():
@@ -62,11 +62,12 @@ class Trial:
             child.await_ready(clock)
         calm_from = {child: child.log.stat().st_size for child in cluster.workers}
         self._figures["Kills"] = storm.kills
+        self._figures["Freezes"] = storm.freezes
 
         with psycopg.connect(cluster.postgres.url, autocommit=True) as connection:
             evidence, found = self._settle(connection)
         path = "/billing/subscription/"
-        balances = {c.user_id: client.send(c, "GET", path).body for c in trade.customers}
+        balances = {c.customer_id: client.send(c, "GET", path).body for c in trade.customers}
         found += compare.balance_discrepancies(evidence, balances)
         for worker, offset in calm_from.items():
             if not clock.wait(partial(worker.has_logged, "run_sweep[", offset), 60):
