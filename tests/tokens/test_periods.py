@@ -1,15 +1,20 @@
 """A plan whose tokens come in parts."""
 
+from datetime import timedelta
+
 import pytest
 from django.core.exceptions import ValidationError
+from django.utils import timezone
 
 from billing import tokens
 from billing.models import Event, FullPlan
 from billing.services.core.actors import SYSTEM
 from billing.services.refunds.preview import refund_preview
 from billing.services.refunds.sending import refund_create
+from billing.services.tokens.queue import expected_starts, new_plan_outlook
+from billing.services.tokens.subscriptions import summary_get
 from tests.support.factories import FullPlanFactory
-from tests.support.shop import audit, later, reconcile
+from tests.support.shop import audit, customer_of, later, reconcile
 
 pytestmark = pytest.mark.django_db(transaction=True)
 
@@ -27,6 +32,10 @@ def yearly(**terms):
 
 def buy(buyer, plan, **fields):
     return buyer.buy(plan, "mercadopago", **fields)
+
+
+def live_of(buyer):
+    return summary_get(customer_of(buyer.user).pk).live
 
 
 def balance_on(buyer, **gap):
@@ -105,6 +114,31 @@ def test_allowance_missed_during_a_refund_comes_when_the_refund_fails(buyer, sim
         sim.mercadopago.resolve_refund(payment.gateway_id, approve=False)
         reconcile()
         assert (buyer.tokens, buyer.summary()["tokens_to_come"]) == (1000, 10_000)
+
+
+def test_plan_with_a_spent_allowance_runs_again_when_its_refund_fails(buyer, sim, pack):
+    payment = buy(buyer, yearly())
+    tokens.spend(buyer.user, 1000)
+    buyer.buy(pack)
+    sim.mercadopago.next_refund("pending")
+    refund_create(payment, actor=SYSTEM, reason="")
+    sim.mercadopago.resolve_refund(payment.gateway_id, approve=False)
+    reconcile()
+    assert [balance_on(buyer, days=day) for day in (29, 30.1)] == [1000, 2000]
+
+
+@pytest.mark.parametrize("spends_first", [True, False])
+def test_buyer_is_told_to_wait_for_a_plan_that_has_only_tokens_to_come(buyer, spends_first):
+    monthly = FullPlanFactory()
+    buy(buyer, yearly())
+    if spends_first:
+        tokens.spend(buyer.user, 1000)
+    buy(buyer, monthly)
+    if not spends_first:
+        tokens.spend(buyer.user, 1000)
+    promised = new_plan_outlook(live_of(buyer), timezone.now()).expected_start
+    bought = buy(buyer, monthly).subscriptions.get()
+    assert abs(expected_starts(live_of(buyer))[bought.pk] - promised) < timedelta(hours=1)
 
 
 def test_editing_the_plan_changes_nothing_for_its_buyer(buyer):

@@ -222,7 +222,9 @@ class TokenAccount:
                 subscription.status = Status.REFUNDED
             elif subscription.refund_pending and subscription.status == Status.ACTIVE:
                 self._queue.set_aside(subscription)
-            elif not (had_tokens or subscription.is_pack) and subscription.tokens_remaining:
+            elif not (had_tokens or subscription.is_pack) and (
+                subscription.tokens_remaining or subscription.tokens_to_come
+            ):
                 returning.append(subscription)
         if returning:
             self._queue.start_paid_plan()

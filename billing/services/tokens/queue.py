@@ -111,12 +111,15 @@ class NewPlanOutlook:
 
 
 def new_plan_outlook(subscriptions: list[Subscription], now: datetime) -> NewPlanOutlook:
-    active, ahead = active_of(subscriptions), paid_plans_waiting(subscriptions)
+    def goes_first(plan: Subscription) -> bool:
+        return not (plan.is_pack or plan.is_gift or plan.is_empty)
+
+    active, ahead = active_of(subscriptions), filter(goes_first, startable(subscriptions))
     if active is None or gives_way_to_purchase(subscriptions):
-        start: datetime | None = now
-        if not ahead:
+        if not paid_plans_waiting(subscriptions):
             return NewPlanOutlook(True, None, True)
-        allowed = True
+        # One that is set aside with tokens held or to come still runs before the new plan.
+        start, allowed = active.end_date if active and goes_first(active) else now, True
     else:
         start, allowed = active.end_date, may_displace(active, for_paid_plan=True)
     wait = sum((plan.time_left for plan in ahead if plan.time_left), timedelta())
