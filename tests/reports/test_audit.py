@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import pytest
 from django.core.management import CommandError, call_command
 from django.db import transaction
+from django.db.models import F
 from django.utils import timezone
 
 from billing import tokens
@@ -14,8 +15,8 @@ from billing.services.core.actors import SYSTEM
 from billing.services.payments.checks import payment_refresh
 from billing.services.refunds.sending import refund_create
 from billing.services.reports import audit as audit_service
-from tests.support.factories import CustomerFactory
-from tests.support.shop import race
+from tests.support.factories import CustomerFactory, FullPlanFactory
+from tests.support.shop import later, race
 from tests.tokens.support import audit, customer_with, real_commits
 
 
@@ -101,12 +102,59 @@ CORRUPTIONS = [
 ]
 
 
-def test_audit_names_each_corrupted_row(books):
-    for name, fields, words in CORRUPTIONS:
+def assert_each_is_reported(books, corruptions):
+    for name, fields, words in corruptions:
         with transaction.atomic():
             change(getattr(books, name), **fields)
             assert_reported(getattr(books, name), words)
             transaction.set_rollback(True)
+
+
+def test_audit_names_each_corrupted_row(books):
+    assert_each_is_reported(books, CORRUPTIONS)
+
+
+def test_audit_names_corrupted_periods_expiries_and_spending_order(buyer, pack, monthly):
+    FullPlanFactory(is_default=True, prices={"USD": "0"})
+    yearly = FullPlanFactory(tokens_included=1200, duration_days=360, periods=12, rollover_limit=30)
+    bought = [buyer.buy(plan).subscriptions.get() for plan in (yearly, monthly, pack)]
+    with later(days=31):
+        tokens.hold(buyer.user, 10)
+    other = customer_with(50, monthly)
+    theirs = Subscription.objects.filter(customer__user=other).order_by("pk")
+    names = ("yearly", "waiting", "pack", "stretch", "active_pack", "follower")
+    books = SimpleNamespace(**dict(zip(names, [*bought, *theirs], strict=True)))
+    audit()
+    day = timedelta(days=1)
+    corruptions = [
+        ("yearly", {"periods": 6}, "is not what item"),
+        ("yearly", {"periods_begun": 3}, "has begun 3 of 12 periods"),
+        ("yearly", {"periods_begun": 1}, "has begun 1 of 12 periods"),
+        ("waiting", {"periods_begun": 2}, "has begun 2 of 1 periods"),
+        ("yearly", {"tokens_to_come": 900}, "with 900 to come"),
+        ("yearly", {"tokens_cancelled": 100, "tokens_to_come": 900}, "its ledger revokes 0"),
+        ("yearly", {"tokens_held": 9}, "open holds took 10"),
+        ("yearly", {"rollover_limit": 31}, "is not what item"),
+        ("yearly", {"rollover_room": 31}, "room for 31 more"),
+        ("yearly", {"refilled_at": None}, "last refilled at None"),
+        ("yearly", {"refilled_at": F("end_date")}, "last refilled at"),
+        ("waiting", {"refilled_at": LONG_AGO}, "last refilled at"),
+        ("yearly", {"expires_at": F("expires_at") - day}, "its tokens expire at"),
+        ("yearly", {"expires_at": F("expires_at") + day}, "its tokens expire at"),
+        ("stretch", {"expires_at": None}, "its tokens expire at None"),
+        ("stretch", {"expires_at": F("expires_at") - day}, "its tokens expire at"),
+        ("waiting", {"expires_at": LONG_AGO}, "is waiting, but"),
+        ("pack", {"expires_at": LONG_AGO}, "like a gift"),
+        ("pack", {"status": "revoked", "tokens_remaining": 0}, "like a gift"),
+        ("yearly", {"spend_rank": None}, "not marked as spendable"),
+        ("waiting", {"spend_rank": 1}, "but is marked as spendable"),
+        ("pack", {"spend_rank": 0}, "cannot have rank 0"),
+        ("yearly", {"is_default": True}, "was paid for"),
+        ("stretch", {"status": "queued"}, "with 0 other full plans"),
+    ]
+    assert_each_is_reported(books, corruptions)
+    change(books.follower, spend_rank=None)
+    assert_reported(books.active_pack, "0 of the plans behind it")
 
 
 def test_audit_finds_tokens_delivered_for_an_unpaid_payment(books):

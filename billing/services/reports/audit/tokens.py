@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from datetime import timedelta
 from fractions import Fraction
 from typing import Any
 
@@ -16,6 +17,7 @@ def rules() -> list[Rule]:
     return [
         *_entries(),
         *_balances(),
+        *_periods(),
         *_spend_marks(),
         *_default_plan(),
         *_queues(),
@@ -93,6 +95,50 @@ def _is_off_schedule(row: Any) -> bool:
     return bool(row.given > due or (row.given < due and row.tokens_to_come))
 
 
+def _periods() -> Iterator[Rule]:
+    rows = Subscription.objects.all()
+    yield Rule(
+        rows.exclude(periods_begun__range=(1, F("periods"))),
+        "has begun {periods_begun} of {periods} periods",
+    )
+    # An imported plan may begin in a later period, and erasing a customer begins them all.
+    has_refilled = Q(periods_begun__gt=1, payment__isnull=False, status__in=LIVE_STATUSES)
+    yield Rule(
+        rows.filter(
+            (has_refilled & Q(refilled_at=None))
+            | Q(periods_begun=1, refilled_at__isnull=False)
+            | Q(refilled_at__gte=F("expires_at"))
+        ),
+        "is in period {periods_begun}, but was last refilled at {refilled_at}",
+    )
+    yield Rule(
+        rows.filter(
+            Q(rollover_room__gt=F("rollover_limit")) | Q(rollover_room__gt=0, refilled_at=None)
+        ),
+        "has room for {rollover_room} more tokens to roll over, of {rollover_limit}",
+    )
+    plans = rows.filter(plan_type="full_plan")
+    yield Rule(
+        plans.filter(
+            Q(status="active") | Q(status="queued", is_default=True), end_date__isnull=False
+        ).exclude(periods=1, expires_at__isnull=False, expires_at=F("end_date")),
+        "runs until {end_date}, but its tokens expire at {expires_at}",
+        _expires_off_schedule,
+    )
+    yield Rule(
+        plans.filter(status="queued", is_default=False, expires_at__isnull=False),
+        "is waiting, but its tokens expire at {expires_at}",
+    )
+
+
+def _expires_off_schedule(row: Any) -> bool:
+    """Exactly the periods that have not begun lie between the expiry and the plan's end."""
+    if not (row.expires_at and row.periods):
+        return True
+    ahead = timedelta(days=row.duration_days or 0) / row.periods * (row.periods - row.periods_begun)
+    return bool(abs(row.end_date - row.expires_at - ahead) > timedelta(seconds=1))
+
+
 def _spend_marks() -> Iterator[Rule]:
     rows = Subscription.objects.all()
     top_up = Q(status="queued", plan_type="token_plan")
@@ -109,10 +155,28 @@ def _spend_marks() -> Iterator[Rule]:
         ),
         "is {status}, but is marked as spendable",
     )
-    running = rows.filter(status="active", plan_type="full_plan")
+    in_place = (
+        Q(status="active", spend_rank=0)
+        | Q(status="queued", plan_type="full_plan", spend_rank=1)
+        | (top_up & Q(spend_rank=2))
+    )
     yield Rule(
-        running.filter(Q(expires_at=None) | Q(expires_at__gt=F("end_date"))),
-        "runs until {end_date}, but its tokens expire at {expires_at}",
+        rows.filter(spend_rank__isnull=False).exclude(in_place),
+        "a {plan_type} that is {status} cannot have rank {spend_rank} in the spending order",
+    )
+    waiting = rows.filter(
+        customer=OuterRef("customer"),
+        status="queued",
+        plan_type="full_plan",
+        is_default=False,
+        tokens_to_revoke__lt=F("tokens_included"),
+    )
+    yield Rule(
+        rows.filter(status="active", plan_type="token_plan")
+        .annotate(waiting=count(waiting), marked=count(waiting.filter(spend_rank__isnull=False)))
+        .filter(waiting__gt=0)
+        .exclude(marked=1),
+        "is an active pack, and {marked} of the plans behind it can be spent instead of one",
     )
 
 
@@ -125,6 +189,10 @@ def _default_plan() -> Iterator[Rule]:
     yield Rule(
         rows.annotate(overlaps=count(earlier)).filter(overlaps__gt=0),
         "gave the default plan's tokens while an earlier stretch was still running",
+    )
+    yield Rule(
+        rows.exclude(payment=None, plan_type="full_plan"),
+        "is marked as the default plan, but is a pack or was paid for",
     )
     others = own.filter(status="active", plan_type="full_plan", is_default=False)
     yield Rule(
