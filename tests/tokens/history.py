@@ -18,24 +18,29 @@ from billing.services.refunds.sending import refund_follow_up
 from billing.services.review.decisions import review_choices, review_decide
 from tests.support.factories import StaffFactory
 from tests.support.shop import Buyer, api_client, error_code
-from tests.tokens import outcomes
+from tests.tokens import allowances, outcomes
+from tests.tokens.allowances import NEVER
 from tests.tokens.outcomes import PRICE, Purchase, Sale
 from tests.tokens.support import attempt, audit
 
 DAY = 86_400
 GATEWAY = "mercadopago"
-# Small, so that spends often empty a subscription exactly, or cross into the next.
-AMOUNTS = [1, 1, 2, 3, 5, 10, 24]
+AMOUNTS = [1, 2, 5, 10, 24, 50, 100]
 STEPS = {
     "buy": 5,
     "get_a_gift": 2,
-    "spend": 6,
+    "get_an_expiring_gift": 2,
+    "get_a_trial": 1,
+    "lose_a_gift": 1.5,
+    "spend": 4,
+    "spend_a_little": 3,
     "spend_a_batch": 2,
     "hold": 3,
     "end_a_hold": 3,
-    "hold_for_nothing": 4,
+    "hold_for_nothing": 1,
+    "hold_over_a_deadline": 3,
     "swap": 3,
-    "wait": 4,
+    "come_back_later": 4,
     "refund": 4,
     "end_a_refund": 3,
     "lose_a_chargeback": 1,
@@ -48,7 +53,7 @@ STEPS = {
 
 
 class History:
-    def __init__(self, seed, sim, clock, plans, *, in_transaction=False):
+    def __init__(self, seed, sim, clock, plans, free_tier, *, in_transaction=False):
         """`in_transaction` keeps spends off PostgreSQL's single-statement path."""
         self.random = random.Random(seed)
         self.gateway, self.clock, self.plans = sim.gateways[GATEWAY], clock, plans
@@ -56,16 +61,20 @@ class History:
         self.buyer, self.staff = Buyer(sim), StaffFactory(permissions=["refund_payment"])
         self.user = self.buyer.user
         self.sales, self.purchases, self.holds, self.keys, self.spent = [], [], [], {}, 0
-        self.views = []
+        self.free_tier, self.views, self.queues_seen = free_tier, [], set()
+        self.held_parts = {}  # By hold and purchase: how many tokens, and in which period.
         self.check()
 
     def run(self, steps):
         """Returns all that the customer was shown."""
         # Each history favours different steps, or all would be much alike.
         weights = [weight * self.random.choice([0.2, 1, 3]) for weight in STEPS.values()]
-        self.buy()
+        # Few random histories would have a plan that waits behind a pack.
+        for plans in self.pick([[None], [self.plans[:1], self.plans[-1:]]]):
+            self.buy(plans)
         for name in self.random.choices(list(STEPS), weights, k=steps):
             cache.clear()  # The clock often stands still, so rate limits would never lapse.
+            self.hold_everything_in_a_new_kind_of_queue()
             getattr(self, name)()
         self.use_everything()
         self.audit()
@@ -82,6 +91,10 @@ class History:
         outcomes.check_tokens_are_conserved(self.view, self.purchases, self.spent, held)
         outcomes.check_days_are_conserved(self.view, self.purchases)
         outcomes.check_tokens_can_be_spent(self.view, self.purchases)
+        closed = self.held_parts.keys() - {hold.id for hold in self.holds}
+        parts, before = [self.held_parts.pop(id) for id in closed], self.views[-2:][0]
+        allowances.check_tokens_come_and_go_on_time(before, self.view, self.purchases, parts)
+        allowances.check_free_tokens_come_once(self.view, self.purchases, self.free_tier)
         for sale in self.sales:
             if not sale.purchases and sale.going_back < sale.price:
                 assert self.open_reviews(sale), "Money is kept for nothing, and nobody is told."
@@ -100,6 +113,13 @@ class History:
     def active(self):
         return None if self.view.active is None else self.purchases[self.view.active]
 
+    def expiries(self):
+        return allowances.deadlines(self.view, self.purchases, self.free_tier)
+
+    def next_deadline(self):
+        times = [*self.expiries().values(), *(hold.expires_at for hold in self.holds)]
+        return min(*times, self.free_tier.ends_at if self.free_tier else NEVER, NEVER)
+
     def order(self, plans, **fields):
         for plan in plans:
             fields.setdefault(f"{plan.plan_type}_ids", []).append(plan.pk)
@@ -108,10 +128,12 @@ class History:
         return response.json()["data"]["id"]
 
     def receive(self, subscription_id, plan, sale=None):
-        days = getattr(plan, "duration_days", None)
-        duration = timedelta(days) if days else None
-        self.purchases.append(Purchase(subscription_id, plan.tokens_included, duration, sale))
-        return self.purchases[-1]
+        purchase = Purchase(subscription_id, plan.tokens_included, None, sale)
+        if days := getattr(plan, "duration_days", None):
+            purchase.duration = timedelta(days)
+            purchase.periods, purchase.rollover_limit = plan.periods, plan.rollover_limit
+        self.purchases.append(purchase)
+        return purchase
 
     def receive_order(self, sale, plans):
         rows = sale.payment.subscriptions.order_by("pk")
@@ -119,8 +141,8 @@ class History:
         assert len(rows) == len(plans) and set(delivered) == set(plans)
         sale.purchases = [self.receive(pk, plan, sale) for plan, pk in delivered.items()]
 
-    def buy(self):
-        plans = self.random.sample(self.plans, self.pick([1, 1, 1, 2]))
+    def buy(self, plans=None):
+        plans = plans or self.random.sample(self.plans, self.pick([1, 1, 1, 2]))
         displaced = self.active
         may_displace = not (displaced and displaced.duration and displaced.was_displaced)
         fields = {"start_now": True} if may_displace and self.random.random() < 0.2 else {}
@@ -142,6 +164,40 @@ class History:
         self.receive(tokens.grant(self.user, plan=plan, reason="Trial").subscription_id, plan)
         self.check("gift", plan)
 
+    def get_an_expiring_gift(self):
+        amount, hours = self.pick([7, 60]), self.pick([1, 20, 50])
+        expires_at = timezone.now() + timedelta(hours=hours)
+        gift = tokens.grant(self.user, amount, reason="Sorry", expires_at=expires_at)
+        self.purchases.append(
+            Purchase(gift.subscription_id, amount, None, None, expires_at=expires_at)
+        )
+        self.check("gift of", amount, "for", hours, "hours")
+
+    def get_a_trial(self):
+        plan = self.pick(plan for plan in self.plans if hasattr(plan, "duration_days"))
+        days, has_plan = (
+            self.pick([1, 2]),
+            any(self.purchases[n].duration for n, _ in self.view.live),
+        )
+        granted = tokens.grant(self.user, plan=plan, days=days, reason="Trial")
+        trial = self.receive(granted.subscription_id, plan)
+        fitting = sum(trial.period * n <= timedelta(days) for n in range(1, plan.periods + 1)) or 1
+        assert abs(granted.amount - plan.tokens_included * fitting / plan.periods) < 1
+        trial.included, trial.duration, trial.periods = granted.amount, timedelta(days), fitting
+        self.check("trial of", plan, "for", days)
+        assert has_plan or self.active is trial, "A trial waits, though no other plan is there."
+
+    def lose_a_gift(self):
+        """Even one that has ended, or was taken back before."""
+        if gift := self.pick(purchase for purchase in self.purchases if not purchase.sale):
+            before, number = self.view, self.purchases.index(gift)
+            tokens.revoke(gift.id, reason="Mistake")
+            gift.is_revoked = True
+            self.check("revoke", number)
+            assert number not in dict(self.view.live)
+            for other in set(range(len(self.purchases))) - {number}:
+                assert self.view.owed_by(other) == before.owed_by(other), "Other tokens went too."
+
     def count_spend(self, amount, key, result, available):
         """Returns what is available after it."""
         if first := self.keys.get(key):
@@ -162,10 +218,24 @@ class History:
 
     def spend(self, amount=None):
         amount, key = (amount, None) if amount else (self.amount(), self.key())
+        before, expiries = self.view, self.expiries()
         with self.spending():
             result = attempt(tokens.spend, self.user, amount, idempotency_key=key)
-        available = self.count_spend(amount, key, result, self.view.available)
+        available = self.count_spend(amount, key, result, before.available)
         self.check("spend", amount, key, result)
+        assert self.view.available == available
+        allowances.check_soonest_was_spent_first(before, self.view, expiries)
+
+    def spend_a_little(self):
+        """Everyday spends, which PostgreSQL makes in one statement."""
+        self.spend(1)
+        available = self.view.available
+        for amount in (2, 1, 1):
+            key = self.pick([None, f"{len(self.views)}-{self.spent}"])
+            with self.spending():
+                result = attempt(tokens.spend, self.user, amount, idempotency_key=key)
+            available = self.count_spend(amount, key, result, available)
+        self.check("spend a little more")
         assert self.view.available == available
 
     def spend_a_batch(self):
@@ -181,9 +251,9 @@ class History:
         self.check("batch", items)
         assert self.view.available == available
 
-    def hold(self, seconds=None):
+    def hold(self, seconds=None, amount=None):
         before = self.view
-        amount = self.pick([self.amount(), before.available or 1])
+        amount = amount or self.pick([self.amount(), before.available or 1])
         seconds = seconds or self.pick([60, DAY, DAY])
         hold = attempt(tokens.hold, self.user, amount, ttl_seconds=seconds)
         if amount > before.available:
@@ -191,7 +261,23 @@ class History:
             return None
         self.holds.append(hold)
         self.check("hold", amount, "for", seconds)
+        self.held_parts[hold.id] = {
+            n: (before.entries(n, "hold") - self.view.entries(n, "hold"), purchase.periods_seen)
+            for n, purchase in enumerate(self.purchases)
+        }
         return hold
+
+    def hold_over_a_deadline(self):
+        """A refill, or the end of a plan, a gift or a stretch."""
+        soonest = min(self.expiries().values(), default=NEVER)
+        if soonest == NEVER:
+            return
+        self.wait((soonest - timezone.now()).total_seconds() - 1)
+        holds = [self.hold(self.pick([60, DAY])) for _ in range(self.pick([1, 2]))]
+        self.wait(self.pick([1, 61]))
+        for hold in holds:
+            if hold in self.holds:
+                self.close(hold, self.pick([0, 1, hold.amount // 2]))
 
     def end_a_hold(self):
         if hold := self.pick(self.holds):
@@ -206,11 +292,18 @@ class History:
         self.check("end the hold of", hold.amount, "at", cost)
         assert self.view.available == result.tokens_available
 
-    def hold_for_nothing(self):
-        before, deadlines = self.view, [self.view.ends_at, *(h.expires_at for h in self.holds)]
-        if not (hold := self.hold(seconds=1)):
+    def hold_everything_in_a_new_kind_of_queue(self):
+        """A hold could start a clock only where it reaches, or uncovers, the next in line."""
+        kinds = tuple(bool(self.purchases[n].duration) for n, _ in self.view.live[:2])
+        if len(kinds) == 2 and self.view.available and kinds not in self.queues_seen:
+            self.queues_seen.add(kinds)
+            self.hold_for_nothing(self.view.available)
+
+    def hold_for_nothing(self, amount=None):
+        before, deadline = self.view, self.next_deadline()
+        if not (hold := self.hold(1, amount)):
             return
-        if self.pick([True, False]) and all(hold.expires_at < at for at in deadlines if at):
+        if self.pick([True, False]) and hold.expires_at < deadline:
             self.wait(1)
         else:
             self.close(hold, 0)
@@ -243,12 +336,17 @@ class History:
                 displaced.swapped_out += 1
                 assert displaced.swapped_out == 1, "An expiry can be paused again and again."
 
-    def wait(self, seconds=None):
+    def come_back_later(self):
+        """The first spend must itself notice all that has fallen due."""
+        self.wait(self.pick([60, DAY // 2, DAY, 2 * DAY]))
+        if self.pick([True, False]):
+            self.spend_a_little()
+
+    def wait(self, seconds):
         """Stops at each deadline on the way, to see whose clock runs next."""
-        until = timezone.now() + timedelta(0, seconds or self.pick([60, DAY // 2, DAY, 2 * DAY]))
+        until = timezone.now() + timedelta(0, seconds)
         while (now := timezone.now()) < until:
-            deadlines = [until, self.view.ends_at, *(hold.expires_at for hold in self.holds)]
-            gap = min(filter(None, deadlines)) - now
+            gap = min(until, self.next_deadline()) - now
             assert gap > timedelta(), "A plan runs past its end."
             if self.active:
                 self.active.has_run += gap
@@ -323,14 +421,14 @@ class History:
         before, owed = self.view, Counter()
         for number in self.numbers(sale):
             purchase = self.purchases[number]
-            owed[number] = max(-before.ledger[number]["revocation"] - purchase.refunded_share, 0)
+            owed[number] = max(before.taken_back(number, purchase) - purchase.refunded_share, 0)
             if purchase.had_run_at_refund == purchase.duration:
                 owed[number] = 0  # It had expired before any money went back.
             elif owed[number] and purchase.has_run == purchase.duration:
                 purchase.has_run, purchase.is_revived = purchase.had_run_at_refund, True
         self.check(*story)
         for number, count in owed.items():
-            back = self.view.tokens_of(number) - before.tokens_of(number)
+            back = self.view.owed_by(number) - before.owed_by(number)
             assert back == count, "The buyer has neither the money nor the tokens."
 
     def numbers(self, sale):
@@ -376,12 +474,16 @@ class History:
         audit()
 
     def use_everything(self):
-        """Every token that the customer still has can be spent, with no waiting."""
+        """Every token that the customer still has can be spent, waiting only for refills."""
         for sale in self.sales:
             while sale.refunding:
                 self.resolve_refund(sale, approve=False)
         for hold in list(self.holds):
             self.close(hold, 0)
-        while self.view.available:
-            self.spend(self.view.available)
+        while self.view.available or self.view.to_come:
+            if self.view.available:
+                self.spend(self.view.available)
+            else:
+                assert self.view.active in self.view.to_come, "A refill waits for nothing."
+                self.wait((self.next_deadline() - timezone.now()).total_seconds())
         assert not any(count for _, count in self.view.live)

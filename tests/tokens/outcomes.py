@@ -2,6 +2,7 @@
 
 Nothing here predicts which subscription runs or pays for a spend. It remembers what was bought,
 spent and refunded, watches which plan's clock runs, and checks that nothing is lost or invented.
+`allowances` does the same for tokens that come and go with time.
 """
 
 from collections import Counter, defaultdict
@@ -40,6 +41,12 @@ class Purchase:
     included: int
     duration: timedelta | None
     sale: Sale | None
+    periods: int = 1
+    rollover_limit: int = 0
+    expires_at: datetime | None = None  # Of a gift.
+    is_revoked: bool = False
+    periods_seen: int = 1
+    left_over: int = 0  # All that earlier periods have offered to the present one.
     has_run: timedelta = timedelta()
     had_run_at_refund: timedelta = timedelta()
     is_revived: bool = False  # It expired during a refund that then failed.
@@ -48,26 +55,49 @@ class Purchase:
 
     @property
     def is_going_back(self):
-        return bool(self.sale and self.sale.going_back == self.sale.price)
+        return self.is_revoked or bool(self.sale and self.sale.going_back == self.sale.price)
 
     @property
     def refunded_share(self):
-        return self.included * self.sale.going_back // self.sale.price if self.sale else 0
+        if self.sale:
+            return self.included * self.sale.going_back // self.sale.price
+        return self.included if self.is_revoked else 0
+
+    @property
+    def period(self):
+        return self.duration / self.periods
 
 
 @dataclass
 class View:
-    """What the customer is shown. Subscriptions are numbered in the order of their delivery."""
+    """What the customer is shown. Subscriptions are numbered in the order of their delivery.
+
+    A stretch of the default plan is only in the ledger, under the time at which it ends.
+    """
 
     available: int
     held: int
     active: int | None
     ends_at: datetime | None
     live: list[tuple[int, int]]  # The active one and the queue, each with its tokens.
-    ledger: dict[int, Counter] = field(repr=False)  # Each one's totals, by kind of entry.
+    to_come: dict[int, int]
+    free: int  # What is left of the default plan's tokens, whether or not they can be spent now.
+    ledger: dict[int | datetime, Counter] = field(repr=False)  # Each one's totals, by kind.
 
     def tokens_of(self, number):
         return dict(self.live).get(number, 0)
+
+    def owed_by(self, number):
+        return self.tokens_of(number) + self.to_come.get(number, 0)
+
+    def entries(self, key, kind):
+        return self.ledger.get(key, Counter())[kind]
+
+    def taken_back(self, number, purchase):
+        """Whether it had come or not."""
+        to_come = self.to_come.get(number, 0)
+        never_came = purchase.included - self.entries(number, "grant") - to_come
+        return never_came - self.entries(number, "revocation")
 
     def total(self, kind):
         return sum(totals[kind] for totals in self.ledger.values())
@@ -77,13 +107,14 @@ def look(buyer, purchases):
     """Rolled back, because a read closes what is overdue, which each action must do unaided."""
     with transaction.atomic():
         summary = buyer.summary()
-        entries = list(tokens.ledger(buyer.user).values_list("subscription", "kind", "amount"))
+        columns = ("subscription", "subscription__is_default", "subscription__expires_at")
+        entries = list(tokens.ledger(buyer.user).values_list(*columns, "kind", "amount"))
         transaction.set_rollback(True)
     numbers = {purchase.id: number for number, purchase in enumerate(purchases)}
     ledger = defaultdict(Counter)
-    for subscription_id, kind, amount in entries:
-        assert subscription_id in numbers, "Tokens came from no payment and no gift."
-        ledger[numbers[subscription_id]][kind] += amount
+    for subscription_id, is_default, ends_at, kind, amount in entries:
+        assert is_default or subscription_id in numbers, "Tokens came from no payment and no gift."
+        ledger[ends_at if is_default else numbers[subscription_id]][kind] += amount
     live = [s for s in (summary, *summary["queue"]) if s["id"]]
     return View(
         available=summary["tokens_available"],
@@ -91,21 +122,24 @@ def look(buyer, purchases):
         active=numbers.get(summary["id"]),
         ends_at=summary["end_date"] and datetime.fromisoformat(summary["end_date"]),
         live=[(numbers[s["id"]], s["tokens_remaining"]) for s in live],
+        to_come={numbers[s["id"]]: s["tokens_to_come"] for s in live if s["tokens_to_come"]},
+        free=sum(totals.total() for key, totals in ledger.items() if isinstance(key, datetime)),
         ledger=dict(ledger),
     )
 
 
 def check_tokens_are_conserved(view, purchases, spent, held):
     assert -view.total("spend") == spent
-    assert view.held == held
-    left = sum(count for _, count in view.live)
-    taken_back = -view.total("revocation") - view.total("expiry")
-    assert sum(p.included for p in purchases) == left + held + spent + taken_back
+    assert view.held == held == -view.total("hold") - view.total("release")
     for number, purchase in enumerate(purchases):
-        revoked = -view.ledger[number]["revocation"]
+        assert view.ledger[number].total() == view.tokens_of(number)
+        revoked = view.taken_back(number, purchase)
+        assert revoked >= 0, "A purchase brings more tokens than it includes."
         assert revoked <= purchase.refunded_share, "More was taken back than was refunded."
-        if view.tokens_of(number):
+        if view.owed_by(number):
             assert revoked == purchase.refunded_share, "Refunded tokens can still be spent."
+        if number in view.to_come:
+            assert not view.entries(number, "revocation"), "A refund spared the periods to come."
 
 
 def check_days_are_conserved(view, purchases):
@@ -126,6 +160,8 @@ def check_days_are_conserved(view, purchases):
 def check_tokens_can_be_spent(view, purchases):
     left = sum(count for _, count in view.live)
     in_packs = sum(count for number, count in view.live if purchases[number].duration is None)
-    assert in_packs <= view.available <= left
-    if left and not view.held:
+    is_on_a_plan = view.active is not None and purchases[view.active].duration
+    running, free = (view.tokens_of(view.active), 0) if is_on_a_plan else (0, view.free)
+    assert in_packs + running + free <= view.available <= left + free
+    if left and not view.held and view.active not in view.to_come:
         assert view.available, "The customer has tokens, and can spend none."
