@@ -93,6 +93,15 @@ def test_queued_gift_is_taken_back_without_touching_paid_tokens(service, buyer, 
     assert attempt(tokens.revoke, 999_999, reason="No") == "not_found"
 
 
+def test_reversed_tokens_of_a_paid_plan_do_not_wait_behind_a_gift(buyer, monthly):
+    buyer.buy(monthly)
+    tokens.grant(buyer.user, plan=FullPlanFactory(tokens_included=70), reason="Gift")
+    spent = tokens.spend(buyer.user, 5000)
+    assert buyer.tokens == 70
+    tokens.reverse(spent, reason="The job failed")
+    assert buyer.tokens == 5000
+
+
 def test_held_tokens_of_a_revoked_gift_pay_for_their_work_and_do_not_come_back(buyer, pack):
     given = gift(buyer, 500)
     buyer.buy(pack)

@@ -159,6 +159,9 @@ class TokenAccount:
             self._tokens.post(subscription, EntryKind.REVERSAL, amount, reason, spend=spend)
             self._tokens.give_back(subscription, amount, taken_at, "Taken back meanwhile")
             spend.tokens_returned += subscription.tokens_remaining - before
+            is_paid_plan = not (subscription.is_pack or subscription.is_gift)
+            if is_paid_plan and subscription.tokens_remaining and not before:
+                self._queue.start_paid_plan()  # A gift may have taken the empty plan's place.
         spend.reversed_at, spend.reversal_reason = self._now, reason
         rows.update(spend, ["reversed_at", "reversal_reason", "tokens_returned"])
         self._advance()
