@@ -9,6 +9,7 @@ from django.db.models.functions import Lower
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
+from accounts.roles import OWNER, Role, role_permissions
 from billing.text import ascii_digits
 
 
@@ -42,6 +43,7 @@ class User(AbstractUser):
     email_verified = models.BooleanField("e-mail verified", default=True)
     pending_email = models.EmailField("changing e-mail to", blank=True, editable=False)
     language = models.CharField(_("language"), max_length=8, choices=languages, default="en")
+    role = models.CharField(max_length=16, choices=Role, blank=True, default="", db_default="")
 
     USERNAME_FIELD = "email"
     REQUIRED_FIELDS: ClassVar[list[str]] = []
@@ -63,6 +65,28 @@ class User(AbstractUser):
     def set_password(self, raw_password: str | None) -> None:
         self.pending_email = ""  # Whoever knew the old password may have asked for the change.
         super().set_password(raw_password)
+
+    @property
+    def role_name(self) -> str:
+        return OWNER if self.is_superuser else self.role
+
+    def role_set(self, name: str) -> None:
+        """A role makes them staff. With none, they keep their groups. The caller saves."""
+        self.is_staff, self.is_superuser = self.is_staff or bool(name), name == OWNER
+        self.role = "" if name == OWNER else name
+
+    def _role_permissions(self, obj: Any = None) -> frozenset[str]:
+        return role_permissions(self.role if self.is_active and self.is_staff and not obj else "")
+
+    def get_all_permissions(self, obj: Any = None) -> set[str]:
+        return super().get_all_permissions(obj) | self._role_permissions(obj)
+
+    def has_perm(self, perm: str, obj: Any = None) -> bool:
+        return perm in self._role_permissions(obj) or super().has_perm(perm, obj)
+
+    def has_module_perms(self, app_label: str) -> bool:
+        by_role = any(name.startswith(f"{app_label}.") for name in self._role_permissions())
+        return by_role or super().has_module_perms(app_label)
 
 
 class EndedFamily(models.Model):

@@ -57,12 +57,19 @@ class InvalidAmount(ValueError):
     """The message says what is wrong, in words fit for the person who typed it."""
 
 
-def typed_parse(typed: str, *, in_form: bool = False) -> Decimal:
+def groups_with_comma(currency: str) -> bool:
+    """Whether 50,000 can only be fifty thousand, as the currency has no decimal comma."""
+    return CURRENCY_DECIMALS.get(currency) == 0 or currency in ("MXN", "PEN", "USD")
+
+
+def typed_parse(typed: str, *, in_form: bool = False, comma_groups: bool = False) -> Decimal:
     """Read a number that a person may have typed, and refuse one that has two readings.
 
     A form takes any country's separators. The API takes only a point before decimals.
     """
     text = " ".join(ascii_digits(typed).translate(_SEPARATORS).split())
+    if comma_groups and re.fullmatch(r"-?[1-9][0-9]{0,2},[0-9]{3}", text):
+        text = text.replace(",", "")
     parts = _TYPED_NUMBER.fullmatch(text)
     if parts and (parts["whole"] or parts["decimals"]):
         whole, decimals = re.sub(r"\D", "", parts["whole"]) or "0", parts["decimals"] or ""

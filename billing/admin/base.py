@@ -1,4 +1,4 @@
-"""What staff screens share: search, read-only pages, and buttons that check their permission."""
+"""What staff screens share: read-only pages, and buttons that check their permission."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from django.contrib.admin.utils import (
 )
 from django.core.exceptions import BadRequest, PermissionDenied
 from django.db import transaction
-from django.db.models import DateTimeField, IntegerField, Q, QuerySet
+from django.db.models import DateTimeField
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseNotAllowed
 from django.shortcuts import redirect
 from django.template.response import TemplateResponse
@@ -22,9 +22,11 @@ from django.urls import URLPattern, path
 from django.utils.text import capfirst
 
 from billing.admin import search
-from billing.admin.display import EMPTY, Table, admin_url, when
+from billing.admin.display import EMPTY, Table, admin_url, column, when
 from billing.admin.lists import UncountedList
-from billing.admin.theme import HAS_UNFOLD, ModelAdmin
+from billing.admin.related import related_links
+from billing.admin.searchable import SearchableAdmin
+from billing.admin.theme import HAS_UNFOLD
 from billing.errors import BillingError, CustomerBusy
 from billing.services.gateway_calls.overview import mode_warnings
 
@@ -81,7 +83,7 @@ def answering_busy(site: admin.AdminSite, urls: list[URLPattern]) -> list[URLPat
     return urls
 
 
-class BillingAdmin(ModelAdmin):
+class BillingAdmin(SearchableAdmin):
     """Any of billing's screens. A row that can be edited keeps the admin's own form."""
 
     change_list_template = "billing/admin/list.html"
@@ -89,9 +91,6 @@ class BillingAdmin(ModelAdmin):
     list_per_page = 50
     empty_value_display = EMPTY
     intro = ""  # A sentence above the list.
-    # The way from this model to its customer and its payment, for search.
-    customer_field = ""
-    payment_field = ""
     date_field = "created_at"  # For PeriodFilter.
     link_filters: tuple[str, ...] = ()  # Lookups that links may use, beside those of the filters.
     viewable_with = ""  # A permission that is of no use without seeing this screen.
@@ -124,22 +123,6 @@ class BillingAdmin(ModelAdmin):
             return super().get_changelist_instance(request)
         except OverflowError:
             raise BadRequest("The address holds a number too large for the database.") from None
-
-    def get_search_results(
-        self, request: HttpRequest, queryset: QuerySet[Any], search_term: str
-    ) -> tuple[QuerySet[Any], bool]:
-        term = search.term_clean(search_term)
-        return (queryset.filter(self.search_matches(term)) if term else queryset), False
-
-    def search_matches(self, term: str) -> Q:
-        found = search.text_matches(self.search_fields, term)
-        if isinstance(self.opts.pk, IntegerField):
-            found |= search.number_matches("pk", term)
-        if self.customer_field:
-            found |= Q(**{f"{self.customer_field}__in": search.customers_matching(term)})
-        if self.payment_field:
-            found |= Q(**{f"{self.payment_field}__in": search.payments_matching(term)})
-        return found
 
     def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
         context = {
@@ -219,11 +202,20 @@ class ReadOnlyAdmin(BillingAdmin):
     """Rows that only services write. A row's page shows `fields`, its buttons and its `tables`."""
 
     ordering = ("-pk",)
-    sortable_by = ()
     actions: Any = None
     # Nothing is shown unless it is named, so a new secret column stays hidden.
     fields: ClassVar[Any] = ()
     detail_template = "detail"
+
+    matched = column("Matched on", lambda row: row.matched_on)
+
+    def get_list_display(self, request: HttpRequest) -> Any:
+        is_number = search.number_of(search.term_clean(request.GET.get("q", ""))) is not None
+        return (*self.list_display, "matched") if is_number else self.list_display
+
+    def get_sortable_by(self, request: HttpRequest) -> Any:
+        columns = {name: getattr(self, str(name), None) for name in self.list_display}
+        return [name for name, shown in columns.items() if hasattr(shown, "admin_order_field")]
 
     def has_add_permission(self, request: HttpRequest) -> bool:
         return False
@@ -262,6 +254,7 @@ class ReadOnlyAdmin(BillingAdmin):
             row,
             facts=[(label, value) for label, value in facts if value not in (None, "", EMPTY)],
             buttons=self.buttons_for(request, row),
+            related=related_links(self.admin_site, request, row),
             tables=[table for table in self.tables(request, row) if table.rows or table.empty],
             **context,
         )

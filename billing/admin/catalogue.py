@@ -13,7 +13,7 @@ from django.utils.html import format_html, format_html_join
 from billing.admin.base import BillingAdmin
 from billing.admin.display import admin_url, badge, column, money, money_text, when
 from billing.admin.features import FeaturesField
-from billing.admin.forms import TypedNumbers
+from billing.admin.forms import AmountsForm, TypedNumbers
 from billing.admin.theme import TabularInline
 from billing.gateways import all_gateways, configured_gateways
 from billing.models import (
@@ -47,7 +47,7 @@ def price_problem(price: Money) -> str:
     return " ".join(problems)
 
 
-class PriceForm(forms.ModelForm):
+class PriceForm(AmountsForm):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         if self.instance.pk:
@@ -181,6 +181,8 @@ class _PlanAdmin(_CatalogueAdmin):
         plan = self.model.objects.get(pk=form.instance.pk)
         if not plan.is_for_sale:
             return
+        prices = " · ".join(money_text(price) for price in plan.prices().values())
+        messages.info(request, f"“{plan}” is on sale for {prices}.")
         if unpayable := ", ".join(code for code in plan.prices() if code not in taken):
             messages.warning(request, f"No gateway that is set up takes {unpayable} yet.")
 
@@ -224,6 +226,7 @@ class FullPlanAdmin(_PlanAdmin):
 
 @admin.register(Coupon)
 class CouponAdmin(_CatalogueAdmin):
+    form = AmountsForm
     list_display = ("code", "discount", "used", "until", "state")
     list_filter = ("is_active",)
     search_fields = ("code",)
@@ -247,6 +250,10 @@ class CouponAdmin(_CatalogueAdmin):
     def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
         paid = Count("intents", filter=Q(order_is_delivered("intents")))
         return super().get_queryset(request).annotate(times_used=paid)
+
+    def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
+        super().save_model(request, obj, form, change)
+        messages.info(request, format_html("“{}” takes off {}.", obj, self.discount(obj)))
 
     @admin.display(description="Discount")
     def discount(self, coupon: Coupon) -> str:

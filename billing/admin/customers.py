@@ -103,6 +103,7 @@ class CustomerAdmin(CustomerAccessAdmin):
     list_filter = (PlanFilter,)
     search_fields = ("=external_id",)
     search_help_text = "Customer id, e-mail, name, phone or any reference"
+    customer_field, payment_column, number_field = "pk", "customer_id", ""
     fields = ("customer", "full_name", "address", "external_id", "user_number", "account")
 
     customer = column("Customer", str)
@@ -123,6 +124,11 @@ class CustomerAdmin(CustomerAccessAdmin):
     def account(self, row: Customer) -> str:
         return badge("erased" if row.erased_at else "active" if row.is_enabled else "deactivated")
 
+    def search_reasons(self, term: str) -> search.Reasons:
+        with suppress(BillingError):
+            return {"User id": Q(user=user_id_parse(term.removeprefix("#")).value)}
+        return {}
+
     def search_matches(self, term: str) -> Q:
         users = search.users_matching(term)
         with suppress(BillingError):
@@ -130,8 +136,7 @@ class CustomerAdmin(CustomerAccessAdmin):
             users |= get_user_model()._default_manager.filter(pk=user_id)
         # Staff may be looking for someone to give tokens to, who has not used billing yet.
         customers_create_for(users, most=self.list_per_page)
-        payers = search.payments_matching(term).values("customer_id")
-        return Q(pk__in=search.customers_matching(term)) | Q(user__in=users) | Q(pk__in=payers)
+        return super().search_matches(term)
 
     def list_rows(self, changelist: UncountedList, start: int, stop: int) -> list[Any]:
         customers = super().list_rows(changelist, start, stop)

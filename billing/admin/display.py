@@ -110,6 +110,6 @@ def actor_name(label: str) -> str:
     return names.get(label) or (label[6:] if label.startswith("staff:") else label.capitalize())
 
 
-def column(title: str, value: Callable[[Any], object]) -> Any:
-    """A method for `list_display` or `fields`, from a function of the row."""
-    return admin.display(description=title)(lambda _admin, row: value(row))
+def column(title: str, value: Callable[[Any], object], sort: str | None = None) -> Any:
+    """A method for `list_display` or `fields`, from a function of the row. `sort` is a field."""
+    return admin.display(description=title, ordering=sort)(lambda _admin, row: value(row))

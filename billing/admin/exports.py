@@ -9,7 +9,7 @@ from datetime import datetime
 from typing import Any
 
 from django.contrib.admin.options import IncorrectLookupParameters
-from django.db.models import QuerySet
+from django.db.models import IntegerField, Q, QuerySet
 from django.http import HttpRequest, StreamingHttpResponse
 from django.utils import timezone
 
@@ -35,7 +35,7 @@ def csv_response(
         raise InvalidRequest("These filters are not valid, so nothing was exported.") from None
     disposition = f'attachment; filename="{name}-{timezone.localdate()}.csv"'
     return StreamingHttpResponse(
-        _chunks(rows.order_by("pk"), columns),
+        _chunks(rows, columns),
         content_type="text/csv; charset=utf-8",
         headers={"Content-Disposition": disposition},
     )
@@ -44,13 +44,17 @@ def csv_response(
 def _chunks(rows: QuerySet[Any], columns: Columns) -> Iterator[str]:
     # Without the byte order mark, Excel reads UTF-8 as the machine's own code page.
     yield "\ufeff" + ",".join(columns) + "\r\n"
-    last_id = 0
+    ids_count_up = isinstance(rows.model._meta.pk, IntegerField)
+    rows, rest = rows.order_by(*(["pk"] if ids_count_up else ["created_at", "pk"])), Q()
     # By id and not by cursor, so that a slow download holds nothing open in the database.
-    while batch := list(rows.filter(pk__gt=last_id)[:BATCH_SIZE]):
+    while batch := list(rows.filter(rest)[:BATCH_SIZE]):
         text = io.StringIO()
         csv.writer(text).writerows([_cell(get(row)) for get in columns.values()] for row in batch)
         yield text.getvalue()
-        last_id = batch[-1].pk
+        last = batch[-1]
+        rest = Q(pk__gt=last.pk)
+        if not ids_count_up:
+            rest = Q(created_at__gte=last.created_at) & (Q(created_at__gt=last.created_at) | rest)
 
 
 class _Digits(str):

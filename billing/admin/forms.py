@@ -10,7 +10,7 @@ from django.http import HttpRequest
 
 from billing.errors import BillingError
 from billing.models.plans import MAX_TOKENS
-from billing.money import InvalidAmount, typed_parse
+from billing.money import InvalidAmount, groups_with_comma, typed_parse
 from billing.services.core.inputs import MAX_DESCRIPTION_LENGTH
 
 
@@ -30,19 +30,32 @@ class ReasonField(forms.CharField):
         super().__init__(max_length=MAX_DESCRIPTION_LENGTH, **kwargs)
 
 
-def _number_read(value: Any) -> Decimal | None:
+def _number_read(value: Any, *, comma_groups: bool) -> Decimal | None:
     text = "" if value is None else str(value).strip()
     try:
-        return typed_parse(text, in_form=True) if text else None
+        return typed_parse(text, in_form=True, comma_groups=comma_groups) if text else None
     except InvalidAmount as error:
         raise forms.ValidationError(str(error)) from None
 
 
 class AmountField(forms.DecimalField):
     widget = forms.TextInput(attrs={"inputmode": "decimal"})
+    currency = ""  # Set by the form, where it is known.
 
     def to_python(self, value: Any) -> Decimal | None:  # type: ignore[override]
-        return _number_read(value)
+        if isinstance(value, str):  # Our own pages write the code after the amount.
+            value = value.strip().upper().removesuffix(self.currency)
+        return _number_read(value, comma_groups=groups_with_comma(self.currency))
+
+
+class AmountsForm(forms.ModelForm):
+    """Reads its amounts in the currency that is chosen beside them."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        for field in self.fields.values():
+            if isinstance(field, AmountField):
+                field.currency = self.data.get(self.add_prefix("currency"), "")
 
 
 class WholeNumberField(forms.IntegerField):
@@ -51,7 +64,7 @@ class WholeNumberField(forms.IntegerField):
     widget = forms.TextInput(attrs={"inputmode": "numeric"})
 
     def to_python(self, value: Any) -> int | None:
-        if (number := _number_read(value)) is None:
+        if (number := _number_read(value, comma_groups=True)) is None:
             return None
         if number.as_tuple().exponent:  # Even 1,00, which is more likely a slip than 1.
             raise forms.ValidationError("Give a whole number, with no decimals.")

@@ -53,7 +53,7 @@ class WebhookAdmin(ReadOnlyAdmin):
     )
 
     number = column("Number", lambda event: f"#{event.pk}")
-    received = column("Received", lambda event: when(event.received_at))
+    received = column("Received", lambda event: when(event.received_at), "received_at")
     through = column("Gateway", lambda event: gateway_label(event.gateway))
     about = column("Payment", lambda event: link(Payment, event.payment_id, f"#{event.payment_id}"))
     state = column("Status", lambda event: badge(event.status))

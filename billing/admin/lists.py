@@ -12,6 +12,7 @@ from django.http import HttpRequest
 from django.utils import timezone
 
 from billing.admin.display import gateway_labels
+from billing.admin.search import term_clean
 from billing.money import CURRENCY_DECIMALS
 
 MAX_PAGE = 1_000_000
@@ -28,12 +29,24 @@ class UncountedList(ChangeList):
         start = (self.page_num - 1) * self.list_per_page
         rows = self.model_admin.list_rows(self, start, start + self.list_per_page + 1)
         self.result_list = rows[: self.list_per_page]
+        if "matched" in self.list_display:
+            self.model_admin.matches_explain(self.result_list, term_clean(self.query))
         self.result_count = self.full_result_count = len(self.result_list)
         self.paginator = Paginator(self.result_list, self.list_per_page)
         self.show_full_result_count = self.can_show_all = self.multi_page = False
         self.show_admin_actions = True
         self.previous_url = self._page_url(-1) if start else ""
         self.next_url = self._page_url(+1) if len(rows) > self.list_per_page else ""
+
+    def get_ordering(self, request: HttpRequest, queryset: QuerySet[Any]) -> list[Any]:
+        """Amounts in different currencies cannot be compared, so each currency stays together."""
+        ordering = []
+        for field in super().get_ordering(request, queryset):
+            if isinstance(field, str) and field.endswith("_minor"):
+                path, joiner, _name = field.lstrip("-").rpartition("__")
+                ordering.append(f"{path}{joiner}currency")
+            ordering.append(field)
+        return ordering
 
     def _page_url(self, step: int) -> str:
         return self.get_query_string({PAGE_VAR: self.page_num + step})

@@ -5,8 +5,9 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
-from django.db.models import Q, QuerySet
-from django.http import HttpRequest
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.http.response import HttpResponseBase
 from django.utils.html import format_html
 
 from billing.admin import search
@@ -24,6 +25,8 @@ from billing.admin.display import (
     unbroken,
     when,
 )
+from billing.admin.exports import Columns, csv_response, customer_id_cell
+from billing.admin.lists import PeriodFilter
 from billing.admin.permissions import RECEIVE_EVENTS
 from billing.admin.theme import HAS_UNFOLD
 from billing.models.notices import Delivery, Email, Endpoint, NoticeStatus, Receipt
@@ -31,12 +34,25 @@ from billing.services.core.retries import notices_resend
 from billing.services.notices.outgoing import (
     WEBHOOK_EVENT_TYPES,
     endpoint_replace_secret,
+    endpoint_test,
     message_body,
 )
 from billing.services.notices.outgoing_guard import EndpointRefused, target_parse
 from billing.services.notices.receipts import receipt_url
 
 _ATTEMPTS_SHOWN = 50
+
+RECEIPT_COLUMNS: Columns = {
+    "number": lambda r: r.number,
+    "issued_at": lambda r: r.issued_at,
+    "payment": lambda r: r.payment_id,
+    "customer": lambda r: str(r.payment.customer),
+    "currency": lambda r: r.payment.currency,
+    "total": lambda r: r.payment.amount.amount,
+    "coupon": lambda r: r.coupon_code,
+    "customer_id": lambda r: customer_id_cell(r.payment.customer),
+    "is_test": lambda r: r.payment.is_test,
+}
 
 
 def _anchor(url: str, text: str) -> str:
@@ -48,23 +64,31 @@ class ReceiptAdmin(ReadOnlyAdmin):
     intro = "Numbered without gaps, and never changed once issued."
     list_display = ("number", "issued", "customer", "paid_by", "total", "page")
     list_select_related = ("payment__customer__user",)
+    list_filter = (PeriodFilter,)
     search_fields = ("=coupon_code",)
+    search_help_text = "Number, e-mail, phone or any reference"
+    date_field, number_field = "issued_at", "number"
     customer_field = "payment__customer"
     payment_field = "payment"
 
-    issued = column("Issued", lambda row: when(row.issued_at))
+    issued = column("Issued", lambda row: when(row.issued_at), "issued_at")
     customer = column("Customer", lambda row: customer_link(row.payment.customer))
     paid_by = column("Payment", lambda row: link_to(row.payment))
-    total = column("Total", lambda row: money(row.payment.amount))
+    total = column("Total", lambda row: money(row.payment.amount), "payment__amount_minor")
     page = column("Printable page", lambda row: _anchor(receipt_url(row), "Open"))
 
-    def search_matches(self, term: str) -> Q:
-        return super().search_matches(term) | search.number_matches("number", term)
+    def search_reasons(self, term: str) -> search.Reasons:
+        coupon = search.coupon_matches(term, "payment__intent__")
+        return super().search_reasons(term) | {"Coupon code": coupon}
+
+    @button("Export CSV", permission="billing.view_receipt", has_page=True, on_list=True)
+    def export(self, request: HttpRequest) -> HttpResponseBase:
+        return csv_response(self, request, "receipts", RECEIPT_COLUMNS)
 
 
 class NoticeAdmin(ReadOnlyAdmin):
     state = column("Status", lambda row: badge(row.status))
-    queued = column("Queued", lambda row: when(row.created_at))
+    queued = column("Queued", lambda row: when(row.created_at), "created_at")
 
     def send_again(self, request: HttpRequest, row: Email | Delivery) -> None:
         notices_resend(type(row).objects.filter(pk=row.pk))
@@ -157,7 +181,7 @@ class EndpointAdmin(BillingAdmin):
     )
     form = EndpointForm
     list_display = ("url", "description", "events", "is_active", "delivery_log")
-    readonly_fields = ("signing_secret", "events")
+    readonly_fields = ("signing_secret", "events", "try_it")
     actions = ("resend_failed", "replace_secret")
 
     events = column("Events", lambda row: ", ".join(row.event_types) or "All")
@@ -168,6 +192,37 @@ class EndpointAdmin(BillingAdmin):
             f"{admin_url(Delivery, 'changelist')}?endpoint__id__exact={row.pk}", "Log"
         ),
     )
+
+    @admin.display(description="Test")
+    def try_it(self, row: Endpoint) -> str:
+        return _anchor(admin_url(row, "send_test", row.pk), "Send a test event…")
+
+    @button("", permission="billing.change_endpoint", has_page=True)
+    def send_test(self, request: HttpRequest, row: Endpoint) -> HttpResponse:
+        page: dict[str, Any] = {
+            "intro": (
+                f"Sends one signed event of the type endpoint.test to {row.url}, and shows the"
+                " reply. It names no customer, and is not tried again."
+            ),
+            "submit": "Send a test event",
+        }
+        if request.method == "POST":
+            body, answer = endpoint_test(row)
+            self.log_change(request, row, "Sent a test event.")
+            reply = preformatted(answer.detail) if answer.detail else "Empty"
+            exchange = [
+                ("Sent", preformatted(json.dumps(json.loads(body), indent=2))),
+                ("Took", f"{answer.duration_ms} ms"),
+                *([("Reply", reply)] if answer.status_code else []),
+            ]
+            page |= {
+                "tone": "bad" if answer.error else "good",
+                "notice": f"Not accepted. {answer.error}"
+                if answer.error
+                else f"Accepted, with HTTP {answer.status_code}.",
+                "tables": [Table("The test", (), exchange)],
+            }
+        return self.render(request, "form", f"Test: {row}", row, **page)
 
     def has_add_permission(self, request: HttpRequest) -> bool:
         return request.user.has_perms(RECEIVE_EVENTS) and super().has_add_permission(request)
@@ -181,7 +236,7 @@ class EndpointAdmin(BillingAdmin):
             return ("url", "description", "event_types", "is_active")
         # The secret lets its holder forge messages, so it takes more than the right to view.
         if self.has_change_permission(request, obj):
-            return ("url", "description", "signing_secret", "event_types", "is_active")
+            return ("url", "description", "signing_secret", "try_it", "event_types", "is_active")
         return ("url", "description", "events", "is_active")
 
     def response_add(self, request: HttpRequest, obj: Any, post_url_continue: Any = None) -> Any:

@@ -1,15 +1,31 @@
 """Money that reached the business with no checkout of ours."""
 
 from django.contrib import admin, messages
-from django.db.models import Q
 from django.http import HttpRequest, HttpResponse
+from django.http.response import HttpResponseBase
 
 from billing.admin import search
 from billing.admin.base import ReadOnlyAdmin, button
 from billing.admin.display import column, gateway_label, money, when
+from billing.admin.exports import Columns, csv_response
 from billing.admin.lists import PeriodFilter
 from billing.models import OutsidePayment
 from billing.services.erasure.outside_payers import outside_payers_erase
+
+CSV_COLUMNS: Columns = {
+    "id": lambda p: p.pk,
+    "paid_at": lambda p: p.paid_at,
+    "kind": lambda p: p.kind,
+    "currency": lambda p: p.currency,
+    "amount": lambda p: p.amount.amount,
+    "refunded": lambda p: p.refunded_amount.amount,
+    "fee": lambda p: p.fee and p.fee.amount,
+    "gateway": lambda p: p.gateway,
+    "ref_id": lambda p: p.ref_id,
+    "payer_name": lambda p: p.payer_name,
+    "payer_phone": lambda p: p.payer_phone,
+    "message": lambda p: p.message,
+}
 
 
 @admin.register(OutsidePayment)
@@ -30,14 +46,18 @@ class OutsidePaymentAdmin(ReadOnlyAdmin):
     )
 
     number = column("Number", lambda row: f"#{row.pk}")
-    paid = column("Paid", lambda row: when(row.paid_at))
-    total = column("Amount", lambda row: money(row.amount))
+    paid = column("Paid", lambda row: when(row.paid_at), "paid_at")
+    total = column("Amount", lambda row: money(row.amount), "amount_minor")
     refunded = column("Refunded", lambda row: money(row.refunded_amount))
     their_fee = column("Gateway's fee", lambda row: money(row.fee))
     through = column("Gateway", lambda row: gateway_label(row.gateway))
 
-    def search_matches(self, term: str) -> Q:
-        return super().search_matches(term) | search.phone_matches(term, "payer_phone")
+    def search_reasons(self, term: str) -> search.Reasons:
+        return super().search_reasons(term) | {"Phone": search.phone_matches(term, "payer_phone")}
+
+    @button("Export CSV", permission="billing.view_outsidepayment", has_page=True, on_list=True)
+    def export(self, request: HttpRequest) -> HttpResponseBase:
+        return csv_response(self, request, "outside-payments", CSV_COLUMNS)
 
     @button(
         "Erase the payer…",

@@ -77,7 +77,7 @@ class PaymentAdmin(ReadOnlyAdmin):
     list_filter = ("status", GatewayFilter, CurrencyFilter, PeriodFilter, "is_test")
     link_filters = ("customer", "client", "intent__coupon")
     search_fields = ("=metadata_1", "=metadata_2")
-    search_help_text = "E-mail, phone, a card's last four digits or any reference"
+    search_help_text = "E-mail, phone, card, “Receipt 12” or any reference"
     customer_field, payment_field = "customer", "pk"
     actions = ("refund_selected",)
     list_disable_select_all = True
@@ -88,10 +88,10 @@ class PaymentAdmin(ReadOnlyAdmin):
     )
 
     number = column("Payment", lambda p: f"#{p.pk}")
-    started = column("Started", lambda p: when(p.created_at))
+    started = column("Started", lambda p: when(p.created_at), "created_at")
     customer = column("Customer", lambda p: customer_link(p.customer))
     bought = column("Bought", _bought)
-    total = column("Amount", lambda p: money(p.amount))
+    total = column("Amount", lambda p: money(p.amount), "amount_minor")
     through = column("Gateway", lambda p: gateway_label(p.gateway))
     state = column("Status", tables.payment_badge)
     coupon = column("Coupon", lambda p: p.intent.coupon_code)

@@ -4,7 +4,6 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
-from django.db.models import Q
 from django.http import HttpRequest, HttpResponse
 from django.http.response import HttpResponseBase
 
@@ -66,13 +65,39 @@ LEDGER_COLUMNS: Columns = {
     "customer_id": lambda e: customer_id_cell(e.customer),
 }
 
+ORDER_COLUMNS: Columns = {
+    "id": lambda i: i.pk,
+    "created_at": lambda i: i.created_at,
+    "status": lambda i: i.status,
+    "customer": lambda i: str(i.customer),
+    "currency": lambda i: i.currency,
+    "total": lambda i: i.total.amount,
+    "discount": lambda i: i.discount.amount,
+    "coupon": lambda i: i.coupon_code,
+    "customer_id": lambda i: customer_id_cell(i.customer),
+}
+SUBSCRIPTION_COLUMNS: Columns = {
+    "id": lambda s: s.pk,
+    "created_at": lambda s: s.created_at,
+    "status": lambda s: s.status,
+    "customer": lambda s: str(s.customer),
+    "plan": lambda s: s.name,
+    "plan_type": lambda s: s.plan_type,
+    "tokens_included": lambda s: s.tokens_included,
+    "tokens_remaining": lambda s: s.tokens_remaining,
+    "start_date": lambda s: s.start_date,
+    "end_date": lambda s: s.end_date or s.expires_at,
+    "payment": lambda s: s.payment_id,
+    "customer_id": lambda s: customer_id_cell(s.customer),
+}
+
 
 class _RecordAdmin(ReadOnlyAdmin):
     search_help_text = "E-mail, phone or any reference"
     customer_field = "customer"
 
     number = column("Number", lambda row: f"#{row.pk}")
-    created = column("When", lambda row: when(row.created_at))
+    created = column("When", lambda row: when(row.created_at), "created_at")
     customer = column("Customer", lambda row: customer_link(row.customer))
     state = column("Status", lambda row: badge(row.status))
     by = column("By", lambda row: actor_name(row.actor))
@@ -95,7 +120,7 @@ class RefundAdmin(_RecordAdmin):
     )
 
     customer = column("Customer", lambda refund: customer_link(refund.payment.customer))
-    total = column("Amount", lambda refund: money(refund.amount))
+    total = column("Amount", lambda refund: money(refund.amount), "amount_minor")
     how = column("How", lambda refund: refund.get_kind_display())
     through = column("Gateway", lambda refund: gateway_label(refund.payment.gateway))
     taken = column("Tokens taken back", lambda refund: f"{refund.tokens_revoked:,}")
@@ -122,19 +147,23 @@ class IntentAdmin(_RecordAdmin):
     list_display = ("id", "created", "customer", "amount", "coupon_code", "state")
     list_select_related = ("customer__user",)
     list_filter = ("status", CurrencyFilter, PeriodFilter)
-    search_fields = ("=id", "=coupon_code")
+    search_fields = ("=id",)
+    payment_column = "intent_id"
     fields = (
         *("state", "customer", "amount", "tax", "coupon_code", "discount"),
         *("created", "expires_at"),
     )
 
-    amount = column("Total", lambda intent: money(intent.total))
+    amount = column("Total", lambda intent: money(intent.total), "total_minor")
     tax = column("Tax", lambda i: money(i.tax) if i.tax_minor else EMPTY)
     discount = column("Discount", lambda i: money(i.discount) if i.discount_minor else EMPTY)
 
-    def search_matches(self, term: str) -> Q:
-        paid_by = search.payments_matching(term).values("intent_id")
-        return super().search_matches(term) | Q(pk__in=paid_by)
+    def search_reasons(self, term: str) -> search.Reasons:
+        return super().search_reasons(term) | {"Coupon": search.coupon_matches(term)}
+
+    @button("Export CSV", permission="billing.view_paymentintent", has_page=True, on_list=True)
+    def export(self, request: HttpRequest) -> HttpResponseBase:
+        return csv_response(self, request, "orders", ORDER_COLUMNS)
 
     def tables(self, request: HttpRequest, row: PaymentIntent) -> list[Table]:
         items = [
@@ -166,11 +195,9 @@ class SubscriptionAdmin(_RecordAdmin):
         *("period", "refills", "of_payment", "created"),
     )
 
-    left = column("Tokens left", tables.tokens_left)
-    starts = column("Started", lambda subscription: when(subscription.start_date))
-    ends = column(
-        "Ends", lambda subscription: when(subscription.end_date or subscription.expires_at)
-    )
+    left = column("Tokens left", tables.tokens_left, "tokens_remaining")
+    starts = column("Started", lambda subscription: when(subscription.start_date), "start_date")
+    ends = column("Ends", lambda row: when(row.end_date or row.expires_at), "end_date")
     refills = column("Next refill", lambda subscription: when(subscription.next_refill_at))
 
     @admin.display(description="Period")
@@ -196,6 +223,10 @@ class SubscriptionAdmin(_RecordAdmin):
         title = f"Take back: {row}"
         return self.render(request, "form", title, row, form=form, intro=intro, submit="Take back")
 
+    @button("Export CSV", permission="billing.view_subscription", has_page=True, on_list=True)
+    def export(self, request: HttpRequest) -> HttpResponseBase:
+        return csv_response(self, request, "subscriptions", SUBSCRIPTION_COLUMNS)
+
     def tables(self, request: HttpRequest, row: Subscription) -> list[Table]:
         more_url = f"{admin_url(LedgerEntry, 'changelist')}?subscription={row.pk}"
         return [tables.ledger_table(row.entries.all(), more_url)]
@@ -211,7 +242,7 @@ class LedgerAdmin(_RecordAdmin):
     search_fields = ("description",)
     payment_field = "subscription__payment"
 
-    tokens = column("Tokens", lambda entry: f"{entry.amount:+,}")
+    tokens = column("Tokens", lambda entry: f"{entry.amount:+,}", "amount")
     plan = column("Plan", lambda e: link(Subscription, e.subscription_id, e.subscription.name))
 
     @button("Export CSV", permission="billing.view_ledgerentry", has_page=True, on_list=True)
@@ -226,12 +257,13 @@ class ClientAdmin(ReadOnlyAdmin):
     list_filter = (PeriodFilter,)
     search_fields = ("name", "email", "phone")
     search_help_text = "Name, e-mail, phone or any reference"
+    payment_column, number_field = "client_id", ""
 
-    first_seen = column("First seen", lambda client: when(client.created_at))
+    first_seen = column("First seen", lambda client: when(client.created_at), "created_at")
 
-    def search_matches(self, term: str) -> Q:
-        paid = search.payments_matching(term).values("client_id")
-        return super().search_matches(term) | search.phone_matches(term) | Q(pk__in=paid)
+    def search_reasons(self, term: str) -> search.Reasons:
+        reasons = super().search_reasons(term)
+        return reasons | {"Phone": reasons["Phone"] | search.phone_matches(term)}
 
     def tables(self, request: HttpRequest, row: Any) -> list[Table]:
         more_url = f"{admin_url(Payment, 'changelist')}?client={row.pk}"

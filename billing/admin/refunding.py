@@ -55,6 +55,7 @@ class RefundChoice(forms.Form):
     def __init__(self, request: HttpRequest, payment: Payment) -> None:
         super().__init__(request.GET)
         self.payment, self.whole = payment, refund_preview(payment)
+        self.fields["amount"].currency = payment.currency  # type: ignore[attr-defined]
         gateway = gateway_of(payment)
         self.has_gateway = gateway is not None
         self.by_other_means = gateway is None or request.GET.get("method") == "other"

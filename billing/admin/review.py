@@ -7,6 +7,7 @@ from django.contrib import admin, messages
 from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
+from django.http.response import HttpResponseBase
 from django.shortcuts import redirect
 
 from billing.admin.base import button
@@ -24,6 +25,7 @@ from billing.admin.display import (
     money_text,
     when,
 )
+from billing.admin.exports import Columns, csv_response
 from billing.admin.failed_jobs import RetriesFailedJobs, failed_jobs_table
 from billing.admin.forms import AmountField, ReasonField
 from billing.admin.timeline import timeline_table
@@ -67,6 +69,21 @@ ADVICE: dict[str, str] = {
     ),
 }
 
+CSV_COLUMNS: Columns = {
+    "id": lambda i: i.pk,
+    "created_at": lambda i: i.created_at,
+    "reason": lambda i: i.reason,
+    "detail": lambda i: i.detail,
+    "payment": lambda i: i.payment_id,
+    "refund": lambda i: i.refund_id,
+    "customer": lambda i: i.payment and str(i.payment.customer),
+    "currency": lambda i: i.payment and (i.payment.received or i.payment.amount).currency,
+    "amount": lambda i: i.payment and (i.payment.received or i.payment.amount).amount,
+    "resolved_at": lambda i: i.resolved_at,
+    "resolved_by": lambda i: i.resolved_by,
+    "resolution": lambda i: i.resolution,
+}
+
 
 class DecisionForm(forms.Form):
     decision = forms.ChoiceField(widget=forms.RadioSelect)
@@ -81,6 +98,8 @@ class DecisionForm(forms.Form):
 
     def __init__(self, choices: list[Decision], payment: Payment | None, data: Any = None) -> None:
         super().__init__(data, initial={"currency": payment and payment.currency})
+        typed_in = self.data.get("currency") or (payment.currency if payment else "")
+        self.fields["amount"].currency = typed_in  # type: ignore[attr-defined]
         if not self.is_bound and (payment is None or payment.is_paid or payment.received):
             del self.fields["amount"], self.fields["currency"]
         self.fields["decision"].choices = [  # type: ignore[attr-defined]
@@ -104,8 +123,8 @@ class OpenFilter(admin.SimpleListFilter):
         return queryset.filter(resolved_at__isnull=self.value() != "resolved")
 
 
-def _of_payment(title: str, value: Any) -> Any:
-    return column(title, lambda item: value(item.payment) if item.payment else EMPTY)
+def _of_payment(title: str, value: Any, sort: Any = None) -> Any:
+    return column(title, lambda item: value(item.payment) if item.payment else EMPTY, sort)
 
 
 @admin.register(ReviewItem)
@@ -125,13 +144,13 @@ class ReviewAdmin(RetriesFailedJobs):
     )
 
     problem = column("Problem", str)
-    since = column("Since", lambda item: when(item.created_at))
+    since = column("Since", lambda item: when(item.created_at), "created_at")
     state = column("Status", lambda item: badge("resolved" if item.resolved_at else "open"))
     resolver = column("Resolved by", lambda item: actor_name(item.resolved_by))
     of_refund = column("Refund", lambda item: link_to(item.refund))
     of_payment = _of_payment("Payment", link_to)
     customer = _of_payment("Customer", lambda payment: customer_link(payment.customer))
-    amount = _of_payment("Amount", lambda payment: money(payment.received or payment.amount))
+    amount = _of_payment("Amount", lambda p: money(p.received or p.amount), "payment__amount_minor")
     ordered = _of_payment("Order total", lambda payment: money(payment.intent.total))
     arrived = _of_payment("Arrived", lambda p: money(p.amount if p.is_paid else p.received))
     through = _of_payment("Gateway", lambda payment: gateway_label(payment.gateway))
@@ -167,6 +186,8 @@ class ReviewAdmin(RetriesFailedJobs):
             raise PermissionDenied
         if row.resolved_at:
             raise Conflict(f"{actor_name(row.resolved_by)} has already resolved this.")
+        if page := self._confirm_amount(request, row, form):
+            return page
         actor = Actor.staff(request.user)
         typed = {name: form.cleaned_data[name] for name in ("note", "amount", "currency")}
         review_decide(row, decision, actor=actor, **typed)
@@ -175,6 +196,27 @@ class ReviewAdmin(RetriesFailedJobs):
             return redirect(admin_url(Payment, "refund", row.payment_id))
         messages.success(request, "Resolved.")
         return None
+
+    def _confirm_amount(
+        self, request: HttpRequest, row: ReviewItem, form: DecisionForm
+    ) -> HttpResponse | None:
+        """An amount that had to be interpreted is shown as understood before it is booked."""
+        fields = form.cleaned_data
+        if row.payment is None or fields["amount"] is None:
+            return None
+        if (plain := f"{fields['amount']:f}") == request.POST["amount"].strip():
+            return None
+        again = DecisionForm(list(Decision), row.payment, {**fields, "amount": plain})
+        for field in again.fields.values():
+            field.widget = forms.HiddenInput()
+        amount = f"{fields['amount']:,f} {fields['currency'] or row.payment.currency}"
+        intro = f"You are recording that {amount} arrived. {DECISIONS[fields['decision']][0]}."
+        page = {"form": again, "intro": intro, "submit": f"Book {amount}"}
+        return self.render(request, "form", "Check the amount", row, **page)
+
+    @button("Export CSV", permission="billing.view_reviewitem", has_page=True, on_list=True)
+    def export(self, request: HttpRequest) -> HttpResponseBase:
+        return csv_response(self, request, "review", CSV_COLUMNS)
 
 
 def _advice(item: ReviewItem, choices: list[Decision]) -> str:

@@ -39,13 +39,17 @@ class _HiddenFields(HTMLParser):
             self.values[attrs["name"]] = attrs.get("value", "")
 
 
+def hidden_fields(response):
+    parser = _HiddenFields()
+    parser.feed(response.text)
+    return parser.values
+
+
 def filled(client, url, /, **typed):
     """What a browser would send from the page at `url`."""
     response = client.get(url)
     assert response.status_code == 200
-    parser = _HiddenFields()
-    parser.feed(response.text)
-    return parser.values | typed
+    return hidden_fields(response) | typed
 
 
 def submit(client, url, /, **typed):

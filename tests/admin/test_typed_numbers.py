@@ -3,7 +3,7 @@ from decimal import Decimal
 import pytest
 
 from billing.models import Coupon, FullPlan, Refund, ReviewItem
-from tests.admin.conftest import BILLING, signed_in, submit
+from tests.admin.conftest import BILLING, hidden_fields, signed_in, submit
 from tests.support.factories import StaffFactory, SuperuserFactory, TokenPlanFactory
 from tests.support.shop import api_client, customer_of, later, reconcile, status_of
 
@@ -109,5 +109,34 @@ def test_review_books_only_an_amount_with_one_reading(buyer, pack):
         decision = {"decision": "grant", "note": "On the statement"}
         assert BOTH_READINGS in owner.post(url, decision | {"amount": "64.000"}, follow=True).text
         assert status_of(payment) == "pending"
-        owner.post(url, decision | {"amount": "19,50"})
+        page = owner.post(url, decision | {"amount": "19,50"})
+        assert ("Book 19.50 PEN" in page.text, status_of(payment)) == (True, "pending")
+        owner.post(url, hidden_fields(page))
     assert (status_of(payment), str(payment.amount)) == ("completed", "19.50 PEN")
+
+
+@pytest.mark.parametrize(("currency", "shown"), [("IRT", "50,000 IRT"), ("USD", "50,000.00 USD")])
+def test_a_comma_groups_where_the_currency_has_no_decimal_comma(owner, db, currency, shown):
+    typed = {"currency": currency, "tokens_included": "50,000", "is_active": "on"}
+    typed |= {"price": "1,000", "other_prices-0-price": "۶۴،۰۰۰"}
+    page = submit(owner, f"{BILLING}/fullplan/add/", **PLAN | typed).text
+    plan = FullPlan.objects.get()
+    assert (plan.tokens_included, plan.price, plan.other_prices.get().price) == (50000, 1000, 64000)
+    assert f"{currency} · 64,000 XOF." in page
+    coupon = COUPON | {"amount_off": "50,000", "currency": currency}
+    assert shown in submit(owner, f"{BILLING}/coupon/add/", **coupon).text
+    assert Coupon.objects.get().amount_off == 50_000
+
+
+def test_a_comma_has_two_readings_in_reais(owner, db):
+    page = submit(
+        owner, f"{BILLING}/coupon/add/", **COUPON | {"amount_off": "64,000", "currency": "BRL"}
+    )
+    assert BOTH_READINGS in page.text
+
+
+def test_a_refund_is_shown_as_understood_before_it_is_made(owner, payment):
+    url = f"{BILLING}/payment/{payment.pk}/refund/?method=other&amount=50,000 xof"
+    assert "Record a refund of 50,000 XOF" in owner.get(url).text
+    submit(owner, url, reason="Asked")
+    assert str(Refund.objects.get().amount) == "50000 XOF"

@@ -95,3 +95,21 @@ def test_deleting_an_endpoint_takes_its_log_along(owner, buyer, pack, receiver):
     sweep()
     owner.post(f"{ENDPOINTS}{receiver.endpoint.pk}/delete/", {"post": "yes"})
     assert (Endpoint.objects.count(), Delivery.objects.count()) == (0, 0)
+
+
+def test_a_test_event_is_signed_and_its_reply_is_shown_as_text(owner, receiver):
+    url = f"{ENDPOINTS}{receiver.endpoint.pk}/send-test/"
+    assert url in owner.get(f"{ENDPOINTS}{receiver.endpoint.pk}/change/").text
+    owner.get(url)
+    assert receiver.requests == []
+    assert "Accepted, with HTTP 204" in owner.post(url).text
+    receiver.answer = reply(500, b"<b>broken</b>")
+    page = owner.post(url).text
+    assert "Not accepted. HTTP 500" in page and "&lt;b&gt;broken" in page
+    assert [message["type"] for message in receiver.messages] == ["endpoint.test"] * 2
+
+
+def test_a_test_event_goes_only_where_a_real_one_may(owner, receiver, settings):
+    settings.BILLING_ALLOW_PRIVATE_ENDPOINTS = False
+    page = owner.post(f"{ENDPOINTS}{receiver.endpoint.pk}/send-test/")
+    assert ("not a public address" in page.text, receiver.requests) == (True, [])

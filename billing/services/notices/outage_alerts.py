@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import timedelta
 
 from django.conf import settings
-from django.contrib.auth.backends import ModelBackend
+from django.contrib.auth import get_user_model
 from django.core.exceptions import FieldError
 from django.core.mail import EmailMessage, get_connection
 from django.urls import NoReverseMatch
@@ -70,10 +70,11 @@ def _send(outage: Outage) -> bool:
 def _recipients() -> list[str]:
     """Staff with the Gateways page's permission, or failing them the seller's own address."""
     try:
-        users = list(ModelBackend().with_perm("billing.view_gatewaystatus"))
-    except FieldError:  # A user model without Django's permissions.
+        users = list(get_user_model()._default_manager.filter(is_staff=True))
+    except FieldError:  # A user model without Django's staff.
         users = []
-    staff = [user for user in users if getattr(user, "is_staff", False)]
+    # Each is asked, because a permission may come from a role and not from the database.
+    staff = [user for user in users if user.has_perm("billing.view_gatewaystatus")]
     addresses = {getattr(user, user.get_email_field_name(), "") for user in staff}
     found = sorted(filter(None, addresses)) or filter(None, [setting("BILLING_SELLER_EMAIL")])
     recipients = []

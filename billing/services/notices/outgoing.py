@@ -6,7 +6,7 @@ import math
 import secrets
 import time
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from datetime import UTC, timedelta
+from datetime import UTC, datetime, timedelta
 
 from django.db import transaction
 from django.db.models import Exists, OuterRef, QuerySet
@@ -50,9 +50,20 @@ def endpoint_replace_secret(endpoint: Endpoint) -> None:
     endpoint.save(update_fields=["secret"])
 
 
+def endpoint_test(endpoint: Endpoint) -> tuple[str, Answer]:
+    """Send one event now, signed and guarded like any other. Gives its body and the answer."""
+    body = _body("endpoint.test", timezone.now(), {})
+    connection_release()
+    return body, post(*_signed(endpoint, f"msg_{secrets.token_hex(16)}", body))
+
+
 def message_body(event: Event) -> str:
-    timestamp = event.created_at.astimezone(UTC).isoformat().replace("+00:00", "Z")
-    message = {"type": event.type, "timestamp": timestamp, "data": event.data}
+    return _body(event.type, event.created_at, event.data)
+
+
+def _body(event_type: str, moment: datetime, data: object) -> str:
+    timestamp = moment.astimezone(UTC).isoformat().replace("+00:00", "Z")
+    message = {"type": event_type, "timestamp": timestamp, "data": data}
     return json.dumps(message, separators=(",", ":"))
 
 
@@ -116,15 +127,19 @@ def _unchanged(delivery: Delivery) -> QuerySet[Delivery]:
 
 
 def _request(delivery: Delivery) -> tuple[str, dict[str, str], bytes]:
-    body, now = message_body(delivery.event), timezone.now().astimezone(UTC)
+    return _signed(delivery.endpoint, delivery.message_id, message_body(delivery.event))
+
+
+def _signed(endpoint: Endpoint, message_id: str, body: str) -> tuple[str, dict[str, str], bytes]:
+    now = timezone.now().astimezone(UTC)
     headers = {
         "Content-Type": "application/json",
         "User-Agent": "Tokentill",
-        "webhook-id": delivery.message_id,
+        "webhook-id": message_id,
         "webhook-timestamp": str(math.floor(now.timestamp())),
-        "webhook-signature": Webhook(delivery.endpoint.secret).sign(delivery.message_id, now, body),
+        "webhook-signature": Webhook(endpoint.secret).sign(message_id, now, body),
     }
-    return delivery.endpoint.url, headers, body.encode()
+    return endpoint.url, headers, body.encode()
 
 
 def _record(delivery: Delivery, answer: Answer) -> None:
