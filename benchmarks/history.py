@@ -17,12 +17,20 @@ TURN_SECONDS = 0.02
 # A year of spends, the customers' rows mixed as they would be. Each has an idempotency key, dated
 # today so that none is pruned.
 _HISTORY = """
-WITH entries AS (
-    INSERT INTO billing_ledgerentry
-        (customer_id, subscription_id, kind, amount, description, actor, created_at)
-    SELECT customer_id, id, 'spend', -1, '', 'service',
-        now() - interval '1 year' * (1 - n / {each}.0)
+WITH spends AS (
+    INSERT INTO billing_spend (
+        customer_id, amount, feature, quantities, member, metadata, description, actor,
+        created_at, reversal_reason, tokens_returned
+    )
+    SELECT customer_id, 1, 'model-' || n % 2, '{{}}', '', '{{}}', '', 'service',
+        now() - interval '1 year' * (1 - n / {each}.0), '', 0
     FROM generate_series(1, {each}) n, billing_subscription ORDER BY n
+    RETURNING id, customer_id, created_at
+), entries AS (
+    INSERT INTO billing_ledgerentry
+        (customer_id, subscription_id, spend_id, kind, amount, description, actor, created_at)
+    SELECT customer_id, source.id, spends.id, 'spend', -1, '', 'service', spends.created_at
+    FROM spends JOIN billing_subscription source USING (customer_id) ORDER BY spends.id
     RETURNING id, customer_id, created_at
 ), keys AS (
     INSERT INTO billing_idempotencykey (customer_id, caller, key, fingerprint, result, created_at)
@@ -37,14 +45,16 @@ UPDATE billing_subscription SET tokens_remaining = tokens_remaining - {each}
 def run(options: Options) -> list[Result]:
     customers = Customers(CUSTOMERS)
 
-    def read(name: str) -> bytes:
-        path = f"/billing/tokens/{name}/?user_id={customers.anyone()}"
+    def read(name: str, query: str = "") -> bytes:
+        path = f"/billing/tokens/{name}/?user_id={customers.anyone()}{query}"
         return http_request(path, customers.service)
 
     calls: dict[str, Callable[[], bytes]] = {
         "Spend": customers.spend_as_service,
         "Balance": partial(read, "balance"),
         "First ledger page": partial(read, "ledger"),
+        "Usage": partial(read, "usage"),
+        "Usage by feature": partial(read, "usage", "&group_by=feature&timezone=Asia/Tehran"),
     }
 
     def milliseconds(port: int, call: Callable[[], bytes]) -> float:

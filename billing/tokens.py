@@ -7,7 +7,7 @@ called in, which a refusal leaves usable.
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, tzinfo
 from itertools import islice
 from typing import Any
 from uuid import UUID
@@ -270,12 +270,22 @@ def spends(user: Any) -> QuerySet[Spend]:
     return spends_get(_reader_pk(user))
 
 
-def usage(user: Any, first_day: date | None = None, last_day: date | None = None) -> list[UsageDay]:
-    """Tokens spent on each UTC day that had a spend, oldest first; by default the last 30 days."""
+def usage(
+    user: Any,
+    first_day: date | None = None,
+    last_day: date | None = None,
+    *,
+    group_by: str | None = None,
+    timezone: str | tzinfo | None = None,
+) -> list[UsageDay]:
+    """Tokens spent on each day that had a spend, oldest first; by default the last 30 UTC days.
+
+    `group_by` is "feature" or "member". `timezone` is a name such as "America/Lima", or a ZoneInfo.
+    """
     customer_pk = _reader_pk(user)
-    days, next_day = usage_page(customer_pk, first_day, last_day)
+    days, next_day = usage_page(customer_pk, first_day, last_day, group_by, timezone)
     while next_day:
-        more, next_day = usage_page(customer_pk, next_day, last_day)
+        more, next_day = usage_page(customer_pk, next_day, last_day, group_by, timezone)
         days += more
     return days
 

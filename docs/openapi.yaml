@@ -2177,9 +2177,9 @@ paths:
   /billing/tokens/usage/:
     get:
       operationId: billing_tokens_usage_retrieve
-      description: Oldest first, leaving out days with no spend. A page spans at most
-        366 days.
-      summary: Tokens spent on each UTC day
+      description: Oldest first, leaving out days with no spend. A reversed spend
+        does not count. A page spans at most 366 days, or 31 with `group_by`.
+      summary: Tokens spent on each day
       parameters:
       - in: query
         name: customer_id
@@ -2192,6 +2192,19 @@ paths:
           type: string
           format: date
         description: The first day. By default, 30 days are shown.
+      - in: query
+        name: group_by
+        schema:
+          type: string
+          enum:
+          - feature
+          - member
+        description: Splits each day.
+      - in: query
+        name: timezone
+        schema:
+          type: string
+        description: Such as America/Lima. UTC by default.
       - in: query
         name: to
         schema:
@@ -4889,6 +4902,14 @@ components:
           format: date
         tokens:
           type: integer
+        feature:
+          type: string
+          nullable: true
+          description: If grouped by it.
+        member:
+          type: string
+          nullable: true
+          description: If grouped by it.
       required:
       - date
       - tokens

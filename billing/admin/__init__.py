@@ -9,6 +9,7 @@ from billing.admin import (  # noqa: F401
     gateways,
     inbox,
     keys,
+    metering,
     notices,
     outside_payments,
     payments,

@@ -21,13 +21,23 @@ from billing.admin.exports import Columns, csv_response, customer_id_cell
 from billing.admin.forms import IdempotentForm, ReasonField, TokensField, WholeNumberField, posted
 from billing.admin.lists import UncountedList
 from billing.errors import BillingError
-from billing.models import Customer, FullPlan, LedgerEntry, Payment, Subscription, TokenPlan
+from billing.models import (
+    Customer,
+    FullPlan,
+    LedgerEntry,
+    Member,
+    Payment,
+    Spend,
+    Subscription,
+    TokenPlan,
+)
 from billing.models.plans import MAX_DURATION_DAYS
 from billing.models.subscriptions import LIVE_STATUSES
 from billing.services.core.actors import Actor
 from billing.services.customers.identity import CustomerRef, customers_create_for, user_id_parse
 from billing.services.tokens import queue
 from billing.services.tokens.grants import tokens_adjust, tokens_grant
+from billing.services.tokens.spend_records import spends_get
 from billing.services.tokens.subscriptions import SubscriptionSummary, summary_get
 
 CSV_COLUMNS: Columns = {
@@ -174,6 +184,8 @@ class CustomerAdmin(CustomerAccessAdmin):
         return [
             _queue_table(row.summary, all_of(Subscription)),
             tables.payments_table(Payment.objects.filter(customer=row), all_of(Payment)),
+            tables.members_table(Member.objects.filter(customer=row), all_of(Member)),
+            tables.spends_table(spends_get(row.pk), all_of(Spend)),
             tables.ledger_table(LedgerEntry.objects.filter(customer=row), all_of(LedgerEntry)),
         ]
 
@@ -245,7 +257,7 @@ def _signed(request: HttpRequest, form: IdempotentForm) -> dict[str, Any]:
 
 
 def _queue_table(summary: SubscriptionSummary, more_url: str) -> Table:
-    starts = queue.expected_starts(summary.live)
+    starts, queued = queue.expected_starts(summary.live), summary.queued[: tables.LATEST]
     rows = [
         (
             link(Subscription, s.pk, s.name),
@@ -254,7 +266,7 @@ def _queue_table(summary: SubscriptionSummary, more_url: str) -> Table:
             _start_of(s, starts.get(s.pk)),
             when(s.end_date or s.expires_at),
         )
-        for s in [*(s for s in summary.live if s.status == "active"), *summary.queued]
+        for s in [*(s for s in summary.live if s.status == "active"), *queued]
     ]
     headers = ("Plan", "Status", "Tokens left", "Starts", "Ends")
     return Table("Current plan and queue", headers, rows, "No active plan or pack.", more_url)

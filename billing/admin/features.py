@@ -12,8 +12,8 @@ BLANK_ROWS = 3
 _FLAGS = {"yes": True, "true": True, "on": True, "no": False, "false": False, "off": False}
 _ROW = (
     '<div class="tt-field tt-feature">'
-    '<input name="{0}_name" value="{1}" aria-label="Feature name" placeholder="Name">'
-    '<input name="{0}_value" value="{2}" aria-label="Value" placeholder="yes, no or a number">'
+    '<input name="{0}_name" value="{1}" aria-label="{3}" placeholder="{4}">'
+    '<input name="{0}_value" value="{2}" aria-label="{5}" placeholder="{6}">'
     "</div>"
 )
 Rows = list[tuple[str, str]]
@@ -23,14 +23,23 @@ def feature_text(value: bool | float) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     text = f"{value:f}".rstrip("0").rstrip(".") if isinstance(value, float) else str(value)
-    # Three decimals could be read as thousands when the form comes back.
+    return decimals_unambiguous(text)
+
+
+def decimals_unambiguous(text: str) -> str:
+    """Three decimals could be read as thousands when the form comes back."""
     return f"{text}0" if len(text.partition(".")[2]) == 3 else text
 
 
 class FeatureRows(forms.Widget):
+    def __init__(self, names: tuple[str, str], values: tuple[str, str]) -> None:
+        """Each column's label and placeholder."""
+        super().__init__()
+        self._words = (*names, *values)
+
     def render(self, name: str, value: Any, attrs: Any = None, renderer: Any = None) -> SafeString:
         rows = [*value, *[("", "")] * BLANK_ROWS]
-        inputs = format_html_join("", _ROW, ((name, *row) for row in rows))
+        inputs = format_html_join("", _ROW, ((name, *row, *self._words) for row in rows))
         return format_html('<div class="tt-features">{}</div>', inputs)
 
     def value_from_datadict(self, data: Any, files: Any, name: str) -> Rows:
@@ -42,7 +51,7 @@ class FeatureRows(forms.Widget):
 
 
 class FeaturesField(forms.Field):
-    widget = FeatureRows
+    widget = FeatureRows(("Feature name", "Name"), ("Value", "yes, no or a number"))
 
     def prepare_value(self, value: Any) -> Rows:
         if isinstance(value, dict):

@@ -22,12 +22,15 @@ GROUPS = {
     "Customers": [
         ("Customer", "Customers", "group"),
         ("Subscription", "Subscriptions", "event_repeat"),
+        ("Spend", "Spends", "bolt"),
+        ("Member", "Members", "groups"),
         ("LedgerEntry", "Token ledger", "toll"),
         ("Client", "Payers", "contact_phone"),
     ],
     "For sale": [
         ("TokenPlan", "Token packs", "deployed_code"),
         ("FullPlan", "Full plans", "calendar_month"),
+        ("Rate", "Rates", "speed"),
         ("Coupon", "Coupons", "sell"),
     ],
     "Connections": [

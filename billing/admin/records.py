@@ -92,7 +92,7 @@ SUBSCRIPTION_COLUMNS: Columns = {
 }
 
 
-class _RecordAdmin(ReadOnlyAdmin):
+class RecordAdmin(ReadOnlyAdmin):
     search_help_text = "E-mail, phone or any reference"
     customer_field = "customer"
 
@@ -105,7 +105,7 @@ class _RecordAdmin(ReadOnlyAdmin):
 
 
 @admin.register(Refund)
-class RefundAdmin(_RecordAdmin):
+class RefundAdmin(RecordAdmin):
     viewable_with = "billing.refund_payment"
     intro = "Money given back, chargebacks included. To make a refund, open its payment."
     list_display = ("number", "created", "customer", "of_payment", "total", "how", "state")
@@ -141,7 +141,7 @@ class RefundAdmin(_RecordAdmin):
 
 
 @admin.register(PaymentIntent)
-class IntentAdmin(_RecordAdmin):
+class IntentAdmin(RecordAdmin):
     intro = "Orders: what a customer chose to buy. One order can have several attempts to pay."
     ordering = ("-created_at",)
     list_display = ("id", "created", "customer", "amount", "coupon_code", "state")
@@ -181,7 +181,7 @@ class RevokeForm(forms.Form):
 
 
 @admin.register(Subscription)
-class SubscriptionAdmin(_RecordAdmin):
+class SubscriptionAdmin(RecordAdmin):
     intro = "Each purchase or grant, with its own tokens."
     viewable_with = "billing.grant_tokens"
     list_display = ("number", "name", "customer", "left", "starts", "ends", "state")
@@ -233,7 +233,7 @@ class SubscriptionAdmin(_RecordAdmin):
 
 
 @admin.register(LedgerEntry)
-class LedgerAdmin(_RecordAdmin):
+class LedgerAdmin(RecordAdmin):
     intro = "Every movement of tokens. Entries never change: a correction is a new entry."
     list_display = ("number", "created", "customer", "kind", "tokens", "plan", "description", "by")
     list_select_related = ("customer__user", "subscription")

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from django.db.models import QuerySet
+from django.utils import timezone
 from django.utils.html import format_html
 
 from billing.admin.display import (
@@ -16,7 +17,7 @@ from billing.admin.display import (
     unbroken,
     when,
 )
-from billing.models import LedgerEntry, Payment, Refund, Subscription
+from billing.models import LedgerEntry, Member, Payment, Refund, Spend, Subscription
 
 LATEST = 15
 
@@ -75,3 +76,41 @@ def ledger_table(entries: QuerySet[LedgerEntry], more_url: str) -> Table:
     ]
     headers = ("When", "What", "Tokens", "Description", "By")
     return Table("Ledger", headers, rows, "No tokens have moved yet.", more_url)
+
+
+def spend_badge(spend: Spend) -> str:
+    return badge("refunded", "Reversed") if spend.reversed_at else badge("spent")
+
+
+def spends_table(newest_first: QuerySet[Spend], more_url: str) -> Table:
+    rows = [
+        (
+            link(Spend, spend.pk, f"#{spend.pk}"),
+            when(spend.created_at),
+            f"{spend.amount:,}",
+            spend.feature or spend.description or EMPTY,
+            spend.member or EMPTY,
+            spend_badge(spend),
+        )
+        for spend in newest_first[:LATEST]
+    ]
+    headers = ("Spend", "When", "Tokens", "For", "Member", "Status")
+    return Table("Spends", headers, rows, more_url=more_url)
+
+
+def member_limit(member: Member) -> str:
+    return "None" if member.token_limit is None else f"{member.token_limit:,} a {member.per}"
+
+
+def member_spent(member: Member) -> str:
+    """The row moves on to a new period only when the member next spends."""
+    spent = member.tokens_spent if timezone.now() < member.period_end else 0
+    return f"{spent:,} {'today' if member.per == 'day' else f'this {member.per}'}"
+
+
+def members_table(members: QuerySet[Member], more_url: str) -> Table:
+    rows = [
+        (link(Member, m.pk, m.name), member_limit(m), member_spent(m), f"{m.tokens_held:,}")
+        for m in members.order_by("name")[:LATEST]
+    ]
+    return Table("Members", ("Member", "Limit", "Spent", "Held"), rows, more_url=more_url)

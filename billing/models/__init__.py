@@ -26,6 +26,7 @@ from billing.models.refunds import Refund, RefundKind, RefundStatus
 from billing.models.review import ReviewItem, ReviewReason
 from billing.models.sessions import CustomerSession
 from billing.models.subscriptions import Subscription, SubscriptionStatus
+from billing.models.usage import UsageState, UsageTotal
 from billing.models.webhooks import WebhookEvent, WebhookStatus
 
 __all__ = [
@@ -73,6 +74,8 @@ __all__ = [
     "SubscriptionStatus",
     "TokenPlan",
     "TokenPlanPrice",
+    "UsageState",
+    "UsageTotal",
     "WebhookEvent",
     "WebhookStatus",
 ]

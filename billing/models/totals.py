@@ -37,17 +37,25 @@ class DailyTotal(models.Model):
         return f"{self.day} {self.metric} {self.key}"
 
 
-class TotalsState(models.Model):
-    """One row: how far the totals have got, and the figures that belong to no day."""
+class LedgerPosition(models.Model):
+    """How far some totals have read the ledger."""
 
     version = models.BigIntegerField(default=0)
+    last_entry_id = models.BigIntegerField(default=0)
+    # [first id, last id, Unix time when missed]: entries that may yet be committed.
+    entry_gaps = models.JSONField(default=list)
+
+    class Meta:
+        abstract = True
+
+
+class TotalsState(LedgerPosition):
+    """One row: how far the totals have got, and the figures that belong to no day."""
+
     time_zone = models.CharField(max_length=64, blank=True)  # The one that the days are in.
     updated_at = models.DateTimeField(null=True)
     # Every change to a payment before this moment has been counted.
     payments_counted_until = models.DateTimeField(null=True)
-    last_entry_id = models.BigIntegerField(default=0)
-    # [first id, last id, Unix time when missed]: entries that may yet be committed.
-    entry_gaps = models.JSONField(default=list)
     tokens_outstanding = models.BigIntegerField(default=0)
     active_full_plans = models.BigIntegerField(default=0)
     active_packs = models.BigIntegerField(default=0)

@@ -11,10 +11,11 @@ import requests
 from django.utils import timezone
 
 from accounts.models import User
+from billing import tokens
 from billing.gateways import all_gateways
 from billing.models import Event, FullPlan, Payment, TokenPlan
 from billing.money import Money
-from billing.services.core.actors import CUSTOMER, SERVICE, SYSTEM, Actor
+from billing.services.core.actors import CUSTOMER, SYSTEM, Actor
 from billing.services.customers.identity import CustomerRef, customer_get
 from billing.services.notices.receipts import receipt_issue
 from billing.services.orders.intents import Cart
@@ -23,8 +24,6 @@ from billing.services.payments.checks import payment_check
 from billing.services.refunds.sending import refund_create
 from billing.services.reports.totals import totals_clear, totals_update
 from billing.services.tokens.grants import tokens_grant
-from billing.services.tokens.spend_requests import SpendRequest
-from billing.services.tokens.spending import tokens_spend
 from billing.services.tokens.subscriptions import summary_get
 
 DAYS = 30
@@ -169,7 +168,7 @@ class History:
             summary_get(_customer_pk(user)).tokens_available * self._random.uniform(0.1, 0.5)
         ):
             work = self._random.choice(["Chat", "Translation", "Summary", "Transcription"])
-            tokens_spend(SpendRequest.of(CustomerRef.of_user(user), amount, work), actor=SERVICE)
+            tokens.spend(user, amount, description=work, feature=work)
 
 
 def _email(person: str) -> str:

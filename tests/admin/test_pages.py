@@ -8,6 +8,7 @@ from django.contrib import admin
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 
+from billing import tokens
 from billing.admin import exports
 from billing.admin.base import BillingAdmin, ReadOnlyAdmin
 from billing.admin.display import admin_url
@@ -44,7 +45,9 @@ def trade(sim, name="Pack"):
     phone = f"787-555-{pack.pk % 10000:04}"
     paid = buyer.buy(pack, "athmovil", coupon=coupon.code, phone=phone)
     Client.objects.filter(payments=paid).update(name=name)
-    spend(buyer.user, 10, name)
+    tokens.set_rates({f"{name}{pack.pk}": {name: "0.5"}})
+    labels = {"description": name, "member": name, "metadata": {name: name}}
+    tokens.spend(buyer.user, feature=f"{name}{pack.pk}", quantities={name: 20}, **labels)
     refund_create(paid, actor=Actor("staff:0", f"staff:{name}"), reason=name, amount="1")
     doubtful = buyer.start(pack, "wave")
     buyer.pay(doubtful)

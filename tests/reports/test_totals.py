@@ -16,7 +16,7 @@ from billing.services.core.actors import SYSTEM
 from billing.services.customers.identity import CustomerRef
 from billing.services.payments.checks import payment_check
 from billing.services.refunds.sending import refund_create
-from billing.services.reports import totals
+from billing.services.reports import ledger_reading, totals
 from billing.services.reports.totals import totals_clear, totals_update
 from billing.services.tokens.grants import tokens_grant
 from tests.admin.conftest import BILLING, spend
@@ -92,7 +92,7 @@ def test_an_update_leaves_quiet_days_alone(buyer, pack):
 
 @pytest.mark.postgres
 def test_a_transaction_that_commits_late_is_still_counted(transactional_db, sim, pack, monkeypatch):
-    monkeypatch.setattr(totals, "CLOCK_ALLOWANCE", timedelta())
+    monkeypatch.setattr(ledger_reading, "CLOCK_ALLOWANCE", timedelta())
     slow, quick = Buyer(sim), Buyer(sim)
     payment = slow.buy(pack, "wave")
     tokens_grant(CustomerRef.of_user(quick.user), amount=10, reason="Gift", actor=SYSTEM)

@@ -6,6 +6,7 @@ from django_otp.oath import totp
 from django_otp.plugins.otp_totp.models import TOTPDevice
 from playwright.sync_api import expect
 
+from billing import tokens
 from billing.models import Payment
 from tests.support.factories import PASSWORD, FullPlanFactory, TokenPlanFactory
 from tests.support.servers import wait_until
@@ -73,6 +74,24 @@ def test_the_account_charts_usage_and_pages_through_payments(visitor, page, buye
     visitor.button("Show older payments").click()
     expect(page.locator(".payments li")).to_have_count(11)
     expect(visitor.button("Show older payments")).to_be_hidden()
+
+
+def test_the_chart_splits_usage_by_feature(visitor, page, buyer):
+    tokens.grant(buyer.user, 1000, reason="Trial")
+    for feature, amount in [
+        ("<b>chat", 300),
+        (None, 7),
+        *zip("abcde", range(50, 0, -10), strict=True),
+    ]:
+        tokens.spend(buyer.user, amount, feature=feature)
+    visitor.sign_in(buyer.user.email)
+    legend = ["<b>chat300", "a50", "b40", "c30", "d20", "Other17"]
+    expect(page.locator(".legend li")).to_have_text(legend)
+    heights = page.locator(".bar span").evaluate_all(
+        "parts => parts.map(part => part.getBoundingClientRect().height)"
+    )
+    shares = [457 * height / sum(heights) for height in heights]
+    assert shares == pytest.approx([300, 50, 40, 30, 20, 17], abs=0.5)
 
 
 def test_a_forgotten_password_is_reset_through_the_emailed_link(visitor, page, server, buyer):
@@ -215,7 +234,7 @@ def test_persian_reaches_the_page_the_api_the_payment_and_the_account(customer, 
 def test_no_page_is_wider_than_a_small_phone(visitor, page, buyer, monthly, language):
     pack = TokenPlanFactory(tokens_included=1_000_000_000, name="W" * 60)
     payments = [buyer.buy(plan) for plan in (monthly, monthly, pack)]
-    buyer.api.post("/billing/tokens/spend/", {"amount": 1250})
+    buyer.api.post("/billing/tokens/spend/", {"amount": 1250, "feature": "W" * 60})
     page.set_viewport_size({"width": 320, "height": 640})
     visitor.sign_in(buyer.user.email)
     page.get_by_label("Language").select_option(language)

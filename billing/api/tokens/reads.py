@@ -22,6 +22,7 @@ from billing.api.base import CUSTOMER_ID, USER_ID, BillingView, customer_to_read
 from billing.api.fields import CustomerId, Output, UserId, UtcTime
 from billing.api.lists import CursorPages, CustomerListView, MomentFilter, WordFilter
 from billing.models import EntryKind, LedgerEntry, Scope
+from billing.models.usage import UsageGroup
 from billing.services.tokens import usage
 
 
@@ -102,6 +103,8 @@ class LedgerView(CustomerListView):
 class UsageDaySerializer(Output):
     date = serializers.DateField(format="iso-8601")
     tokens = serializers.IntegerField()
+    feature = serializers.CharField(required=False, allow_null=True, help_text="If grouped by it.")
+    member = serializers.CharField(required=False, allow_null=True, help_text="If grouped by it.")
 
 
 class UsageSerializer(Output):
@@ -114,10 +117,11 @@ class UsageView(BillingView):
     scope = Scope.READ
 
     @extend_schema(
-        summary="Tokens spent on each UTC day",
+        summary="Tokens spent on each day",
         description=(
-            "Oldest first, leaving out days with no spend. "
-            f"A page spans at most {usage.DAYS_PER_PAGE} days."
+            "Oldest first, leaving out days with no spend. A reversed spend does not count. "
+            f"A page spans at most {usage.DAYS_PER_PAGE} days, "
+            f"or {usage.DAYS_PER_GROUPED_PAGE} with `group_by`."
         ),
         tags=["tokens"],
         parameters=[
@@ -131,6 +135,8 @@ class UsageView(BillingView):
             OpenApiParameter(
                 "to", OpenApiTypes.DATE, description="The last day, today by default."
             ),
+            OpenApiParameter("group_by", enum=UsageGroup.values, description="Splits each day."),
+            OpenApiParameter("timezone", description="Such as America/Lima. UTC by default."),
         ],
         responses=UsageSerializer,
         examples=[
@@ -141,8 +147,16 @@ class UsageView(BillingView):
     )
     def get(self, request: Request) -> Response:
         customer, query = customer_to_read(request), request.query_params
-        days, next_day = usage.usage_page(customer.pk, query.get("from"), query.get("to"))
+        group = usage.group_parse(query.get("group_by"))
+        days, next_day = usage.usage_page(
+            customer.pk, query.get("from"), query.get("to"), group, query.get("timezone")
+        )
         next_url = next_day and replace_query_param(
             request.build_absolute_uri(), "from", next_day.isoformat()
         )
-        return Response(UsageSerializer({"next": next_url, "results": days}).data)
+        results = [
+            {"date": day.date.isoformat(), "tokens": day.tokens}
+            | ({group: getattr(day, group)} if group else {})
+            for day in days
+        ]
+        return Response({"next": next_url, "results": results})

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from django.db.models import Q, QuerySet
+from django.db.models import F, Q, QuerySet
 
 from billing.models import (
     Client,
@@ -21,6 +21,7 @@ from billing.models import (
     WebhookEvent,
 )
 from billing.models.notices import DeliveryAttempt, Email, Receipt
+from billing.models.usage import UsageGroup, UsageState, UsageTotal
 from billing.models.webhooks import ERASED_PAYLOAD
 from billing.services.erasure.outside_payers import outside_payers_erase, outside_payments_by
 from billing.services.notices.receipts import receipt_counter_lock
@@ -95,6 +96,11 @@ def _erase_events(customer: Customer, redact: Callable[[str], str]) -> None:
 
 
 def _erase_metering(customer: Customer) -> None:
+    if Spend.objects.filter(customer=customer).exclude(member="").exists():
+        # A sweep that has already read the members' names must start again.
+        UsageState.objects.get_or_create(pk=1)
+        UsageState.objects.update(version=F("version") + 1)
+        UsageTotal.objects.filter(customer=customer, group=UsageGroup.MEMBER).delete()
     Member.objects.filter(customer=customer).delete()
     blank: dict[str, Any] = {"member": "", "metadata": {}, "description": ""}
     Hold.objects.filter(customer=customer).exclude(**blank).update(**blank)

@@ -1,1 +1,1 @@
-"""Bringing in customers and their balances from another system."""
+"""Bringing in customers, their balances and rates from files."""

@@ -5,9 +5,16 @@ from billing.services.jobs.pruning import pruning_sweeps
 from billing.services.jobs.reconciliation import reconciliation_sweeps
 from billing.services.notices.dispatch import notice_sweeps
 from billing.services.reports.totals import totals_sweeps
+from billing.services.reports.usage_totals import usage_sweeps
 
 SWEEP_TIME_LIMIT_SECONDS = 20
 
 
 def all_sweeps() -> list[Sweep]:
-    return [*reconciliation_sweeps(), *notice_sweeps(), *totals_sweeps(), *pruning_sweeps()]
+    return [
+        *reconciliation_sweeps(),
+        *notice_sweeps(),
+        *totals_sweeps(),
+        *usage_sweeps(),
+        *pruning_sweeps(),
+    ]

@@ -7,19 +7,18 @@ grows and can be huge, so each entry is added once, by id.
 from collections import Counter
 from datetime import date, datetime, time, timedelta
 
-from django.db import connection, transaction
+from django.db import transaction
 from django.db.models import Count, F, Q, Sum
 from django.db.models.functions import TruncDate
 from django.utils import timezone
 
-from billing.models import EntryKind, LedgerEntry, Payment, PlanType, Refund, Subscription
+from billing.models import EntryKind, Payment, PlanType, Refund, Subscription
 from billing.models.payments import NO_GATEWAY, PAID_STATUSES
 from billing.models.totals import DailyTotal, Metric, TotalsState
 from billing.services.core.sweeping import Sweep, SweepRun
+from billing.services.reports.ledger_reading import commit_horizon, entries_read_on, position_save
 
 INTERVAL = timedelta(seconds=30)
-# Rows are dated by the clock of whichever machine wrote them.
-CLOCK_ALLOWANCE = timedelta(minutes=2)
 ENTRY_BATCH_SIZE = 20_000
 
 _OUTCOMES = {
@@ -28,7 +27,6 @@ _OUTCOMES = {
     "cancelled": Metric.ABANDONED,
     "expired": Metric.ABANDONED,
 }
-_MAX_ID = 2**63 - 1
 
 
 def totals_sweeps() -> list[Sweep]:
@@ -68,7 +66,7 @@ def _update_batch() -> bool:
     if state.time_zone != zone:  # TIME_ZONE has changed, so every day has other bounds.
         totals_clear()
         return True
-    began, horizon = timezone.now(), _commit_horizon()
+    began, horizon = timezone.now(), commit_horizon()
     tokens, has_more = _read_ledger(state, horizon)
     days: set[date] = set()
     if not has_more:
@@ -80,11 +78,8 @@ def _update_batch() -> bool:
     totals = [total for day in days for total in _add_up(day)]
     # All reading is over before this: on SQLite a transaction holds up every spend.
     with transaction.atomic():
-        unchanged = TotalsState.objects.filter(pk=1, version=state.version)
-        state.version += 1
-        if not unchanged.update(version=state.version):
+        if not position_save(state):
             return False
-        state.save()
         DailyTotal.objects.filter(day__in=days).exclude(metric=Metric.TOKENS).delete()
         DailyTotal.objects.bulk_create(totals)
         for (day, key), amount in tokens.items():
@@ -94,48 +89,18 @@ def _update_batch() -> bool:
     return has_more
 
 
-def _commit_horizon() -> datetime:
-    """A moment such that whatever was written before it is now committed or rolled back."""
-    now = timezone.now()
-    if connection.vendor != "postgresql":
-        with transaction.atomic():  # Waits for SQLite's one writer.
-            return now - CLOCK_ALLOWANCE
-    with connection.cursor() as cursor:
-        cursor.execute(
-            "SELECT clock_timestamp() - min(xact_start) FROM pg_stat_activity"
-            " WHERE datname = current_database() AND backend_xid IS NOT NULL"
-        )
-        return now - (cursor.fetchone()[0] or timedelta()) - CLOCK_ALLOWANCE
-
-
 def _read_ledger(state: TotalsState, horizon: datetime) -> tuple[Counter[tuple[date, str]], bool]:
-    """Entries not yet counted. Ids are not committed in order, so skipped ones are remembered."""
     tokens: Counter[tuple[date, str]] = Counter()
     zone = timezone.get_default_timezone()
-    gaps, state.entry_gaps = state.entry_gaps, []
-    for first_id, last_id, missed_at in [*gaps, (state.last_entry_id + 1, _MAX_ID, None)]:
-        is_gap = missed_at is not None
-        found = LedgerEntry.objects.filter(pk__range=(first_id, last_id)).order_by("pk")
-        rows = found.values_list("pk", "kind", "amount", "created_at", "subscription__payment_id")
-        entries = list(rows if is_gap else rows[:ENTRY_BATCH_SIZE])
-        missed_at = missed_at or timezone.now().timestamp()
-        missing = []
-        for entry_id, kind, amount, created_at, payment_id in entries:
-            if entry_id > first_id:
-                missing.append([first_id, entry_id - 1, missed_at])
-            first_id = entry_id + 1
-            if kind in (EntryKind.HOLD, EntryKind.RELEASE):
-                continue  # Held tokens are still owed to the customer.
-            key = kind if kind != EntryKind.GRANT else "sold" if payment_id else "granted"
-            tokens[created_at.astimezone(zone).date(), key] += amount
-            state.tokens_outstanding += amount
-        if not is_gap:
-            state.last_entry_id = first_id - 1
-        elif first_id <= last_id:
-            missing.append([first_id, last_id, missed_at])
-        if missed_at >= horizon.timestamp():
-            state.entry_gaps += missing
-    return tokens, len(entries) == ENTRY_BATCH_SIZE
+    columns = ("kind", "amount", "created_at", "subscription__payment_id")
+    entries, has_more = entries_read_on(state, horizon, ENTRY_BATCH_SIZE, *columns)
+    for kind, amount, created_at, payment_id in entries:
+        if kind in (EntryKind.HOLD, EntryKind.RELEASE):
+            continue  # Held tokens are still owed to the customer.
+        key = kind if kind != EntryKind.GRANT else "sold" if payment_id else "granted"
+        tokens[created_at.astimezone(zone).date(), key] += amount
+        state.tokens_outstanding += amount
+    return tokens, has_more
 
 
 def _days_changed(since: datetime | None) -> set[date]:

@@ -17,7 +17,7 @@ export async function accountPage() {
   const [summary, state, usage, payments, account] = await Promise.all([
     call("/billing/subscription/"),
     call("/billing/customer/"),
-    call("/billing/tokens/usage/"),
+    call("/billing/tokens/usage/?group_by=feature"),
     loadPayments(1),
     !session() && loadAccount(),
   ]);
