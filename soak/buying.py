@@ -41,6 +41,10 @@ class Purchase:
     def checkout(self, card: str = "APRO", intent: str = "") -> "Purchase":
         body: dict[str, Any] = {"payment_intent_id": intent} if intent else dict([self._plan])
         body |= {"gateway": self.gateway, "metadata_1": self.order.key}
+        refusals = ["payment_in_progress", "too_many_open_payments"]
+        if self.order.coupon:
+            body["coupon"] = self.order.coupon
+            refusals.append("coupon_used_up")
         if self.gateway == "mercadopago" and not self.is_hosted:
             token = self.client.at_gateway(self.gateway, "card_token", name=card).body["value"]
             body |= {"token": token, "payment_method_id": "visa", "installments": 1}
@@ -51,7 +55,7 @@ class Purchase:
         for reply in self._click(
             lambda: self.client.send(self.customer, "POST", path, body, key, CHECKOUT_TRIES, server)
         ):
-            if self.client.require(reply, "payment_in_progress", "too_many_open_payments"):
+            if self.client.require(reply, *refusals):
                 self._see(reply.body["payment"])
         if not self.payment:
             raise Walkout

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from soak.plan import PRICES, as_gateway_counts, wrong_amount
+from soak.plan import PERCENT_OFF, PERIODS, PRICES, as_gateway_counts, wrong_amount
 from soak.records import Order, Records
 from soak.shop_books import Row, ShopBooks
 
@@ -23,7 +23,7 @@ class Evidence:
 
 
 def discrepancies(evidence: Evidence) -> list[str]:
-    checks = (_payments, _orders, _reviews, _refund_requests, _spends, _messages)
+    checks = (_payments, _orders, _reviews, _refund_requests, _spends, _messages, _subscribers)
     return [*evidence.records.complaints, *(line for check in checks for line in check(evidence))]
 
 
@@ -93,6 +93,8 @@ def _payments(evidence: Evidence) -> Iterator[str]:
 
 def _grant(payment: Row, order: Order, entry: Entry) -> Iterator[str]:
     name, price = _name(payment), as_gateway_counts(order.gateway, PRICES[order.gateway][1])
+    if order.coupon:
+        price -= price * PERCENT_OFF / 100
     if not (payment.subscriptions and payment.is_paid):
         yield f"Paid but not granted: {name}."
     elif payment.subscriptions > 1:
@@ -202,6 +204,21 @@ def _spends(evidence: Evidence) -> Iterator[str]:
     for id in sorted(told.keys() | stored.keys()):
         if told.get(id) != stored.get(id):
             yield f"Hold differs: {id} is {stored.get(id)}, and the client has {told.get(id)}."
+
+
+def _subscribers(evidence: Evidence) -> Iterator[str]:
+    uses: Counter[str] = Counter()
+    for payment in evidence.shop.payments:
+        order = evidence.records.orders.get(payment.metadata_1)
+        plan = evidence.shop.plans_with_periods.get(payment.id)
+        if not (order and plan):
+            continue
+        uses[order.coupon] += 1
+        found = (plan.status, plan.tokens, plan.expired, plan.refill_events, plan.end_events)
+        due = ("expired", 0, order.tokens_expired, PERIODS - 1, 1)
+        if order.tokens_expired is not None and found != due:
+            yield f"Plan ended wrongly: {_name(payment)} has {found}, not {due}."
+    yield from (f"Coupon used twice: {code}." for code, count in uses.items() if count > 1)
 
 
 def _messages(evidence: Evidence) -> Iterator[str]:

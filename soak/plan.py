@@ -16,6 +16,9 @@ PRICES = {
 }
 GATEWAYS = tuple(PRICES)
 TOKENS = {"token_plan_id": 1_000, "full_plan_id": 3_000}
+# The subscribers' plan, and their coupons. Each coupon has one use.
+PERIODS, ALLOWANCE, ROLLOVER_LIMIT = 3, 1_000, 200
+COUPONS, PERCENT_OFF = 5_000, 20
 
 
 @dataclass(frozen=True)

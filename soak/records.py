@@ -13,7 +13,9 @@ class Order:
     key: str
     customer_id: str
     gateway: str
-    tokens: int
+    tokens: int  # As far as its periods have begun.
+    coupon: str = ""
+    tokens_expired: int | None = None  # Known once a subscriber's plan has reached its end.
     payment_ids: set[int] = field(default_factory=set)
     told_paid: bool = False
     buyer_paid: bool = False  # On ATH Móvil, confirmed: taking the money is then up to the shop.

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import textwrap
 from collections.abc import Callable
 from typing import Any
 
@@ -13,7 +14,7 @@ VARIABLE = "SOAK_SABOTAGE"
 
 def _rewrite(function: Callable[..., Any], guard: str, replacement: str) -> None:
     """Change the function in place, so that modules which imported it by name see the change."""
-    source = inspect.getsource(function)
+    source = textwrap.dedent(inspect.getsource(function))
     if guard not in source:
         raise LookupError(f"{function.__name__} no longer has the guard {guard!r}.")
     defined: dict[str, Any] = {}
@@ -44,10 +45,19 @@ def _resend_refunds() -> None:
         type(gateway).check_refund = type(gateway).refund  # type: ignore[method-assign]
 
 
+def _ignore_terms() -> None:
+    from billing.services.orders import coupons
+    from billing.services.tokens.movements import Movements
+
+    _rewrite(coupons._limit_reached, "coupon.max_uses is not None", "False")
+    _rewrite(Movements.begin_period, "min(plan.tokens_remaining, plan.rollover_limit)", "0")
+
+
 _PATCHES = {
     "settlement": _remove_settlement_guards,
     "lock": _remove_lock,
     "refund": _resend_refunds,
+    "terms": _ignore_terms,
 }
 KINDS = (*_PATCHES, "durability")
 

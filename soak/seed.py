@@ -7,10 +7,21 @@ import django
 from django.core.management import call_command
 
 from soak import sabotage
-from soak.plan import PASSWORD, PRICES, STAFF_EMAIL, TOKENS
+from soak.plan import (
+    ALLOWANCE,
+    COUPONS,
+    PASSWORD,
+    PERCENT_OFF,
+    PERIODS,
+    PRICES,
+    ROLLOVER_LIMIT,
+    STAFF_EMAIL,
+    TOKENS,
+)
 
 
 def main(receiver_url: str) -> None:
+    from billing.models import Coupon
     from billing.services.customers.service_keys import service_key_create
     from tests.support.factories import (
         EndpointFactory,
@@ -35,7 +46,17 @@ def main(receiver_url: str) -> None:
             tokens_included=TOKENS["full_plan_id"], prices=prices
         ).pk,
     }
-    print(json.dumps({"plans": plans, "service_key": service_key_create("trial")[1]}))
+    refilling = FullPlanFactory.create(
+        tokens_included=PERIODS * ALLOWANCE,
+        periods=PERIODS,
+        rollover_limit=ROLLOVER_LIMIT,
+        prices=prices,
+    )
+    Coupon.objects.bulk_create(
+        Coupon(code=f"ONCE{n}", percent_off=PERCENT_OFF, max_uses=1) for n in range(COUPONS)
+    )
+    key = service_key_create("trial")[1]
+    print(json.dumps({"plans": plans, "refilling_plan_id": refilling.pk, "service_key": key}))
 
 
 if __name__ == "__main__":

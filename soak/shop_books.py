@@ -25,6 +25,15 @@ _REVOKED = """
 SELECT external_id, -sum(amount) AS tokens FROM billing_ledgerentry
 JOIN billing_customer c ON c.id = customer_id WHERE kind = 'revocation' GROUP BY 1"""
 
+_PLANS_WITH_PERIODS = """
+SELECT s.payment_id, s.status, s.tokens_remaining + s.tokens_to_come AS tokens,
+    (SELECT coalesce(-sum(amount), 0)::bigint FROM billing_ledgerentry e
+        WHERE e.subscription_id = s.id AND kind = 'expiry') AS expired,
+    count(*) FILTER (WHERE v.type = 'tokens.refilled') AS refill_events,
+    count(*) FILTER (WHERE v.type = 'subscription.ended') AS end_events
+FROM billing_subscription s LEFT JOIN billing_event v ON v.customer_id = s.customer_id
+WHERE s.periods > 1 GROUP BY s.id"""
+
 
 @dataclass(frozen=True)
 class ShopBooks:
@@ -34,6 +43,7 @@ class ShopBooks:
     spends: dict[tuple[str, str], int]  # By description and customer.
     revoked: dict[str, int]  # By customer.
     holds: dict[int, str]
+    plans_with_periods: dict[int, Row]  # By payment.
 
     @classmethod
     def read(cls, connection: psycopg.Connection) -> "ShopBooks":
@@ -55,4 +65,5 @@ class ShopBooks:
                 },
                 revoked={row.external_id: int(row.tokens) for row in rows(_REVOKED)},
                 holds=dict(rows("SELECT id, status FROM billing_hold")),
+                plans_with_periods={row.payment_id: row for row in rows(_PLANS_WITH_PERIODS)},
             )

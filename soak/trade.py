@@ -9,17 +9,27 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from soak import buying, refunding, spending
-from soak.client import Caller, Client
+from soak.client import Caller, Client, twice_at_once
 from soak.clock import Stopped
-from soak.plan import GATEWAYS, STAFF_EMAIL, Plan
+from soak.plan import COUPONS, GATEWAYS, STAFF_EMAIL, Plan
+from soak.subscribing import Subscriber
 
 SPENDERS = 4
+COUPON_RACES = 2  # At a time.
 REFUNDED_SHARE = 0.35
 Story = TypeVar("Story", bound=Callable[..., Any])
 
 
 class Trade:
-    def __init__(self, client: Client, plan: Plan, plans: dict[str, int], service_key: str) -> None:
+    def __init__(
+        self,
+        client: Client,
+        plan: Plan,
+        database_url: str,
+        plans: dict[str, int],
+        refilling_plan_id: int,
+        service_key: str,
+    ) -> None:
         self._client, self._plan, self._plans = client, plan, list(plans.items())
         self._service = Caller("203.0.113.1", f"Api-Key {service_key}")
         self._staff = client.sign_in(Caller("203.0.113.2", email=STAFF_EMAIL))
@@ -28,9 +38,12 @@ class Trade:
             for number in range(1, plan.customers + 1)
         ]
         self._orders, self._jobs = itertools.count(), itertools.count()
+        self._coupons = itertools.count()
+        self._database_url, self._refilling_plan_id = database_url, refilling_plan_id
         self._is_closing = False
         self._buyers = [self._thread(self._buy) for _ in range(plan.buyers)]
         self._threads = [*self._buyers, *(self._thread(self._spend) for _ in range(SPENDERS))]
+        self._threads += [self._thread(self._race_for_a_coupon) for _ in range(COUPON_RACES)]
 
     def open(self) -> None:
         for thread in self._threads:
@@ -80,6 +93,23 @@ class Trade:
         self._draw("tokens", spending.STORIES, dice)(job)
         self._client.clock.sleep(dice.uniform(0, 0.4))
         return True
+
+    def _race_for_a_coupon(self) -> bool:
+        number = next(self._coupons)
+        if number >= COUPONS:
+            return False
+        rivals = [self._subscriber(2 * number + n, f"ONCE{number}") for n in range(2)]
+        twice_at_once(lambda: rivals.pop().live())
+        self._client.clock.sleep(1)
+        return True
+
+    def _subscriber(self, number: int, coupon: str) -> Subscriber:
+        customer = self._client.add_customer(self._plan.customers + 1 + number, self._service)
+        key = f"subscriber-{number}"
+        dice = random.Random(f"{self._plan.seed} {key}")
+        job = spending.Job(self._client, dice, key, self._service, [customer])
+        gateway = dice.choice(GATEWAYS)
+        return Subscriber(job, gateway, self._refilling_plan_id, coupon, self._database_url)
 
     def _draw(self, group: str, stories: Mapping[Story, int], dice: random.Random) -> Story:
         (story,) = dice.choices(list(stories), list(stories.values()))

@@ -51,7 +51,7 @@ class Trial:
         plan, clock, cluster, simulator = self._plan, self._clock, self._cluster, self._simulator
         seeded = cluster.start(clock, self._product.url)
         client = Client([s.url for s in cluster.servers], simulator.url, clock, self._records)
-        trade = Trade(client, plan, **seeded)
+        trade = Trade(client, plan, cluster.postgres.url, **seeded)
         clock.say("Trading")
         storm = Storm(plan, client, cluster, simulator, self._product)
         storm.run(trade)
@@ -69,6 +69,8 @@ class Trial:
         path = "/billing/subscription/"
         balances = {c.customer_id: client.send(c, "GET", path).body for c in trade.customers}
         found += compare.balance_discrepancies(evidence, balances)
+        if all(order.tokens_expired is None for order in self._records.orders.values()):
+            found.append("Not tried: no subscriber's plan reached its end.")
         for worker, offset in calm_from.items():
             if not clock.wait(partial(worker.has_logged, "run_sweep[", offset), 60):
                 found.append(f"Never recovered: {worker.name} takes no tasks.")

@@ -76,6 +76,8 @@ class History:
             cache.clear()  # The clock often stands still, so rate limits would never lapse.
             self.hold_everything_in_a_new_kind_of_queue()
             getattr(self, name)()
+            if self.view.available and self.random.random() < 0.2:
+                self.spend(1)  # So that the single statement meets every kind of state.
         self.use_everything()
         self.audit()
         return self.views
