@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from benchmarks import databases
 from benchmarks.figures import Options, Result
 
-MEASURES = ("spends", "hang", "stalled", "settlement", "history", "grants", "admin")
+MEASURES = ("spends", "paths", "hang", "stalled", "settlement", "history", "grants", "admin")
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -25,6 +25,9 @@ def parse_arguments() -> argparse.Namespace:
         "--database-url",
         default=os.environ.get("TEST_DATABASE_URL"),
         help="a PostgreSQL server on which to make scratch databases; default: a local one",
+    )
+    parser.add_argument(
+        "--sqlite", action="store_true", help="print the figures of `paths` on SQLite, and stop"
     )
     arguments = parser.parse_args()
     if unknown := set(arguments.measures) - set(MEASURES):
@@ -41,6 +44,10 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     results: list[Result] = []
     with ExitStack() as stack:
+        if arguments.sqlite:
+            print(f"{os.cpu_count()} cores, SQLite {databases.prepare_sqlite(stack)}\n{options}")
+            importlib.import_module("benchmarks.paths").run(options)
+            return
         version = databases.prepare(stack, arguments.database_url)
         print(f"{os.cpu_count()} cores, Python {platform.python_version()}, PostgreSQL {version}")
         print(options, flush=True)

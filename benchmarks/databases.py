@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import sqlite3
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -15,7 +16,7 @@ from django.db import connection
 
 from config import env
 from tests.support import postgres
-from tests.support.servers import free_port
+from tests.support.servers import ROOT, free_port
 
 _MAIN = f"tokentill_bench_{secrets.token_hex(4)}"
 _TEMPLATE = f"{_MAIN}_template"
@@ -33,24 +34,37 @@ def prepare(stack: ExitStack, server_url: str | None) -> str:
     for name in ("fsync", "synchronous_commit"):
         if _administer(f"SHOW {name}") == "off":
             sys.exit(f"PostgreSQL has {name} off, and the targets are for durable commits.")
+    _set_up_django(stack, url_of(_MAIN))
+    with _database(_MAIN, "template0"):
+        call_command("migrate", verbosity=0)
+        _disconnect()
+        stack.enter_context(_database(_TEMPLATE, _MAIN))
+    return _administer("SHOW server_version").split()[0]
+
+
+def prepare_sqlite(stack: ExitStack) -> str:
+    """Return SQLite's version. The file is under `build/`, since /tmp may not be on a disk."""
+    (ROOT / "build").mkdir(exist_ok=True)
+    folder = stack.enter_context(tempfile.TemporaryDirectory(dir=ROOT / "build"))
+    _set_up_django(stack, f"sqlite:///{folder}/bench.sqlite3")
+    call_command("migrate", verbosity=0)
+    return sqlite3.sqlite_version
+
+
+def _set_up_django(stack: ExitStack, database_url: str) -> None:
     for name in env.NAMES:
         os.environ.pop(name, None)
     os.environ.update(
         DJANGO_SETTINGS_MODULE="benchmarks.settings",
         ENV_FILE="",
         DATA_DIR=stack.enter_context(tempfile.TemporaryDirectory(prefix="tokentill-bench-")),
-        DATABASE_URL=url_of(_MAIN),
+        DATABASE_URL=database_url,
         SECRET_KEY=secrets.token_urlsafe(50),
         TEST_DATABASE_URL=_server_url,
         EMAIL_URL="dummymail://",
         NO_PROXY="127.0.0.1",
     )
     django.setup()
-    with _database(_MAIN, "template0"):
-        call_command("migrate", verbosity=0)
-        _disconnect()
-        stack.enter_context(_database(_TEMPLATE, _MAIN))
-    return _administer("SHOW server_version").split()[0]
 
 
 @contextmanager

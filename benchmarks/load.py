@@ -15,6 +15,7 @@ _LENGTH = re.compile(rb"\r\ncontent-length: (\d+)", re.IGNORECASE)
 class Load:
     replies: int
     seconds: float
+    p99_ms: float
 
     @property
     def rate(self) -> float:
@@ -29,44 +30,71 @@ def http_request(path: str, authorization: str, body: str | None = None) -> byte
     return f"POST {head}\r\n{body}".encode()
 
 
-def drive(port: int, next_request: Callable[[], bytes], connections: int, seconds: float) -> Load:
-    """Each connection sends its next request as soon as the last is answered, always with 200."""
+@dataclass
+class _Client:
+    link: socket.socket
+    reply: bytearray
+    began: float = 0
+    is_following_up: bool = False
+
+
+def drive(
+    port: int,
+    next_request: Callable[[], bytes],
+    connections: int,
+    seconds: float,
+    status: int = 200,
+    follow_up: Callable[[bytes], bytes] | None = None,
+) -> Load:
+    """Each connection sends its next request as soon as the last is answered, always with `status`.
+
+    `follow_up` makes a second request from the first reply's body. The pair then counts as one.
+    """
     with ExitStack() as stack:
         selector = stack.enter_context(selectors.DefaultSelector())
-        began, replies = time.perf_counter(), 0
+        began, waits = time.perf_counter(), []
         for _ in range(connections):
             link = stack.enter_context(socket.create_connection(("127.0.0.1", port)))
             link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            selector.register(link, selectors.EVENT_READ, (link, bytearray()))
+            client = _Client(link, bytearray(), time.perf_counter())
+            selector.register(link, selectors.EVENT_READ, client)
             link.sendall(next_request())
         while selector.get_map():
             if not (ready := selector.select(timeout=60)):
                 raise RuntimeError("The server has not answered for a minute.")
             for key, _events in ready:
-                link, reply = key.data
-                if not _read_reply(link, reply):
+                client = key.data
+                body = _read_reply(client, 200 if client.is_following_up else status)
+                if body is None:
                     continue
-                replies += 1
-                if time.perf_counter() - began < seconds:
-                    link.sendall(next_request())
+                if follow_up and not client.is_following_up:
+                    client.is_following_up = True
+                    client.link.sendall(follow_up(body))
+                    continue
+                now = time.perf_counter()
+                waits.append(now - client.began)
+                client.began, client.is_following_up = now, False
+                if now - began < seconds:
+                    client.link.sendall(next_request())
                 else:
-                    selector.unregister(link)
-        return Load(replies, time.perf_counter() - began)
+                    selector.unregister(client.link)
+        took = time.perf_counter() - began
+        return Load(len(waits), took, 1000 * sorted(waits)[len(waits) * 99 // 100])
 
 
-def _read_reply(link: socket.socket, reply: bytearray) -> bool:
-    """Add what has arrived to `reply`. Once that is whole, check it, empty it and say so."""
-    if not (received := link.recv(1 << 16)):
+def _read_reply(client: _Client, status: int) -> bytes | None:
+    """Add what has arrived to the reply. Once that is whole, check it and return its body."""
+    if not (received := client.link.recv(1 << 16)):
         raise RuntimeError("The server closed a connection.")
-    reply += received
-    head, blank_line, body = reply.partition(b"\r\n\r\n")
+    client.reply += received
+    head, blank_line, body = client.reply.partition(b"\r\n\r\n")
     if not blank_line:
-        return False
+        return None
     if not (length := _LENGTH.search(head)):
         raise RuntimeError(f"A reply has no Content-Length: {bytes(head[:1000])!r}")
     if len(body) < int(length[1]):
-        return False
-    if not head.startswith(b"HTTP/1.1 200"):
-        raise RuntimeError(f"The server refused a request: {bytes(reply[:1000])!r}")
-    reply.clear()
-    return True
+        return None
+    if not head.startswith(b"HTTP/1.1 %d" % status):
+        raise RuntimeError(f"A reply is not a {status}: {bytes(client.reply[:1000])!r}")
+    client.reply.clear()
+    return bytes(body)

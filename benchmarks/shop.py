@@ -42,10 +42,12 @@ class Customers:
     def anyone(self) -> int:
         return self._random.choice(self.ids)
 
-    def item(self, user_id: int) -> str:
+    def new_key(self) -> str:
         # Scattered like the UUIDs that callers send, so the index on keys gets no easy ride.
-        key = f"{self._random.getrandbits(96):024x}{next(self._numbers):08x}"
-        return f'{{"user_id":{user_id},"amount":1,"idempotency_key":"{key}"}}'
+        return f"{self._random.getrandbits(96):024x}{next(self._numbers):08x}"
+
+    def item(self, user_id: int) -> str:
+        return f'{{"user_id":{user_id},"amount":1,"idempotency_key":"{self.new_key()}"}}'
 
     def spend_as_service(self, user_id: int | None = None) -> bytes:
         return http_request(SPEND, self.service, self.item(user_id or self.anyone()))
@@ -99,7 +101,8 @@ def require_spends(expected: int, database_url: str = "") -> None:
 
 
 def require_clean_audit(database_url: str = "") -> None:
-    sql("ANALYZE", database_url)
+    if not os.environ["DATABASE_URL"].startswith("sqlite"):
+        sql("ANALYZE", database_url)
     if _manage("audit", database_url):
         sys.exit("The audit failed, so these figures mean nothing.")
     print("audit: clean", flush=True)

@@ -20,8 +20,9 @@ from benchmarks.shop import (
     sql,
 )
 from billing.conf import setting
+from billing.services.core.lock_waits import with_limited_wait
 from billing.services.tokens.spend_requests import spend_fingerprint
-from billing.services.tokens.spend_sql import single_statement
+from billing.services.tokens.sql.spends import single_statement
 from tests.support import postgres
 
 CUSTOMERS = 1000
@@ -71,7 +72,7 @@ def run(options: Options) -> list[Result]:
     many, one = (rate[n] / rate[f"{n}, textbook"] for n in ("many customers", "one customer"))
     batches = rate["batch items"] / rate["ceiling: pgbench on the bare statement"]
     return [
-        Result("Spends/s over many customers, against the textbook view", many, 3),
+        Result("Spends/s over many customers, against the textbook view", many, 4.4),
         Result("Spends/s on one customer, against the textbook view", one, 4),
         Result(f"Items/s in batches of {BATCH_ITEMS}, against pgbench's single rows", batches, 2),
         Result("Memory of the largest worker after the load", megabytes, 150, True, " MB"),
@@ -83,19 +84,20 @@ def _pgbench(user_ids: list[int], options: Options) -> tuple[int, float]:
     program = shutil.which("pgbench", path=postgres.binaries()) or shutil.which("pgbench")
     if not program:
         sys.exit("pgbench was not found. It comes with PostgreSQL.")
-    values = (
-        "now()",
-        str(setting("BILLING_LOW_BALANCE_TOKENS")),
-        "'service'",
-        "'service'",
-        ":customer",
-        "1",
-        "''",
-        ":key",
-        repr(spend_fingerprint(1, "")),
-    )
+    values = {
+        "now": "now()",
+        "low_balance": str(setting("BILLING_LOW_BALANCE_TOKENS")),
+        "customer": ":customer",
+        "amount": "1",
+        "key": ":key",
+        "fingerprint": repr(spend_fingerprint(1, "")),
+        **dict.fromkeys(("caller", "actor"), "'service'"),
+        **dict.fromkeys(("description", "feature", "member"), "''"),
+        **dict.fromkeys(("quantities", "metadata"), "'{}'"),
+    }
+    text, names = single_statement("user_id")
     statement = re.sub(
-        r"\$(\d)", lambda found: values[int(found[1]) - 1], single_statement("user_id")
+        r"\$(\d+)", lambda found: values[names[int(found[1]) - 1]], with_limited_wait(text)
     )
     script = (
         f"\\set customer random({min(user_ids)}, {max(user_ids)})\n"

@@ -46,8 +46,8 @@ from billing.services.tokens.member_limits import MemberLimit
 from billing.services.tokens.rates import rates_save
 from billing.services.tokens.spend_records import ReversalResult, spend_reverse, spends_get
 from billing.services.tokens.spend_requests import MAX_BATCH_ITEMS, SpendRequest, SpendResult
-from billing.services.tokens.state import CustomerState, customer_state
-from billing.services.tokens.usage import Balance, UsageDay, balance_get, ledger_get, usage_page
+from billing.services.tokens.state import CustomerState, balance_read, customer_state, state_read
+from billing.services.tokens.usage import Balance, UsageDay, ledger_get, usage_page
 
 __all__ = [
     "Balance",
@@ -106,7 +106,7 @@ def save_customer(customer_id: CustomerId | str | int | UUID, **fields: Any) -> 
 
 
 def get_customer(user: Any) -> CustomerState:
-    return customer_state(customer_get(_customer(user)))
+    return state_read(_customer(user))
 
 
 def erase_customer(user: Any) -> None:
@@ -257,7 +257,8 @@ def revoke(
 
 
 def balance(user: Any) -> Balance:
-    return balance_get(_reader_pk(user))
+    _customer_id, _user_id, available, held = balance_read(_customer(user))
+    return Balance(available, held)
 
 
 def ledger(user: Any) -> QuerySet[LedgerEntry]:

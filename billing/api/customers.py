@@ -9,7 +9,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from billing.api.auth import IsService
-from billing.api.base import BillingView, actor_of, own_customer
+from billing.api.base import BillingView, actor_of, customer_named
 from billing.api.fields import CustomerId, Features, NameInput, Output, UserId, UtcTime
 from billing.api.lists import CursorPages
 from billing.api.routing import route
@@ -17,7 +17,7 @@ from billing.models import Customer, Scope
 from billing.services.customers.details import MAX_METADATA_BYTES, customer_save
 from billing.services.customers.identity import customer_get, customer_id_parse
 from billing.services.erasure.customers import customer_erase
-from billing.services.tokens.state import MAX_BALANCES, customer_details, customer_state
+from billing.services.tokens.state import MAX_BALANCES, customer_details, customer_state, state_read
 
 _OPTIONAL_TEXT: dict[str, Any] = {"required": False, "allow_blank": True, "allow_null": True}
 
@@ -76,8 +76,8 @@ class CustomerStateSerializer(CustomerDetailsSerializer):
     )
 
 
-def _state(customer: Customer, status: int = 200) -> Response:
-    return Response(CustomerStateSerializer(customer_state(customer)).data, status=status)
+# Made once: copying a serializer's fields takes longer than reading the state.
+_describe = CustomerStateSerializer().to_representation
 
 
 @extend_schema(tags=["customers"])
@@ -89,7 +89,7 @@ class CustomerView(BillingView):
 
     @extend_schema(summary="A customer's state", responses=CustomerStateSerializer)
     def get(self, request: Request, customer_id: str) -> Response:
-        return _state(customer_get(customer_id_parse(customer_id)))
+        return Response(_describe(state_read(customer_id_parse(customer_id))))
 
     @extend_schema(
         summary="Create or update a customer",
@@ -99,7 +99,7 @@ class CustomerView(BillingView):
     )
     def put(self, request: Request, customer_id: str) -> Response:
         customer, is_new = customer_save(customer_id, request.data)
-        return _state(customer, 201 if is_new else 200)
+        return Response(_describe(customer_state(customer)), status=201 if is_new else 200)
 
     @extend_schema(
         summary="Erase a customer",
@@ -124,7 +124,7 @@ class CustomersView(BillingView, ListAPIView):
 class OwnCustomerView(BillingView):
     @extend_schema(summary="One's own state", tags=["customers"], responses=CustomerStateSerializer)
     def get(self, request: Request) -> Response:
-        return _state(own_customer(request))
+        return Response(_describe(state_read(customer_named(request, {}), must_be_active=True)))
 
 
 urlpatterns = [

@@ -92,7 +92,7 @@ def test_a_batch_is_safe_to_repeat_only_if_every_item_has_a_key(db, monkeypatch,
     def lose_connection(*args, **kwargs):
         raise OperationalError
 
-    monkeypatch.setattr("billing.services.tokens.spend_sql.spend_many", lose_connection)
+    monkeypatch.setattr("billing.services.tokens.sql.spends.spend_many", lose_connection)
     items = [{"user_id": 1, "amount": 1, "idempotency_key": each} for each in ("job-0", key)]
     reply = service_client().post("/billing/tokens/spend/batch/", {"items": items})
     assert code_of(reply) == (503, code)

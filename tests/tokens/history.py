@@ -54,7 +54,7 @@ STEPS = {
 
 class History:
     def __init__(self, seed, sim, clock, plans, free_tier, *, in_transaction=False):
-        """`in_transaction` keeps spends off PostgreSQL's single-statement path."""
+        """`in_transaction` keeps spends and holds off PostgreSQL's single-statement path."""
         self.random = random.Random(seed)
         self.gateway, self.clock, self.plans = sim.gateways[GATEWAY], clock, plans
         self.spending = transaction.atomic if in_transaction else nullcontext
@@ -257,7 +257,8 @@ class History:
         before = self.view
         amount = amount or self.pick([self.amount(), before.available or 1])
         seconds = seconds or self.pick([60, DAY, DAY])
-        hold = attempt(tokens.hold, self.user, amount, ttl_seconds=seconds)
+        with self.spending():
+            hold = attempt(tokens.hold, self.user, amount, ttl_seconds=seconds)
         if amount > before.available:
             assert hold == "insufficient_tokens"
             return None
@@ -287,7 +288,8 @@ class History:
 
     def close(self, hold, cost):
         self.holds.remove(hold)
-        result = tokens.settle(hold, cost) if cost else tokens.release(hold)
+        with self.spending():
+            result = tokens.settle(hold, cost) if cost else tokens.release(hold)
         assert result.tokens_spent + result.shortfall == cost
         assert result.tokens_spent >= min(cost, hold.amount + self.view.available)
         self.spent += result.tokens_spent

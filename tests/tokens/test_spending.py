@@ -169,13 +169,13 @@ def test_the_hot_paths_keep_their_query_counts(service, monkeypatch, django_asse
     with django_assert_num_queries(1):
         batch = service.post(BATCH, {"items": items * 30, "idempotency_key": "b"})
     assert all(result["ok"] for result in batch.json()["results"])
-    for customer, balance_queries in ((topped_up, 3), (holding, 4)):
+    for customer, ledger_queries in ((topped_up, 4), (holding, 5)):
         api = api_client(customer)
         with django_assert_num_queries(2):
             assert api.post(SPEND, {"amount": 1}).status_code == 200
-        with django_assert_num_queries(balance_queries):
+        with django_assert_num_queries(2):
             api.get("/billing/tokens/balance/")
-        with django_assert_num_queries(balance_queries + 1):
+        with django_assert_num_queries(ledger_queries):
             api.get("/billing/tokens/ledger/")
 
 

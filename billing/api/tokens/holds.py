@@ -38,6 +38,10 @@ class HoldSerializer(Output):
     spend_id = serializers.IntegerField(allow_null=True, help_text="Set once it is settled.")
 
 
+# Made once: copying a serializer's fields takes longer than a hold.
+_describe = HoldSerializer().to_representation
+
+
 class HoldView(BillingView):
     permission_classes = [IsService]
     scope = Scope.SPEND
@@ -63,7 +67,7 @@ class HoldView(BillingView):
             ttl_seconds=fields.get("ttl_seconds"),
             idempotency_key=idempotency_key(request),
         )
-        return Response(HoldSerializer(hold).data, status=201)
+        return Response(_describe(hold), status=201)
 
 
 class SettleView(BillingView):
@@ -83,7 +87,7 @@ class SettleView(BillingView):
         charge = Charge.parse(request.data, inherits=True)
         key = idempotency_key(request, is_safe_without=True)
         hold = holds.hold_settle(id, charge, actor=actor_of(request), idempotency_key=key)
-        return Response(HoldSerializer(hold).data)
+        return Response(_describe(hold))
 
 
 class ReleaseView(BillingView):
@@ -100,4 +104,4 @@ class ReleaseView(BillingView):
     def post(self, request: Request, id: int) -> Response:
         key = idempotency_key(request, is_safe_without=True)
         hold = holds.hold_release(id, actor=actor_of(request), idempotency_key=key)
-        return Response(HoldSerializer(hold).data)
+        return Response(_describe(hold))

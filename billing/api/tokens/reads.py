@@ -18,12 +18,13 @@ from rest_framework.response import Response
 from rest_framework.utils.urls import replace_query_param
 
 from billing.api.auth import IsCustomerOrService
-from billing.api.base import CUSTOMER_ID, USER_ID, BillingView, customer_to_read
+from billing.api.base import CUSTOMER_ID, USER_ID, BillingView, customer_named, customer_to_read
 from billing.api.fields import CustomerId, Output, UserId, UtcTime
 from billing.api.lists import CursorPages, CustomerListView, MomentFilter, WordFilter
 from billing.models import EntryKind, LedgerEntry, Scope
 from billing.models.usage import UsageGroup
 from billing.services.tokens import usage
+from billing.services.tokens.state import balance_read
 
 
 class BalanceSerializer(Output):
@@ -31,6 +32,9 @@ class BalanceSerializer(Output):
     user_id = UserId()
     tokens_available = serializers.IntegerField(help_text="What a spend could take now.")
     tokens_held = serializers.IntegerField(help_text="Set aside by open holds.")
+
+
+_BALANCE_FIELDS = ("customer_id", "user_id", "tokens_available", "tokens_held")
 
 
 class BalanceView(BillingView):
@@ -55,9 +59,8 @@ class BalanceView(BillingView):
         ],
     )
     def get(self, request: Request) -> Response:
-        customer = customer_to_read(request)
-        names = {"customer_id": customer.external_id, "user_id": customer.user_id}
-        return Response({**names, **vars(usage.balance_get(customer.pk))})
+        values = balance_read(customer_named(request, request.query_params))
+        return Response(dict(zip(_BALANCE_FIELDS, values, strict=True)))
 
 
 class LedgerEntrySerializer(Output):

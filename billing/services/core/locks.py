@@ -4,7 +4,7 @@
    need no locks of their own. A transaction locks one customer at most.
 2. That customer's live subscriptions. The single-statement spend skips that row and locks one
    subscription for each customer, in ascending customer order, so these rows must be locked too.
-3. That customer's members.
+3. That customer's members. The single statements for holds take 1, 2 and 3 in this order.
 4. A coupon, or a payer's Client row.
 5. The receipt counter.
 

@@ -9,13 +9,14 @@ from django.utils.translation import gettext as _
 from billing.errors import Conflict, NotFound
 from billing.models import Customer, Hold, HoldStatus, Spend
 from billing.services.core.actors import Actor
-from billing.services.core.idempotency import IdempotentRequest
-from billing.services.core.inputs import whole_number
+from billing.services.core.idempotency import IdempotentRequest, fingerprint, key_clean
+from billing.services.core.inputs import MAX_ID, whole_number
 from billing.services.core.transaction import customer_transaction
 from billing.services.customers.identity import CustomerRef, customer_get, customer_require_active
 from billing.services.tokens.account import TokenAccount
 from billing.services.tokens.charges import Charge
 from billing.services.tokens.rates import prices_find
+from billing.services.tokens.sql import holds as hold_sql
 
 DEFAULT_TTL_SECONDS = 300
 MAX_TTL_SECONDS = 86_400
@@ -68,11 +69,13 @@ def hold_create(
     seconds = whole_number(ttl_seconds, "ttl_seconds", maximum=MAX_TTL_SECONDS)
     # Kept beside an amount too, since that hold may be settled by quantities.
     prices = prices_find(charge.feature, expected=bool(charge.quantities)) if charge.feature else {}
-    customer_pk = customer_get(customer).pk
     amount, *details = charge.terms
-    idempotent = IdempotentRequest.of(
-        customer_pk, actor, idempotency_key, "hold", amount, seconds, *details
-    )
+    key = key_clean(idempotency_key)
+    request = fingerprint("hold", amount, seconds, *details) if key else ""
+    if fields := hold_sql.open_one(customer, charge, prices, seconds, actor, key, request):
+        return HoldResult(**fields)
+    customer_pk = customer_get(customer).pk
+    idempotent = IdempotentRequest(customer_pk, actor, key, request)
     with customer_transaction(customer_pk, actor) as tx:
         account = tx.load(TokenAccount)
         if first := idempotent.first_result():
@@ -118,10 +121,16 @@ def _close(
     """Repeating the very same ending is answered, even without a key; any other is refused."""
     # The first release stored only the amount.
     terms = charge.terms if any(charge.terms[1:]) else [charge.amount]
+    key = key_clean(key)
+    request = fingerprint(status, hold_id, *terms) if key else ""
+    if hold_id <= MAX_ID and (
+        fields := hold_sql.close_one(hold_id, status, charge, actor, key, request)
+    ):
+        return HoldResult(**fields)
     hold = Hold.objects.filter(pk=hold_id).first()
     if hold is None:
         raise NotFound(_("There is no such hold."))
-    idempotent = IdempotentRequest.of(hold.customer_id, actor, key, status, hold.pk, *terms)
+    idempotent = IdempotentRequest(hold.customer_id, actor, key, request)
     with customer_transaction(hold.customer_id, actor) as tx:
         account = tx.load(TokenAccount)
         if first := idempotent.first_result():

@@ -35,6 +35,12 @@ def period_around(moment: datetime, per: str) -> tuple[datetime, datetime]:
     return start, (start + timedelta(days=31)).replace(day=1)
 
 
+def require_room(amount: int, room: int) -> None:
+    if amount > (room := max(room, 0)):
+        message = _("%(amount)d tokens are needed and this member's limit leaves %(room)d.")
+        raise MemberLimitReached(message % {"amount": amount, "room": room}, attr="member")
+
+
 class Members:
     """Part of a `TokenAccount`. Each method does nothing for the empty name."""
 
@@ -63,12 +69,8 @@ class Members:
         self._recount(member)
 
     def require_room(self, name: str, amount: int) -> None:
-        if not (name and amount) or (member := self.get(name)).token_limit is None:
-            return
-        room = max(member.token_limit - member.tokens_spent - member.tokens_held, 0)
-        if amount > room:
-            message = _("%(amount)d tokens are needed and this member's limit leaves %(room)d.")
-            raise MemberLimitReached(message % {"amount": amount, "room": room}, attr="member")
+        if name and (member := self.get(name)).token_limit is not None:
+            require_room(amount, member.token_limit - member.tokens_spent - member.tokens_held)
 
     def add_held(self, name: str, change: int) -> None:
         if name:

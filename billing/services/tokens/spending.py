@@ -17,10 +17,10 @@ from billing.services.customers.identity import (
     customers_resolve,
     no_such_customer,
 )
-from billing.services.tokens import spend_sql
 from billing.services.tokens.account import TokenAccount
 from billing.services.tokens.batch_keys import BatchKey, batch_keys_derive
 from billing.services.tokens.spend_requests import SpendRequest, SpendResult, batch_parse
+from billing.services.tokens.sql import spends as spend_sql
 
 Outcome = SpendResult | BillingError
 

@@ -1,10 +1,13 @@
-"""A customer's state: who they are, their plan and their tokens, in one read."""
+"""A customer's balance, and their state: who they are, their plan and their tokens."""
 
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-from billing.models import Customer
+from billing.models import Customer, Subscription
+from billing.services.customers.identity import CustomerRef, customer_get, customer_get_active
+from billing.services.tokens import default_plan, spend_order
+from billing.services.tokens.sql import reads
 from billing.services.tokens.subscriptions import summary_get
 
 MAX_BALANCES = 50
@@ -60,11 +63,37 @@ def customer_details(customer: Customer) -> CustomerDetails:
     )
 
 
+def balance_read(ref: CustomerRef) -> tuple[str | None, Any, int, int]:
+    """An active customer's two ids, and their tokens available and held."""
+    if found := reads.balance(ref):
+        return found
+    customer = customer_get_active(ref)
+    summary = summary_get(customer.pk)
+    return customer.external_id, customer.user_id, summary.tokens_available, summary.tokens_held
+
+
+def state_read(ref: CustomerRef, *, must_be_active: bool = False) -> CustomerState:
+    if rows := reads.state(ref, MAX_BALANCES):
+        return _state(*rows, rows.customer.tokens_held)
+    return customer_state(customer_get_active(ref) if must_be_active else customer_get(ref))
+
+
 def customer_state(customer: Customer) -> CustomerState:
     summary = summary_get(customer.pk)
+    running = summary.running_plan
+    features = running.full_plan.features if running and running.full_plan else {}
+    return _state(customer, summary.live, features, summary.tokens_available, summary.tokens_held)
+
+
+def _state(
+    customer: Customer,
+    subscriptions: list[Subscription],
+    features: dict[str, Any],
+    available: int,
+    held: int,
+) -> CustomerState:
     plan = None
-    features: dict[str, Any] = {}
-    if running := summary.running_plan:
+    if running := default_plan.running_plan(subscriptions):
         plan = PlanState(
             id=running.full_plan_id,
             name=running.name,
@@ -73,14 +102,13 @@ def customer_state(customer: Customer) -> CustomerState:
             ends_at=None if running.is_default else running.end_date,
             next_refill_at=running.next_refill_at,
         )
-        features = running.full_plan.features if running.full_plan else {}
-    spendable = [s for s in summary.spendable if s.tokens_remaining]
+    spendable = [s for s in spend_order.spendable(subscriptions) if s.tokens_remaining]
     return CustomerState(
         **vars(customer_details(customer)),
         plan=plan,
         features=features,
-        tokens_available=summary.tokens_available,
-        tokens_held=summary.tokens_held,
+        tokens_available=available,
+        tokens_held=held,
         balances=[
             BalanceState(s.pk, s.name, s.tokens_remaining, s.expires_at)
             for s in spendable[:MAX_BALANCES]

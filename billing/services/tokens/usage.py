@@ -37,11 +37,6 @@ class UsageDay:
     member: str | None = None
 
 
-def balance_get(customer_pk: int) -> Balance:
-    summary = summary_get(customer_pk)
-    return Balance(summary.tokens_available, summary.tokens_held)
-
-
 def ledger_get(customer_pk: int) -> QuerySet[LedgerEntry]:
     """Newest first, including any expiry that is due."""
     summary_get(customer_pk)
