@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from corsheaders.middleware import CorsMiddleware
 from django.conf import settings
 from django.contrib.auth.middleware import AuthenticationMiddleware
 from django.contrib.messages.middleware import MessageMiddleware
@@ -60,6 +61,19 @@ class RequestLog:
             return response
         finally:
             request_id.reset(token)
+
+
+class Cors(CorsMiddleware):
+    """The library copies every header to look for an origin, which a server never sends."""
+
+    async_capable = False
+
+    def __call__(self, request: HttpRequest) -> Any:
+        if "HTTP_ORIGIN" in request.META or request.method == "OPTIONS":
+            return super().__call__(request)
+        response: Any = self.get_response(request)
+        patch_vary_headers(response, ("origin",))
+        return response
 
 
 class Locale(LocaleMiddleware):

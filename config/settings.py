@@ -84,7 +84,7 @@ MIDDLEWARE = [
     "config.middleware.RequestLog",
     "django.middleware.security.SecurityMiddleware",
     "config.public_address.RequireHttps",
-    "corsheaders.middleware.CorsMiddleware",
+    "config.middleware.Cors",
     "config.middleware.StaticFiles",
     "config.middleware.Sessions",
     "config.middleware.Locale",

@@ -12,6 +12,7 @@ from billing.api.auth import IsService
 from billing.api.base import BillingView, actor_of, customer_named
 from billing.api.fields import CustomerId, Features, NameInput, Output, UserId, UtcTime
 from billing.api.lists import CursorPages
+from billing.api.policies import JSONOnly
 from billing.api.routing import route
 from billing.models import Customer, Scope
 from billing.services.customers.details import MAX_METADATA_BYTES, customer_save
@@ -82,6 +83,7 @@ _describe = CustomerStateSerializer().to_representation
 
 @extend_schema(tags=["customers"])
 class CustomerView(BillingView):
+    content_negotiation_class = JSONOnly
     permission_classes = [IsService]
 
     def scopes_accepted(self, method: str | None) -> list[Scope]:

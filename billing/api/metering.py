@@ -48,7 +48,7 @@ class RatesView(BillingView, ListAPIView):
 
     def check_permissions(self, request: Request) -> None:
         if request.method not in _READING:
-            self.permission_classes = [IsService]  # type: ignore[list-item]
+            self.permission_classes = [IsService]
         super().check_permissions(request)
 
     @extend_schema(summary="The rates, newest first")

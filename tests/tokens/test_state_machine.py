@@ -11,7 +11,7 @@ import time_machine
 from django.db import connection
 from django.utils import timezone
 
-from billing.services.tokens import spend_sql
+from billing.services.tokens.sql import spends as spend_sql
 from tests.support.factories import FullPlanFactory, TokenPlanFactory
 from tests.tokens.allowances import FreeTier
 from tests.tokens.history import History

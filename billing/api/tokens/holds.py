@@ -8,6 +8,7 @@ from rest_framework.response import Response
 from billing.api.auth import IsService
 from billing.api.base import IDEMPOTENCY_KEY, BillingView, actor_of, idempotency_key
 from billing.api.fields import CustomerId, NamesCustomer, Output, UserId, UtcTime
+from billing.api.policies import JSONOnly
 from billing.api.tokens.shapes import ChargeInput
 from billing.models import HoldStatus, Scope
 from billing.services.customers.identity import customer_ref_parse
@@ -43,6 +44,7 @@ _describe = HoldSerializer().to_representation
 
 
 class HoldView(BillingView):
+    content_negotiation_class = JSONOnly
     permission_classes = [IsService]
     scope = Scope.SPEND
 
@@ -71,6 +73,7 @@ class HoldView(BillingView):
 
 
 class SettleView(BillingView):
+    content_negotiation_class = JSONOnly
     permission_classes = [IsService]
     scope = Scope.SPEND
 
@@ -91,6 +94,7 @@ class SettleView(BillingView):
 
 
 class ReleaseView(BillingView):
+    content_negotiation_class = JSONOnly
     permission_classes = [IsService]
     scope = Scope.SPEND
 

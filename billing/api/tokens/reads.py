@@ -21,6 +21,7 @@ from billing.api.auth import IsCustomerOrService
 from billing.api.base import CUSTOMER_ID, USER_ID, BillingView, customer_named, customer_to_read
 from billing.api.fields import CustomerId, Output, UserId, UtcTime
 from billing.api.lists import CursorPages, CustomerListView, MomentFilter, WordFilter
+from billing.api.policies import JSONOnly
 from billing.models import EntryKind, LedgerEntry, Scope
 from billing.models.usage import UsageGroup
 from billing.services.tokens import usage
@@ -38,6 +39,7 @@ _BALANCE_FIELDS = ("customer_id", "user_id", "tokens_available", "tokens_held")
 
 
 class BalanceView(BillingView):
+    content_negotiation_class = JSONOnly
     permission_classes = [IsCustomerOrService]
     scope = Scope.READ
 

@@ -4,13 +4,13 @@ from typing import Any
 
 from drf_spectacular.utils import OpenApiExample, extend_schema
 from rest_framework import serializers
-from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from billing.api.auth import IsService, IsUserOrService
 from billing.api.base import IDEMPOTENCY_KEY, BillingView, actor_of, customer_named, idempotency_key
 from billing.api.fields import NamesCustomer, Output
+from billing.api.policies import JSONOnly
 from billing.api.tokens.shapes import ChargeInput, KeyedInput
 from billing.errors import BillingError
 from billing.models import Scope
@@ -51,18 +51,6 @@ class SpendItemSerializer(Output):
 
 class SpendBatchSerializer(Output):
     results = SpendItemSerializer(many=True)
-
-
-class JSONOnly(DefaultContentNegotiation):
-    """With one parser and one renderer there is nothing to negotiate, which costs DRF dearly."""
-
-    def select_parser(self, request: Request, parsers: Any) -> Any:
-        if request.content_type == "application/json":
-            return parsers[0]
-        return super().select_parser(request, parsers)
-
-    def select_renderer(self, request: Request, renderers: Any, format_suffix: Any = None) -> Any:
-        return renderers[0], renderers[0].media_type
 
 
 class SpendView(BillingView):

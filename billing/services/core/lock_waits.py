@@ -13,6 +13,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from django.db import OperationalError, connection, transaction
 from django.utils.translation import gettext as _
@@ -74,7 +75,12 @@ def with_limited_wait(statement: str) -> str:
         with _queues_lock:
             _forget_old_stalls()
             stalled = sorted(pk for pk, queue in _queues.items() if queue.stalled_seconds > glance)
-    limit = f"AND set_config('lock_timeout', '{_milliseconds(glance)}', true) IS NOT NULL"
+    return _with_limit(statement, glance, tuple(stalled))
+
+
+@lru_cache(maxsize=64)  # The driver saves work when it is given the very same string again.
+def _with_limit(statement: str, seconds: float, stalled: tuple[int, ...]) -> str:
+    limit = f"AND set_config('lock_timeout', '{_milliseconds(seconds)}', true) IS NOT NULL"
     if stalled:
         limit += f" AND customer.id NOT IN ({', '.join(f'{pk:d}' for pk in stalled)})"
     return statement.replace("/* limit the wait */", limit)

@@ -124,9 +124,9 @@ class TokenAccount:
         self, amount: int, kind: EntryKind, description: str, spend: Spend | None = None
     ) -> int:
         """Take up to `amount` in spending order, and return how much was taken."""
-        parts = self._parts(amount)
+        parts, hold = self._parts(amount), spend.hold if spend else None
         for subscription, part in parts:
-            self._tokens.post(subscription, kind, -part, description, spend and spend.hold, spend)
+            self._tokens.post(subscription, kind, -part, description, hold, spend)
             self._tokens.follow_balance(subscription)
         self._advance([s for s, _part in parts if kind == EntryKind.SPEND])
         return sum(part for _subscription, part in parts)

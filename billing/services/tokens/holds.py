@@ -120,7 +120,7 @@ def _close(
 ) -> HoldResult:
     """Repeating the very same ending is answered, even without a key; any other is refused."""
     # The first release stored only the amount.
-    terms = charge.terms if any(charge.terms[1:]) else [charge.amount]
+    terms = (charge.amount,) if charge.is_plain and not charge.description else charge.terms
     key = key_clean(key)
     request = fingerprint(status, hold_id, *terms) if key else ""
     if hold_id <= MAX_ID and (

@@ -73,7 +73,7 @@ def state(ref: CustomerRef, most_balances: int) -> StateRows | None:
         for row in rows
         if row[subscription_at] is not None
     ]
-    features = next((json.loads(row[2]) for row in rows if row[2]), {})
+    features: dict[str, Any] = next((json.loads(row[2]) for row in rows if row[2]), {})
     return StateRows(customer, subscriptions, features, first[0])
 
 

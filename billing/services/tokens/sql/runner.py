@@ -87,8 +87,8 @@ def run(database: Any, statement: Statement, values: dict[str, Any]) -> list[Any
             # Behind a pooler, a statement's name could mean another client's statement, or none.
             is_declared = database.settings_dict.get("DISABLE_SERVER_SIDE_CURSORS")
             driver.prepare_threshold = None if is_declared or is_behind_pooler(driver) else 0
-            cursor, text = _cursor_for(driver, statement)
-            wrap(cursor).execute(text, parameters)
+            cursor = _cursor_for(driver, statement)
+            wrap(cursor).execute(lock_waits.with_limited_wait(statement.text), parameters)
             return list(cursor.fetchall())
     except DatabaseError as error:
         if lock_waits.is_lock_timeout(error):
@@ -107,6 +107,8 @@ def run(database: Any, statement: Statement, values: dict[str, Any]) -> list[Any
 
 
 def stored_id(ref: CustomerRef, database: Any) -> str:
+    if type(ref.value) is int or ref.column == "external_id":
+        return str(ref.value)
     return str(_customer_field(ref.column).get_db_prep_value(ref.value, database))
 
 
@@ -114,15 +116,12 @@ def user_id_from(stored: Any) -> Any:
     return None if stored is None else _customer_field("user_id").to_python(stored)
 
 
-def _cursor_for(driver: Any, statement: Statement) -> tuple[Any, str]:
-    """A cursor that is given the very same string again keeps the adapters that it looked up."""
+def _cursor_for(driver: Any, statement: Statement) -> Any:
+    """A cursor that repeats its statement keeps the adapters that it has looked up."""
     cursors = vars(driver).setdefault("_billing_cursors", {})
-    text = lock_waits.with_limited_wait(statement.text)
-    cursor, last_text = cursors.get(statement.text) or (RawCursor(driver), "")
-    if text == last_text:
-        return cursor, last_text
-    cursors[statement.text] = cursor, text
-    return cursor, text
+    if statement.text not in cursors:
+        cursors[statement.text] = RawCursor(driver)
+    return cursors[statement.text]
 
 
 @cache
