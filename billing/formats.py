@@ -18,6 +18,11 @@ def quantity(number: int) -> str:
     return number_format(number, locale_of(get_language()))
 
 
+def digits(number: int | str) -> str:
+    """A receipt's or a payment's number, which is never grouped."""
+    return local_digits(str(number), locale_of(get_language()))
+
+
 def day(moment: datetime) -> str:
     date = moment.astimezone(timezone.get_default_timezone()).date()
     locale = locale_of(get_language())

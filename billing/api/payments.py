@@ -73,6 +73,7 @@ class PaymentSerializer(Output):
     is_test = serializers.BooleanField(help_text="Paid, or to be paid, with test money.")
     amount = MoneyText()
     amount_display = serializers.SerializerMethodField()
+    coupon = BlankAsNull(source="intent.coupon_code")
     refunded_amount = MoneyText()
     fee = MoneyText(allow_null=True)
     net_amount = MoneyText(allow_null=True)

@@ -34,6 +34,8 @@ def result_url(payment: Payment | None) -> str:
             facts["withheld"] = 1
         if payment and (payment.return_url or payment.customer.user_id is None):
             facts["back"] = return_token(payment)
+        if payment and payment.is_pending:
+            facts["follow"] = return_token(payment)
     parts = urlsplit(url)
     return parts._replace(query="&".join(filter(None, [parts.query, urlencode(facts)]))).geturl()
 

@@ -70,7 +70,7 @@ def test_total_below_the_gateways_minimum_says_so(buyer, pack):
     CouponFactory(percent_off=90)
     [error] = buyer.checkout(pack, "athmovil", coupon="spring10").json()["errors"]
     assert error["code"] == "amount_too_small"
-    assert "0.50 USD" in error["detail"] and "1.00 USD" in error["detail"]
+    assert "$0.50" in error["detail"] and "$1.00" in error["detail"]
 
 
 @pytest.mark.django_db(transaction=True)
@@ -250,3 +250,23 @@ def test_stored_codes_that_fold_alike_each_keep_their_discount(buyer, pack):
     persian.full_clean()
     with pytest.raises(ValidationError, match="the same way"):
         Coupon(code="كیک", percent_off=5).full_clean()
+
+
+@pytest.mark.parametrize(
+    ("limit", "gateway"), [("max_uses", "zarinpal"), ("max_uses_per_customer", "athmovil")]
+)
+def test_a_buyers_own_abandoned_payment_gives_way_to_their_next(buyer, pack, limit, gateway):
+    CouponFactory(**{limit: 1})
+    abandoned = buyer.start(pack, gateway, coupon="spring10")
+    assert buyer.checkout(pack, "athmovil", coupon="spring10", phone="1").status_code == 400
+    assert status_of(abandoned) == "pending"
+    assert buyer.buy(pack, "wave", coupon="spring10").amount_minor == 2700
+    assert (status_of(abandoned), buyer.tokens) == ("cancelled", 1000)
+    assert error_code(buyer.checkout(pack, coupon="spring10")) == "coupon_used_up"
+
+
+def test_an_abandoned_payment_that_was_paid_keeps_the_use(buyer, pack):
+    CouponFactory(max_uses_per_customer=1)
+    buyer.pay(first := buyer.start(pack, coupon="spring10"))
+    assert error_code(buyer.checkout(pack, "wave", coupon="spring10")) == "coupon_used_up"
+    assert (status_of(first), buyer.tokens) == ("completed", 1000)

@@ -243,10 +243,13 @@ def test_a_fixed_coupon_is_dropped_aloud_when_the_currency_changes(customer, pag
     customer.check_out(pack, "USD")
     apply_coupon(customer, "dollar")
     expect(customer.pay_button).to_contain_text("$4.00")
-    page.get_by_role("radio", name="Wave").click()
+    wave, stayed = page.get_by_role("radio", name="Wave"), []
+    page.route("**/intent/", lambda route: (stayed.append(wave.is_checked()), route.continue_()))
+    wave.click()
     customer.sees("This coupon is for payments in USD.")
     expect(customer.pay_button).to_contain_text("3,000")
-    expect(page.get_by_role("radio", name="Wave")).to_be_checked()
+    expect(wave).to_be_checked()
+    assert stayed == [True, True]
 
 
 def test_a_total_of_zero_needs_no_gateway(customer, sim, pack):

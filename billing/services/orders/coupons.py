@@ -2,9 +2,12 @@
 
 A coupon's limits are tested whenever a use is taken: when a payment starts, and again if an
 abandoned payment is paid after all. A payment that keeps its use is honoured.
+
+Pricing an order takes no use, so the buyer's own open payments do not count against it.
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 from django.db.models import Exists, OuterRef, Q
 from django.utils import timezone
@@ -22,6 +25,15 @@ _CAUSES_FOR_STAFF = {
     "coupon_expired": "had expired",
     "coupon_used_up": "had no use left for this customer",
 }
+
+
+class CouponHeldByBuyer(InvalidRequest):
+    """The coupon would have a use left if the buyer gave up `excess` of these open orders."""
+
+    def __init__(self, order_ids: list[str], excess: int) -> None:
+        message = _("You have already used this coupon, or a payment with it is still open.")
+        super().__init__(message, code="coupon_used_up", attr="coupon")
+        self.order_ids, self.excess = order_ids, excess
 
 
 def _refusal(message: str, code: str) -> InvalidRequest:
@@ -49,7 +61,8 @@ def coupon_apply(intent: PaymentIntent, items: Sequence[IntentItem], code: str) 
     coupon = coupon_find(code)
     if coupon is None:
         raise _not_found()
-    _require_usable(coupon, intent)
+    with suppress(CouponHeldByBuyer):
+        _require_usable(coupon, intent)
     intent.discount_minor = _discount_minor(coupon, items, intent.currency)
     intent.total_minor -= intent.discount_minor
     intent.coupon, intent.coupon_code = coupon, coupon.code
@@ -83,19 +96,25 @@ def _require_usable(coupon: Coupon, intent: PaymentIntent) -> None:
         raise _refusal(_("This coupon is not valid yet."), "coupon_not_started")
     if coupon.valid_until and now >= coupon.valid_until:
         raise _refusal(_("This coupon has expired."), "coupon_expired")
-    if message := _limit_reached(coupon, intent):
-        raise _refusal(message, "coupon_used_up")
+    _require_use_left(coupon, intent)
 
 
-def _limit_reached(coupon: Coupon, intent: PaymentIntent) -> str:
+def _require_use_left(coupon: Coupon, intent: PaymentIntent) -> None:
     uses = coupon.intents.filter(Q(status=IntentStatus.PROCESSING) | order_is_delivered())
     uses = uses.exclude(pk=intent.pk)
-    if coupon.max_uses is not None and uses.count() >= coupon.max_uses:
-        return _("This coupon has been used up.")
+    own = uses.filter(customer_id=intent.customer_id)
+    # How many uses would have to end to make room for this one.
+    excess = 0 if coupon.max_uses is None else uses.count() + 1 - coupon.max_uses
     own_limit = coupon.max_uses_per_customer
-    if own_limit is not None and uses.filter(customer_id=intent.customer_id).count() >= own_limit:
-        return _("You have already used this coupon, or a payment with it is still open.")
-    return ""
+    own_excess = 0 if own_limit is None else own.count() + 1 - own_limit
+    if max(excess, own_excess) <= 0:
+        return
+    still_open = list(own.filter(status=IntentStatus.PROCESSING).values_list("pk", flat=True))
+    if excess > len(still_open):
+        raise _refusal(_("This coupon has been used up."), "coupon_used_up")
+    if own_excess > len(still_open):
+        raise _refusal(_("You have already used this coupon."), "coupon_used_up")
+    raise CouponHeldByBuyer(still_open, max(excess, own_excess))
 
 
 def _discount_minor(coupon: Coupon, items: Sequence[IntentItem], currency: str) -> int:

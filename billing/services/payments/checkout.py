@@ -1,6 +1,7 @@
 """Starting a payment: write first, call second, settle third."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any
@@ -10,6 +11,7 @@ from django.utils.translation import get_language
 from django.utils.translation import gettext as _
 
 from billing.errors import Conflict, InvalidRequest
+from billing.formats import money
 from billing.gateways.base import Gateway
 from billing.gateways.types import NEVER_STARTED, GatewayRefused, GatewayUnknown, State
 from billing.models import CallKind, IntentStatus, Payment, PaymentIntent, PaymentStatus
@@ -27,7 +29,7 @@ from billing.services.gateway_calls.access import (
     gateway_trouble,
     longest_call,
 )
-from billing.services.orders.coupons import coupon_take_use
+from billing.services.orders.coupons import CouponHeldByBuyer, coupon_take_use
 from billing.services.orders.intents import (
     Cart,
     intent_check_start_now,
@@ -36,7 +38,7 @@ from billing.services.orders.intents import (
     intent_write,
     payment_in_progress,
 )
-from billing.services.payments.checks import payment_refresh
+from billing.services.payments.checks import payment_cancel, payment_refresh
 from billing.services.payments.delivery import payment_close, payment_complete
 from billing.services.payments.settlement import payment_settle, payment_unanswered
 from billing.text import storable
@@ -79,6 +81,26 @@ def checkout_start(
     actor: Actor = CUSTOMER,
 ) -> Payment:
     """Open a payment at the gateway. A retry with the same key gets the same payment."""
+    try:
+        return _checkout_try(customer_pk, request, idempotency_key, actor)
+    except CouponHeldByBuyer as held:
+        _cancel_abandoned(held, actor)
+    return _checkout_try(customer_pk, request, idempotency_key, actor)
+
+
+def _cancel_abandoned(held: CouponHeldByBuyer, actor: Actor) -> None:
+    """Only payments that wait for the buyer. One that turns out to be paid keeps its use."""
+    waiting = Payment.objects.filter(
+        intent__in=held.order_ids, status=PaymentStatus.PENDING, gateway_state=State.OPEN
+    )
+    for payment in waiting.order_by("pk")[: held.excess]:
+        with suppress(Conflict):
+            payment_cancel(payment, actor=actor)
+
+
+def _checkout_try(
+    customer_pk: int, request: CheckoutRequest, idempotency_key: object, actor: Actor
+) -> Payment:
     gateway = gateway_get(request.gateway)
     idempotent = IdempotentRequest.of(
         customer_pk, actor, idempotency_key, "checkout", *request.identity()
@@ -155,7 +177,7 @@ def _require_expected_total(intent: PaymentIntent, request: CheckoutRequest) -> 
         except InvalidAmount:
             matches = False
     if not matches:
-        message = _("This order's total is %(total)s.") % {"total": intent.total}
+        message = _("This order's total is %(total)s.") % {"total": money(intent.total)}
         raise InvalidRequest(message, code="amount_mismatch", attr="amount")
 
 
@@ -170,16 +192,20 @@ def _require_room_to_poll(tx: CustomerTransaction, gateway: Gateway) -> None:
 
 def _require_within_limits(gateway: Gateway, total: Money) -> None:
     limits = gateway.limits().get(total.currency)
-    words = {"gateway": gateway.label, "currency": total.currency, "total": total}
+    words = {"gateway": gateway.label, "currency": total.currency, "total": money(total)}
     if limits is None:
         message = _("%(gateway)s does not take payments in %(currency)s.") % words
         raise InvalidRequest(message, code="currency_not_supported", attr="currency")
     if total.amount_minor < limits.minimum.amount_minor:
         message = _("The total, %(total)s, is below %(gateway)s's minimum of %(limit)s.")
-        raise InvalidRequest(message % {**words, "limit": limits.minimum}, code="amount_too_small")
+        raise InvalidRequest(
+            message % {**words, "limit": money(limits.minimum)}, code="amount_too_small"
+        )
     if limits.maximum and total.amount_minor > limits.maximum.amount_minor:
         message = _("The total, %(total)s, is above %(gateway)s's maximum of %(limit)s.")
-        raise InvalidRequest(message % {**words, "limit": limits.maximum}, code="amount_too_large")
+        raise InvalidRequest(
+            message % {**words, "limit": money(limits.maximum)}, code="amount_too_large"
+        )
 
 
 def _payment_open(payment: Payment, gateway: Gateway, idempotent: IdempotentRequest) -> Payment:

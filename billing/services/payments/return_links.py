@@ -1,4 +1,4 @@
-"""How a result page, which needs no login, finds the way back to the seller's own page."""
+"""How a result page, which needs no login, finds its payment and the way back to the seller."""
 
 from django.core.signing import BadSignature, Signer
 
@@ -13,10 +13,14 @@ def return_token(payment: Payment) -> str:
     return _signer().sign(str(payment.pk))
 
 
-def return_url_of(token: str) -> str:
-    """Empty unless we signed the token, so nobody can put their own link on our page."""
+def payment_of(token: str) -> Payment | None:
+    """None unless we signed the token, so nobody can put their own link on our page."""
     try:
-        payments = Payment.objects.filter(pk=_signer().unsign(token))
+        return Payment.objects.filter(pk=_signer().unsign(token)).first()
     except BadSignature:
-        return ""
-    return payments.values_list("return_url", flat=True).first() or ""
+        return None
+
+
+def return_url_of(token: str) -> str:
+    payment = payment_of(token)
+    return payment.return_url if payment else ""

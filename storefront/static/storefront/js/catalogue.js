@@ -2,7 +2,7 @@
 
 import { callPublic } from "./api.js";
 import { recall } from "./storage.js";
-import { has, language, t } from "./text.js";
+import { has, language, money, t } from "./text.js";
 
 const LIKELY_CURRENCIES = {
   en: ["USD"],
@@ -35,3 +35,5 @@ export const currencyName = (code) => (has(`currency.${code}`) ? t(`currency.${c
 export const gatewayName = ({ name, label }) => (has(`gateway.${name}`) ? t(`gateway.${name}`) : label);
 
 export const planTerm = ({ duration_days: count }) => (count ? t("plan.days", { count }) : t("plan.no_expiry"));
+
+export const planPrice = (plan, currency) => money(plan.prices_display[currency], plan.prices[currency]);

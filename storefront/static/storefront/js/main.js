@@ -1,7 +1,7 @@
 // Starts the shop, and shows the page that the address names.
 
 import { call, signedInAs, signOut, visitorKey } from "./api.js";
-import { h, put } from "./dom.js";
+import { h, put, sleep } from "./dom.js";
 import { messageOf } from "./forms.js";
 import { accountPage } from "./pages/account.js";
 import * as auth from "./pages/auth.js";
@@ -14,7 +14,7 @@ import { current, go, href, redraw } from "./routes.js";
 import { backLink, beginSession, session } from "./session.js";
 import { PREFIX } from "./site.js";
 import { recall, remember } from "./storage.js";
-import { language, t, useLanguage } from "./text.js";
+import { digits, language, t, useLanguage } from "./text.js";
 
 // A page is an async function of {query, signal, shown} that gives its content. `signal` aborts
 // when the buyer leaves, and `shown` resolves once the content is in the document.
@@ -52,6 +52,7 @@ function drawFrame(page) {
   const signOutButton = h("button", { onclick: leave }, t("nav.signout"));
   put(nav, backLink("a"), link("plans"), drawnFor ? [link("account"), signOutButton] : link("signin"));
   for (const element of document.querySelectorAll("[data-text]")) put(element, t(element.dataset.text));
+  for (const element of document.querySelectorAll("[data-digits]")) put(element, digits(element.dataset.digits));
   select.setAttribute("aria-label", t("nav.language"));
   select.hidden = skip.hidden = false;
 }
@@ -129,6 +130,16 @@ async function leavePlainResult() {
   if (payment) history.replaceState(null, "", href("payment", { id }));
 }
 
+/** The server redirects a pending result's address once the payment has ended. */
+async function followPlainResult() {
+  const isShown = () => document.querySelector("[data-followed]");
+  for (let gap = 1000; isShown(); gap = Math.min(gap * 1.2, 15_000)) {
+    const reply = await fetch(location.href, { method: "HEAD", redirect: "manual" }).catch(() => null);
+    if (reply?.type === "opaqueredirect" && isShown()) return location.reload();
+    await sleep(gap);
+  }
+}
+
 async function start() {
   if (!(await useLanguage(recall("language") ?? session()?.language))) await useLanguage(language());
   await leavePlainResult();
@@ -141,6 +152,7 @@ async function start() {
   select.addEventListener("change", changeLanguage);
   skip.addEventListener("click", () => main.focus());
   await drawPage({ moveFocus: false });
+  followPlainResult();
 }
 
 start().catch((error) => {

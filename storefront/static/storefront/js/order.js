@@ -15,6 +15,7 @@ let unanswered = null;
 /** Resolves to a payment that is open or paid. A decline is thrown, and the intent stays payable. */
 export async function payIntent(intent, gateway, details) {
   const body = { gateway: gateway.name, payment_intent_id: intent.id, language: language(), ...details };
+  body.amount = intent.total; // What the button said. The server refuses to charge anything else.
   const request = JSON.stringify(body);
   // A request that got no answer goes again under its own key, and so gets its first result.
   const key = unanswered?.request === request ? unanswered.key : newKey();
@@ -33,7 +34,7 @@ export async function payIntent(intent, gateway, details) {
   throw new ApiError(402, [{ detail: payment.status_message || t("checkout.declined") }]);
 }
 
-const isLive = ({ status }) => status === "pending" || status === "completed";
+export const isLive = ({ status }) => status === "pending" || status === "completed";
 
 const paymentsOf = async ({ id }) => (await call(`/billing/payments/?payment_intent=${id}`)).results;
 
@@ -43,6 +44,20 @@ export async function chargeAmong(intents) {
   return payments.find((payment) => isLive(payment) && payment.next_action.type !== "redirect");
 }
 
+export const recentPayments = async () => (await call("/billing/payments/?page_size=20")).results;
+
+/** An open payment among `payments` that is this very purchase, and still waits at the gateway. */
+export async function sameOpenPayment(payments, intent, gateway, startNow) {
+  const open = payments.find((payment) =>
+    payment.status === "pending" && payment.next_action.type === "redirect" && payment.gateway === gateway.name &&
+    payment.currency === intent.currency && Number(payment.amount) === intent.total &&
+    Date.parse(payment.expires_at) - Date.now() > TIME_TO_PAY_MS);
+  if (!open) return null;
+  const { data } = await call(`/api/v1/payments/intent/${open.payment_intent}/`);
+  return data.items.length === 1 && data.start_now === startNow ? open : null;
+}
+
+const TIME_TO_PAY_MS = 300_000;
 const UNSEEN_FOR_MS = 3600_000;
 
 /** A recent charge that this browser asked for and never showed, as after a reload. */

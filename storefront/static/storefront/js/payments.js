@@ -4,7 +4,7 @@ import { call, newKey } from "./api.js";
 import { h } from "./dom.js";
 import { actionButton } from "./forms.js";
 import { href } from "./routes.js";
-import { t } from "./text.js";
+import { money, t } from "./text.js";
 
 export const TONES = {
   pending: "wait",
@@ -16,6 +16,8 @@ export const TONES = {
   charged_back: "plain",
 };
 
+export const amountOf = (payment) => money(payment.amount_display, payment.amount);
+
 export const receiptButton = (selector, payment, alert) =>
   payment.paid_at &&
   actionButton(selector, t("payment.receipt"), alert, async () =>
@@ -26,5 +28,5 @@ export const cancelPayment = ({ id }) =>
 
 export const openPaymentNotice = (payment) =>
   h("div.notice",
-    h("p", t("payment.open", { name: payment.description, amount: payment.amount_display })),
+    h("p", t("payment.open", { name: payment.description, amount: amountOf(payment) })),
     h("a.button.small", { href: href("payment", { id: payment.id }) }, t("payment.resume")));

@@ -5,6 +5,12 @@ let strings = {};
 
 export const language = () => root.lang;
 
+/** For every number, amount and date: the language as it is written in the browser's country. */
+function locale() {
+  const regional = new RegExp(`^${language()}-([A-Z]{2}|\\d{3})$`);
+  return navigator.languages.find((tag) => regional.test(tag)) ?? (language() === "es" ? "es-419" : language());
+}
+
 /** Resolves to false for a language that the shop does not offer. */
 export async function useLanguage(code) {
   const select = document.getElementById("language");
@@ -33,7 +39,16 @@ export function t(key, values = {}) {
   });
 }
 
-export const number = (value, options) => new Intl.NumberFormat(language(), options).format(value);
+export const number = (value, options) => new Intl.NumberFormat(locale(), options).format(value);
+
+/** A payment's number, which is never grouped. */
+export const digits = (id) => number(BigInt(id), { useGrouping: false });
+
+export const decimalsOf = (amount) => amount.split(".")[1]?.length ?? 0;
+
+/** The server's `display` gives the currency's sign and its place. The figure is written like the page's others. */
+export const money = (display, amount, decimals = decimalsOf(amount)) =>
+  display.replace(/\p{Nd}(.*\p{Nd})?/u, number(amount, { minimumFractionDigits: decimals }));
 
 export const date = (moment, options = { dateStyle: "medium" }) =>
-  new Intl.DateTimeFormat(language(), options).format(new Date(moment));
+  new Intl.DateTimeFormat(locale(), options).format(new Date(moment));

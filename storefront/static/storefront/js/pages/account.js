@@ -3,7 +3,7 @@ import { planTerm } from "../catalogue.js";
 import { usageChart } from "../chart.js";
 import { h, put } from "../dom.js";
 import { actionButton, alertBox } from "../forms.js";
-import { openPaymentNotice, receiptButton, TONES } from "../payments.js";
+import { amountOf, openPaymentNotice, receiptButton, TONES } from "../payments.js";
 import { href, redraw } from "../routes.js";
 import { session } from "../session.js";
 import { whatIsSetAside } from "../start.js";
@@ -155,7 +155,7 @@ function paymentRow(payment, alert) {
   return h("li",
     h("div.what", h("a", { href: href("payment", { id: payment.id }) }, h("bdi", payment.description)),
       h("small.muted", date(payment.created_at))),
-    h("span.amount", h("bdi", payment.amount_display)),
+    h("span.amount", h("bdi", amountOf(payment))),
     h(`span.badge.${TONES[payment.status]}`, t(`status.${isPartlyRefunded ? "partly_refunded" : payment.status}`)),
     h("span.receipt", receiptButton("button.link", payment, alert)));
 }

@@ -6,11 +6,11 @@ import { gatewayName, loadGateways } from "../catalogue.js";
 import { h, put, sleep } from "../dom.js";
 import { actionButton, alertBox } from "../forms.js";
 import { markSeen } from "../order.js";
-import { cancelPayment, receiptButton, TONES } from "../payments.js";
+import { amountOf, cancelPayment, receiptButton, TONES } from "../payments.js";
 import { href } from "../routes.js";
 import { backLink, session } from "../session.js";
 import { whenItStarts } from "../start.js";
-import { number, t } from "../text.js";
+import { digits, number, t } from "../text.js";
 
 const FIRST_GAP_MS = 1000;
 const LONGEST_GAP_MS = 10_000;
@@ -113,8 +113,8 @@ function ended(payment, summary, alert) {
       actions,
     };
   }
-  const { token_plan, full_plan, currency } = payment;
-  const again = href("checkout", { token_plan, full_plan, currency });
+  const { token_plan, full_plan, currency, coupon } = payment;
+  const again = href("checkout", { token_plan, full_plan, currency, coupon });
   return {
     title: t(`status.${payment.status}.title`),
     body: t("status.failed.body"),
@@ -126,9 +126,9 @@ function ended(payment, summary, alert) {
 function facts(payment, gateway) {
   const rows = {
     "payment.item": payment.description,
-    "payment.amount": payment.amount_display,
+    "payment.amount": amountOf(payment),
     "checkout.method": gateway && gatewayName(gateway),
-    "payment.number": String(payment.id),
+    "payment.number": digits(payment.id),
     "payment.reference": payment.ref_id && h("code", payment.ref_id),
   };
   return h("dl.facts", Object.entries(rows).map(([key, value]) =>

@@ -1,4 +1,4 @@
-import { currencyName, gatewayName, loadCatalogue, planTerm, preferredCurrency, waysToPay } from "../catalogue.js";
+import { currencyName, gatewayName, loadCatalogue, planPrice, planTerm, preferredCurrency, waysToPay } from "../catalogue.js";
 import { h, icon, put } from "../dom.js";
 import { go, href } from "../routes.js";
 import { remember } from "../storage.js";
@@ -64,7 +64,7 @@ function planCard(plan, currency, isBest) {
   return h(`li.card.plan${isBest ? ".best" : ""}`,
     isBest && h("span.ribbon", t("plans.best")),
     planFacts(plan),
-    h("p.price", h("bdi", plan.prices_display[currency])),
+    h("p.price", h("bdi", planPrice(plan, currency))),
     h(isBest ? "a.button.primary" : "a.button", link, t("plans.choose")));
 }
 
