@@ -9,6 +9,7 @@ from django.core.mail import send_mail
 from django.utils import translation
 
 from accounts.models import User
+from billing.branding import brand
 from billing.conf import setting
 from billing.text import ascii_mailbox
 
@@ -35,6 +36,8 @@ def _send(user: User | None, compose: Composer) -> None:
     try:
         with translation.override(user.language):
             address, subject, body = compose(user, setting("BILLING_SELLER_NAME"))
+            if links := [f"{label}: {url}" for _name, label, url in brand().links]:
+                body = "\n".join([body, "", *links])
         send_mail(subject, body, None, [ascii_mailbox(address)])
     except Exception:  # Nobody waits for this thread, so the log is the only place to say so.
         logger.exception("An e-mail about an account was not sent", extra={"user_id": user.pk})

@@ -8,6 +8,7 @@ from django.core import checks
 from django.core.exceptions import ImproperlyConfigured
 from django.db import DEFAULT_DB_ALIAS, connections, router
 
+from billing.branding import brand, seal
 from billing.conf import DEFAULTS, setting
 from billing.gateways import all_gateways
 from billing.gateways.base import Gateway
@@ -15,6 +16,7 @@ from billing.gateways.http import is_this_machine
 from billing.gateways.proxies import gateway_proxies
 from billing.models import Customer
 from billing.services.gateway_calls.overview import mode_warnings
+from billing.services.notices.taxes import tax_rates
 
 DATABASE_VENDORS = ("postgresql", "sqlite")
 
@@ -24,6 +26,8 @@ def check_settings(**kwargs: Any) -> list[checks.CheckMessage]:
     try:
         for name in DEFAULTS:
             setting(name)
+        for read in (brand, seal, tax_rates):
+            read()
         _require_known_proxies()
         if not 0.1 <= setting("BILLING_LOCK_TIMEOUT_SECONDS") <= 3600:
             raise ImproperlyConfigured("BILLING_LOCK_TIMEOUT_SECONDS must be from 0.1 to 3600.")

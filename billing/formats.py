@@ -1,6 +1,7 @@
 """Money, counts and dates in the active language, for receipts and e-mails."""
 
 from datetime import datetime
+from decimal import Decimal
 
 from babel.dates import format_date
 from django.utils import timezone
@@ -14,8 +15,9 @@ def money(amount: Money) -> str:
     return amount.format(get_language())
 
 
-def quantity(number: int) -> str:
-    return number_format(number, locale_of(get_language()))
+def quantity(number: int | Decimal, currency: str = "") -> str:
+    """Beside amounts, give their currency, so that both have the same separators."""
+    return number_format(number, locale_of(get_language(), currency))
 
 
 def digits(number: int | str) -> str:

@@ -130,10 +130,8 @@ class Money:
 
     def format(self, language: str | None) -> str:
         """For people, by the conventions of a language such as "fa" or "es-pe"."""
-        locale = locale_of(language)
-        symbol = _symbol(self.currency, locale)
-        if locale == "es":
-            locale = _SPANISH_REGIONS.get(self.currency, locale)
+        symbol = _symbol(self.currency, locale_of(language))
+        locale = locale_of(language, self.currency)
         pattern = "#,##0." + "0" * CURRENCY_DECIMALS[self.currency]
         number = number_format(abs(self.amount), locale, pattern.rstrip("."))
         sign = "-" if self.amount_minor < 0 else ""
@@ -150,8 +148,10 @@ class Money:
         return f"{self.amount} {self.currency}"
 
 
-def locale_of(language: str | None) -> str:
+def locale_of(language: str | None, currency: str = "") -> str:
     locale = (language or "en").split("-")[0]
+    if locale == "es":
+        return _SPANISH_REGIONS.get(currency, locale)
     return locale if localedata.exists(locale) else "en"
 
 

@@ -99,8 +99,8 @@ class CustomerId:
 
 
 def save_customer(customer_id: CustomerId | str | int | UUID, **fields: Any) -> CustomerState:
-    """Create or update. `fields` are `email`, `name`, `language`, `is_active`, `metadata` and
-    `user_id`; what is left out is kept."""
+    """Create or update. `fields` are `email`, `name`, `language`, `company`, `address`, `tax_id`,
+    `is_active`, `metadata` and `user_id`; what is left out is kept."""
     value = customer_id.value if isinstance(customer_id, CustomerId) else customer_id
     return customer_state(customer_save(value, fields)[0])
 

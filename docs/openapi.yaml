@@ -781,7 +781,32 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/CustomerState'
+                $ref: '#/components/schemas/OwnState'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+    patch:
+      operationId: billing_customer_partial_update
+      summary: Change one's own company details
+      tags:
+      - customers
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/PatchedCompanyInputRequest'
+      security:
+      - serviceKey: []
+      - customerSession: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/OwnState'
           description: ''
         4XX:
           $ref: '#/components/responses/Refused'
@@ -2641,6 +2666,18 @@ components:
       type: object
       description: What is left out is kept, and null clears a detail.
       properties:
+        company:
+          type: string
+          nullable: true
+          maxLength: 200
+        address:
+          type: string
+          nullable: true
+          maxLength: 200
+        tax_id:
+          type: string
+          nullable: true
+          maxLength: 200
         email:
           nullable: true
           oneOf:
@@ -2689,6 +2726,12 @@ components:
           type: string
         language:
           type: string
+        company:
+          type: string
+        address:
+          type: string
+        tax_id:
+          type: string
         is_active:
           type: boolean
         metadata:
@@ -2716,7 +2759,9 @@ components:
             $ref: '#/components/schemas/BalanceState'
           description: The first 50, in spending order.
       required:
+      - address
       - balances
+      - company
       - customer_id
       - email
       - features
@@ -2725,6 +2770,7 @@ components:
       - metadata
       - name
       - plan
+      - tax_id
       - tokens_available
       - tokens_held
       - user_id
@@ -2805,12 +2851,17 @@ components:
             - type: boolean
             - type: number
           readOnly: true
+        feature_labels:
+          type: object
+          additionalProperties:
+            type: string
         is_default:
           type: boolean
       required:
       - currency
       - description
       - duration_days
+      - feature_labels
       - features
       - id
       - is_default
@@ -3237,18 +3288,27 @@ components:
           type: string
         language:
           type: string
+        company:
+          type: string
+        address:
+          type: string
+        tax_id:
+          type: string
         is_active:
           type: boolean
         metadata:
           type: object
           additionalProperties: {}
       required:
+      - address
+      - company
       - customer_id
       - email
       - is_active
       - language
       - metadata
       - name
+      - tax_id
       - user_id
     MemberLimit:
       type: object
@@ -3403,6 +3463,79 @@ components:
         idempotency_key:
           type: string
           maxLength: 255
+    OwnState:
+      type: object
+      properties:
+        customer_id:
+          type: string
+          nullable: true
+          description: Your own id; null once erased.
+        user_id:
+          oneOf:
+          - type: integer
+          - type: string
+          example: 1
+          nullable: true
+          readOnly: true
+        email:
+          type: string
+        name:
+          type: string
+        language:
+          type: string
+        company:
+          type: string
+        address:
+          type: string
+        tax_id:
+          type: string
+        is_active:
+          type: boolean
+        metadata:
+          type: object
+          additionalProperties: {}
+        plan:
+          allOf:
+          - $ref: '#/components/schemas/PlanState'
+          nullable: true
+        features:
+          type: object
+          additionalProperties:
+            oneOf:
+            - type: boolean
+            - type: number
+          readOnly: true
+        tokens_available:
+          type: integer
+          description: What a spend could take now.
+        tokens_held:
+          type: integer
+        balances:
+          type: array
+          items:
+            $ref: '#/components/schemas/BalanceState'
+          description: The first 50, in spending order.
+        feature_labels:
+          type: object
+          additionalProperties:
+            type: string
+      required:
+      - address
+      - balances
+      - company
+      - customer_id
+      - email
+      - feature_labels
+      - features
+      - is_active
+      - language
+      - metadata
+      - name
+      - plan
+      - tax_id
+      - tokens_available
+      - tokens_held
+      - user_id
     PaginatedLedgerEntryList:
       type: object
       required:
@@ -3575,6 +3708,22 @@ components:
         last_name:
           type: string
           maxLength: 150
+    PatchedCompanyInputRequest:
+      type: object
+      description: For receipts. What is left out is kept, and null clears a detail.
+      properties:
+        company:
+          type: string
+          nullable: true
+          maxLength: 200
+        address:
+          type: string
+          nullable: true
+          maxLength: 200
+        tax_id:
+          type: string
+          nullable: true
+          maxLength: 200
     Payment:
       type: object
       properties:
@@ -3624,6 +3773,9 @@ components:
         amount_display:
           type: string
           readOnly: true
+        coupon:
+          type: string
+          nullable: true
         refunded_amount:
           type: string
           format: decimal
@@ -3685,6 +3837,7 @@ components:
       - amount
       - amount_display
       - authority
+      - coupon
       - created_at
       - currency
       - customer_id
@@ -4086,6 +4239,18 @@ components:
           example: '19.90'
           readOnly: true
           description: What arrived, in `currency`.
+        tax_included:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
+          nullable: true
+          description: The tax within `total`.
+        tax_percent:
+          type: string
+          format: decimal
+          pattern: ^-?\d{0,2}(?:\.\d{0,3})?$
+          nullable: true
         refunds:
           type: array
           items:
@@ -4114,6 +4279,8 @@ components:
       - seller
       - subtotal
       - tax
+      - tax_included
+      - tax_percent
       - total
       - url
     ReceiptBuyer:
@@ -4123,6 +4290,15 @@ components:
           type: string
         email:
           type: string
+        company:
+          type: string
+          default: ''
+        address:
+          type: string
+          default: ''
+        tax_id:
+          type: string
+          default: ''
       required:
       - email
       - name

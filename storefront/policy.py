@@ -1,5 +1,6 @@
-"""Content-Security-Policy, no wider than the configured gateways need."""
+"""Content-Security-Policy, no wider than the configured gateways and the seller's images need."""
 
+from billing.branding import brand, origin_of, seal
 from billing.gateways import configured_gateways
 
 BRICK_SDK = "https://sdk.mercadopago.com/js/v2"
@@ -28,12 +29,14 @@ def for_shop() -> str:
     simulators = [origin for origin in _card_simulators() if origin]
     # A 3-D Secure challenge is served by the buyer's bank, whose host nobody can list.
     challenges = [*simulators, *(["https:"] if takes_live_cards() else [])]
+    seller, trust_seal = brand(), seal()
+    images = [seller.logo_url, trust_seal.image_url if trust_seal else ""]
     return _written(
         {
             "default-src": ["'none'"],
             "script-src": ["'self'"],
-            "style-src": ["'self'"],
-            "img-src": ["'self'"],
+            "style-src": ["'self'", seller.style_source],
+            "img-src": ["'self'", *map(origin_of, images)],
             "font-src": ["'self'"],
             "connect-src": ["'self'", *simulators],
             "frame-src": ["'self'", *challenges],
@@ -64,4 +67,6 @@ def for_card_frame(nonce: str) -> str:
 
 
 def _written(directives: dict[str, list[str]]) -> str:
-    return "; ".join(" ".join([name, *sources]) for name, sources in directives.items())
+    return "; ".join(
+        " ".join([name, *filter(None, sources)]) for name, sources in directives.items()
+    )

@@ -15,6 +15,7 @@ from billing.admin.display import admin_url, badge, column, money, money_text, w
 from billing.admin.features import FeaturesField
 from billing.admin.forms import AmountsForm, TypedNumbers
 from billing.admin.theme import TabularInline
+from billing.admin.translations import TranslationsField
 from billing.gateways import all_gateways, configured_gateways
 from billing.models import (
     Coupon,
@@ -67,7 +68,12 @@ class PriceForm(AmountsForm):
             self.add_error("price", problem)
 
 
+class PlanForm(PriceForm):
+    translations = TranslationsField()
+
+
 class FullPlanForm(PriceForm):
+    translations = TranslationsField(has_features=True)
     features = FeaturesField(
         required=False, help_text="Flags and numbers for your product. Save to get more empty rows."
     )
@@ -76,6 +82,13 @@ class FullPlanForm(PriceForm):
         super().__init__(*args, **kwargs)
         for name in {"periods", "rollover_limit"} & self.fields.keys():
             self.fields[name].required = False
+
+    def clean(self) -> None:
+        super().clean()
+        features = self.cleaned_data.get("features")
+        for words in self.cleaned_data.get("translations", {}).values():
+            if features is not None and (unknown := words.get("features", {}).keys() - features):
+                self.add_error("translations", f"There is no feature named {min(unknown)}.")
 
     def clean_periods(self) -> int:
         periods = self.cleaned_data["periods"]
@@ -141,7 +154,7 @@ class _CatalogueAdmin(TypedNumbers, BillingAdmin):
 
 
 class _PlanAdmin(_CatalogueAdmin):
-    form = PriceForm
+    form: type[PriceForm] = PlanForm
     list_filter = ("is_active",)
     search_fields = ("name",)
     actions = ("retire", "put_on_sale")
@@ -206,7 +219,10 @@ class _PlanAdmin(_CatalogueAdmin):
 class TokenPlanAdmin(_PlanAdmin):
     intro = "Packs: tokens that never expire. An edit changes nothing for those who have bought."
     list_display = ("name", "tokens", "all_prices", "state")
-    fields = ("name", "description", "tokens_included", "price", "currency", "is_active")
+    fields = (
+        *("name", "description", "tokens_included", "price", "currency", "is_active"),
+        "translations",
+    )
     inlines = (TokenPlanPriceInline,)
 
 
@@ -219,7 +235,7 @@ class FullPlanAdmin(_PlanAdmin):
     list_display = ("name", "tokens", "duration_days", "periods", "all_prices", "state")
     fields = (
         *("name", "description", "tokens_included", "duration_days", "periods", "rollover_limit"),
-        *("features", "price", "currency", "is_active", "is_default"),
+        *("features", "price", "currency", "is_active", "is_default", "translations"),
     )
     inlines = (FullPlanPriceInline,)
 

@@ -114,9 +114,12 @@ class CustomerAdmin(CustomerAccessAdmin):
     search_fields = ("=external_id",)
     search_help_text = "Customer id, e-mail, name, phone or any reference"
     customer_field, payment_column, number_field = "pk", "customer_id", ""
-    fields = ("customer", "full_name", "address", "external_id", "user_number", "account")
+    fields = ("customer", "full_name", "mailbox", "external_id", "user_number", "account", "firm")
 
     customer = column("Customer", str)
+    firm = column(
+        "Company", lambda row: " · ".join(filter(None, [row.company, row.address, row.tax_id]))
+    )
     full_name = column("Name", lambda row: row.contact_name)
     current_plan = column(
         "Current plan",
@@ -127,7 +130,7 @@ class CustomerAdmin(CustomerAccessAdmin):
     user_number = column("User id", lambda row: "" if row.user_id is None else str(row.user_id))
 
     @admin.display(description="E-mail")
-    def address(self, row: Customer) -> str:
+    def mailbox(self, row: Customer) -> str:
         return "" if row.contact_email == str(row) else row.contact_email
 
     @admin.display(description="Account")

@@ -19,8 +19,8 @@ from billing.services.tokens.default_plan import default_plans
 
 class TokenPlanSerializer(Output):
     id = serializers.IntegerField()
-    name = serializers.CharField()
-    description = serializers.CharField()
+    name = serializers.CharField(source="local_name")
+    description = serializers.CharField(source="local_description")
     price = MoneyText(source="money")
     currency = serializers.CharField()
     prices = serializers.SerializerMethodField()
@@ -41,6 +41,7 @@ class FullPlanSerializer(TokenPlanSerializer):
     periods = serializers.IntegerField(help_text="The tokens come in this many equal parts.")
     rollover_limit = serializers.IntegerField(help_text="Unused tokens kept at each refill.")
     features = Features()
+    feature_labels = serializers.DictField(child=serializers.CharField())
     is_default = serializers.BooleanField()
 
 

@@ -9,21 +9,40 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from billing.api.auth import IsService
-from billing.api.base import BillingView, actor_of, customer_named
+from billing.api.base import BillingView, actor_of, own_customer
 from billing.api.fields import CustomerId, Features, NameInput, Output, UserId, UtcTime
 from billing.api.lists import CursorPages
 from billing.api.policies import JSONOnly
+from billing.api.ratelimits import enforce
 from billing.api.routing import route
 from billing.models import Customer, Scope
-from billing.services.customers.details import MAX_METADATA_BYTES, customer_save
+from billing.services.customers.details import (
+    MAX_METADATA_BYTES,
+    customer_save,
+    customer_save_company,
+)
 from billing.services.customers.identity import customer_get, customer_id_parse
 from billing.services.erasure.customers import customer_erase
-from billing.services.tokens.state import MAX_BALANCES, customer_details, customer_state, state_read
+from billing.services.tokens.state import (
+    MAX_BALANCES,
+    customer_details,
+    customer_state,
+    local_state,
+    state_read,
+)
 
 _OPTIONAL_TEXT: dict[str, Any] = {"required": False, "allow_blank": True, "allow_null": True}
 
 
-class CustomerInput(serializers.Serializer):
+class CompanyInput(serializers.Serializer):
+    """For receipts. What is left out is kept, and null clears a detail."""
+
+    company = serializers.CharField(max_length=200, **_OPTIONAL_TEXT)
+    address = serializers.CharField(max_length=200, **_OPTIONAL_TEXT)
+    tax_id = serializers.CharField(max_length=200, **_OPTIONAL_TEXT)
+
+
+class CustomerInput(CompanyInput):
     """What is left out is kept, and null clears a detail."""
 
     email = serializers.EmailField(max_length=254, **_OPTIONAL_TEXT)
@@ -42,6 +61,9 @@ class CustomerDetailsSerializer(Output):
     email = serializers.CharField()
     name = serializers.CharField()
     language = serializers.CharField()
+    company = serializers.CharField()
+    address = serializers.CharField()
+    tax_id = serializers.CharField()
     is_active = serializers.BooleanField()
     metadata = serializers.DictField()
 
@@ -75,6 +97,10 @@ class CustomerStateSerializer(CustomerDetailsSerializer):
     balances = BalanceStateSerializer(
         many=True, help_text=f"The first {MAX_BALANCES}, in spending order."
     )
+
+
+class OwnStateSerializer(CustomerStateSerializer):
+    feature_labels = serializers.DictField(child=serializers.CharField())
 
 
 # Made once: copying a serializer's fields takes longer than reading the state.
@@ -123,10 +149,25 @@ class CustomersView(BillingView, ListAPIView):
     pagination_class = CursorPages
 
 
+def _own_state(customer: Customer) -> Response:
+    return Response(OwnStateSerializer(local_state(customer)).data)
+
+
 class OwnCustomerView(BillingView):
-    @extend_schema(summary="One's own state", tags=["customers"], responses=CustomerStateSerializer)
+    @extend_schema(summary="One's own state", tags=["customers"], responses=OwnStateSerializer)
     def get(self, request: Request) -> Response:
-        return Response(_describe(state_read(customer_named(request, {}), must_be_active=True)))
+        return _own_state(own_customer(request))
+
+    @extend_schema(
+        summary="Change one's own company details",
+        tags=["customers"],
+        request=CompanyInput,
+        responses=OwnStateSerializer,
+    )
+    def patch(self, request: Request) -> Response:
+        customer = own_customer(request)
+        enforce(request, "company-details", "60/m", key=customer.pk)
+        return _own_state(customer_save_company(customer.pk, request.data))
 
 
 urlpatterns = [

@@ -11,6 +11,7 @@ from rest_framework import serializers
 
 from billing.models.sessions import MAX_RETURN_URL_LENGTH
 from billing.money import CURRENCY_DECIMALS, InvalidAmount, Money, decimal_parse, typed_parse
+from billing.services.tokens.plan_names import PlanNames
 
 
 @extend_schema_field({"type": "string", "format": "decimal", "example": "19.90"})
@@ -104,6 +105,19 @@ class NamesCustomer(serializers.Serializer):
 )
 class Features(serializers.ReadOnlyField):
     """A full plan's flags and numbers, by name."""
+
+
+def plan_names(field: serializers.Field) -> PlanNames:
+    """One for the whole reply."""
+    context: Any = field.context
+    return context.setdefault("plan_names", PlanNames())
+
+
+class PlanName(serializers.CharField):
+    """An item's or a subscription's name, in the request's language."""
+
+    def get_attribute(self, instance: Any) -> Any:
+        return plan_names(self).of(instance)
 
 
 class BlankAsNull(serializers.CharField):

@@ -28,6 +28,7 @@ from billing.api.fields import (
     MoneyNumber,
     NamesCustomer,
     Output,
+    PlanName,
     UtcTime,
 )
 from billing.api.payments import (
@@ -58,7 +59,7 @@ class IntentInput(NamesCustomer, Input):
 class IntentItemSerializer(Output):
     plan_type = serializers.CharField(help_text="token_plan or full_plan.")
     plan_id = serializers.IntegerField()
-    name = serializers.CharField()
+    name = PlanName()
     price = MoneyNumber()
 
 

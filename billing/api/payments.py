@@ -28,6 +28,7 @@ from billing.api.fields import (
     Output,
     UserId,
     UtcTime,
+    plan_names,
 )
 from billing.api.lists import CustomerListView, MomentFilter, WordFilter
 from billing.api.ratelimits import enforce
@@ -92,7 +93,7 @@ class PaymentSerializer(Output):
     paid_at = UtcTime(allow_null=True)
 
     def get_description(self, payment: Payment) -> str:
-        return ", ".join(item.name for item in payment.intent.items.all())
+        return ", ".join(map(plan_names(self).of, payment.intent.items.all()))
 
     def get_subscription(self, payment: Payment) -> int | None:
         return next(iter(subscription_ids(payment)), None)

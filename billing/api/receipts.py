@@ -26,7 +26,9 @@ from billing.api.base import (
 from billing.api.fields import BlankAsNull, MoneyText, Output, UtcTime
 from billing.api.payments import payment_find
 from billing.api.routing import route
+from billing.branding import Brand, origin_of
 from billing.errors import NotFound
+from billing.formats import digits
 from billing.gateways import all_gateways
 from billing.models import Scope
 from billing.models.notices import Receipt
@@ -39,14 +41,20 @@ from billing.services.notices.receipts import (
 )
 
 
+class ReceiptSellerSerializer(Output):
+    name = serializers.CharField()
+    email = serializers.CharField()
+    address = serializers.CharField()
+    tax_id = serializers.CharField()
+
+
 class ReceiptBuyerSerializer(Output):
     name = serializers.CharField()
     email = serializers.CharField()
-
-
-class ReceiptSellerSerializer(ReceiptBuyerSerializer):
-    address = serializers.CharField()
-    tax_id = serializers.CharField()
+    # Older receipts do not store these.
+    company = serializers.CharField(default="")
+    address = serializers.CharField(default="")
+    tax_id = serializers.CharField(default="")
 
 
 class ReceiptLineSerializer(Output):
@@ -84,6 +92,12 @@ class ReceiptSerializer(Output):
         help_text="Of `lines`, `subtotal`, `discount`, `tax` and `order_total`.",
     )
     total = MoneyText(source="figures.total", help_text="What arrived, in `currency`.")
+    tax_included = MoneyText(
+        source="figures.tax_included", allow_null=True, help_text="The tax within `total`."
+    )
+    tax_percent = serializers.DecimalField(
+        5, 3, coerce_to_string=True, source="receipt.tax_percent", allow_null=True
+    )
     refunds = ReceiptRefundSerializer(source="figures.refunds", many=True)
     net_total = MoneyText(source="figures.net", help_text="After refunds and chargebacks.")
 
@@ -133,24 +147,35 @@ def receipt_page(request: HttpRequest, number: int) -> HttpResponse:
 def _page(receipt: Receipt) -> HttpResponse:
     payment = receipt.payment
     gateway = all_gateways().get(payment.gateway)
-    context = {
-        "receipt": receipt,
-        "payment": payment,
-        "figures": receipt_figures(receipt),
-        "method": gateway.label if gateway else "",
-    }
-    language = buyer_language(payment.customer, payment)
+    brand = Brand(**receipt.seller.get("brand", {}))
+    is_older = not receipt.language
+    language = receipt.language or buyer_language(payment.customer, payment)
     with translation.override(language):
+        write = str if is_older else digits
+        context = {
+            "receipt": receipt,
+            "payment": payment,
+            "figures": receipt_figures(receipt),
+            "method": gateway.label if gateway else "",
+            "brand": brand,
+            "is_older": is_older,
+            "receipt_number": write(receipt.number),
+            "payment_number": write(payment.pk),
+            "currency": "" if is_older else payment.currency,
+        }
         response = render(None, "billing/receipt.html", context)
     response["Content-Language"] = language
-    return _keep_private(response)
+    return _keep_private(response, brand)
 
 
-def _keep_private(response: HttpResponse) -> HttpResponse:
-    styles = urlsplit(static("billing/receipt.css")).netloc or "'self'"
+def _keep_private(response: HttpResponse, brand: Brand | None = None) -> HttpResponse:
+    brand = brand or Brand()
+    files = urlsplit(static("billing/receipt.css")).netloc or "'self'"
+    styles = f"{files} {brand.style_source}".strip()
+    images = f"data: {origin_of(brand.logo_url)}".strip()
     response["Content-Security-Policy"] = (
-        f"default-src 'none'; style-src {styles}; img-src data:; base-uri 'none'; "
-        "form-action 'none'; frame-ancestors 'none'"
+        f"default-src 'none'; style-src {styles}; script-src {files}; img-src {images}; "
+        "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
     )
     response["Referrer-Policy"] = "no-referrer"
     response["X-Robots-Tag"] = "noindex, nofollow"

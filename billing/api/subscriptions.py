@@ -18,7 +18,7 @@ from billing.api.base import (
     customer_to_read,
     idempotency_key,
 )
-from billing.api.fields import CustomerId, NamesCustomer, Output, UserId, UtcTime
+from billing.api.fields import CustomerId, NamesCustomer, Output, PlanName, UserId, UtcTime
 from billing.api.lists import CustomerListView, WordFilter
 from billing.models import Customer, PlanType, Scope, Subscription, SubscriptionStatus
 from billing.services.tokens import queue
@@ -31,7 +31,7 @@ class SubscriptionSerializer(Output):
     id = serializers.IntegerField()
     customer_id = CustomerId(source="customer.external_id")
     user = UserId(source="user_id")
-    name = serializers.CharField()
+    name = PlanName()
     plan_type = serializers.CharField(help_text="token_plan or full_plan.")
     token_plan = serializers.IntegerField(source="token_plan_id", allow_null=True)
     full_plan = serializers.IntegerField(source="full_plan_id", allow_null=True)
@@ -70,7 +70,7 @@ class SubscriptionSummarySerializer(Output):
     id = serializers.IntegerField(allow_null=True)
     customer_id = CustomerId(source="customer.external_id")
     user = UserId()
-    name = serializers.CharField(allow_null=True)
+    name = PlanName(allow_null=True)
     token_plan = serializers.IntegerField(source="token_plan_id", allow_null=True)
     full_plan = serializers.IntegerField(source="full_plan_id", allow_null=True)
     status = serializers.CharField(help_text="active, or none.")

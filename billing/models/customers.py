@@ -7,6 +7,8 @@ from django.conf import settings
 from django.db import models
 from django.utils import timezone
 
+COMPANY_FIELDS = ("company", "address", "tax_id")
+
 
 def new_external_id() -> str:
     return f"cus_{secrets.token_hex(12)}"
@@ -26,6 +28,10 @@ class Customer(models.Model):
     email = models.CharField("e-mail", max_length=254, blank=True)
     name = models.CharField(max_length=200, blank=True)
     language = models.CharField(max_length=10, blank=True)
+    # For receipts.
+    company = models.CharField(max_length=200, blank=True, default="", db_default="")
+    address = models.CharField(max_length=200, blank=True, default="", db_default="")
+    tax_id = models.CharField("tax number", max_length=200, blank=True, default="", db_default="")
     metadata = models.JSONField(default=dict, blank=True)
     is_active = models.BooleanField("active", default=True)
     created_at = models.DateTimeField(default=timezone.now, editable=False)

@@ -35,6 +35,9 @@ class Receipt(models.Model):
     lines = models.JSONField()
     coupon_code = models.CharField(max_length=40, blank=True)
     discount_minor = models.PositiveBigIntegerField(default=0)
+    # Empty on older receipts, which follow the buyer's language and keep their older layout.
+    language = models.CharField(max_length=10, blank=True, default="", db_default="")
+    tax_percent = models.DecimalField(max_digits=5, decimal_places=3, null=True, blank=True)
     issued_at = models.DateTimeField(default=timezone.now)
 
     def __str__(self) -> str:

@@ -7,13 +7,17 @@ from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models import F, Q
+from django.utils.translation import get_language
 
 from billing.money import CURRENCY_DECIMALS, InvalidAmount, Money
+from billing.text import storable
 
 # Far below 2**53, so that sums of many purchases stay exact in a JavaScript client.
 MAX_TOKENS = 10**12
 MAX_DURATION_DAYS = 3650
 MAX_FEATURES = 100
+MAX_NAME_LENGTH = 120
+MAX_DESCRIPTION_LENGTH = 1000
 _FEATURE_NAME = re.compile(r"\w[\w .:-]{0,63}")
 
 
@@ -29,6 +33,29 @@ def validate_features(features: object) -> None:
             raise ValidationError(f"{name!r:.80} is not a name of 1 to 64 letters, digits or _.:-")
         if not (isinstance(value, bool | int | float) and abs(value) < 2**53):
             raise ValidationError(f"{name} must be true, false or a number.")
+
+
+def validate_translations(translations: object) -> None:
+    """Such as {"es": {"name": "…", "description": "…", "features": {"seats": "Puestos"}}}."""
+    if not isinstance(translations, dict):
+        raise ValidationError("Translations are an object with a key for each language.")
+    for language, words in translations.items():
+        labels = words.get("features", {}) if isinstance(words, dict) else None
+        if not isinstance(labels, dict) or words.keys() - {"name", "description", "features"}:
+            raise ValidationError(f"{language}: give only name, description and features.")
+        for part, text, limit in (
+            ("the name", words.get("name", ""), MAX_NAME_LENGTH),
+            ("the description", words.get("description", ""), MAX_DESCRIPTION_LENGTH),
+            *(("a feature's label", label, MAX_NAME_LENGTH) for label in labels.values()),
+        ):
+            if text != storable(text, limit):
+                raise ValidationError(f"{language}: {part} is text of at most {limit} characters.")
+
+
+def translation_pick(translations: dict[str, Any]) -> dict[str, Any]:
+    """The words for the active language, or for the same language without its country."""
+    language = (get_language() or "").lower()
+    return translations.get(language) or translations.get(language.partition("-")[0]) or {}
 
 
 class PlanType(models.TextChoices):
@@ -66,8 +93,11 @@ class Plan(Priced):
     plan_type: PlanType
     other_prices: Any  # The reverse relation of each subclass's price model.
 
-    name = models.CharField(max_length=120)
-    description = models.TextField(blank=True, max_length=1000)
+    name = models.CharField(max_length=MAX_NAME_LENGTH)
+    description = models.TextField(blank=True, max_length=MAX_DESCRIPTION_LENGTH)
+    translations = models.JSONField(
+        default=dict, db_default={}, blank=True, validators=[validate_translations]
+    )
     tokens_included = models.PositiveBigIntegerField(
         validators=[MinValueValidator(1), MaxValueValidator(MAX_TOKENS)]
     )
@@ -86,6 +116,14 @@ class Plan(Priced):
 
     def __str__(self) -> str:
         return self.name
+
+    @property
+    def local_name(self) -> str:
+        return translation_pick(self.translations).get("name") or self.name
+
+    @property
+    def local_description(self) -> str:
+        return translation_pick(self.translations).get("description") or self.description
 
     @property
     def is_for_sale(self) -> bool:
@@ -154,6 +192,11 @@ class FullPlan(Plan):
                 violation_error_message="Another plan is already the default plan.",
             ),
         ]
+
+    @property
+    def feature_labels(self) -> dict[str, str]:
+        labels = translation_pick(self.translations).get("features", {})
+        return {name: labels[name] for name in self.features if labels.get(name)}
 
     @property
     def may_be_free(self) -> bool:

@@ -10,6 +10,7 @@ from django.conf import settings
 from django.urls import get_script_prefix
 from django.utils.translation import get_language, get_language_info
 
+from billing.branding import brand, seal
 from billing.conf import setting
 from billing.gateways import offered_gateways
 from storefront import policy
@@ -41,6 +42,8 @@ def shop_facts() -> dict[str, Any]:
         "prefix": get_script_prefix().rstrip("/"),
         "seller": setting("BILLING_SELLER_NAME"),
         "seller_email": setting("BILLING_SELLER_EMAIL"),
+        "brand": brand(),
+        "seal": seal(),
         "language": get_language_info(_language()),
         "languages": [
             get_language_info(code) for code, _name in settings.LANGUAGES if code in _strings()

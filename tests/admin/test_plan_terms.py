@@ -62,3 +62,26 @@ def test_staff_give_a_trial_and_tokens_that_expire_and_take_a_gift_back(owner, b
     for day, left in ((3, 500), (4.01, 0)):
         with later(days=day):
             assert tokens.balance(buyer.user).tokens_available == left
+
+
+def test_a_plan_is_named_in_each_language(owner, buyer):
+    spanish = {"name": "Gratis", "description": "Para probar", "features": "seats = Puestos"}
+    form = PLAN | {"features_name": ["seats"], "features_value": ["2"]}
+    form |= {f"translations_es_{part}": text for part, text in spanish.items()}
+    add = f"{BILLING}/fullplan/add/"
+    for typed, refusal in (("seets = Puestos", "no feature named seets"), ("Puestos", "= label")):
+        page = owner.post(add, form | {"translations_es_features": typed}).text
+        assert refusal in page and "Para probar" in page
+    owner.post(add, form)
+
+    def read(path, language):
+        return buyer.api.get(f"/billing/{path}/", HTTP_ACCEPT_LANGUAGE=language).json()
+
+    plan = read("plans", "es-PE")["default_plan"]
+    assert (plan["name"], plan["description"]) == ("Gratis", "Para probar")
+    assert read("customer", "es")["feature_labels"] == {"seats": "Puestos"}
+    assert [read("customer", code)["plan"]["name"] for code in ("es", "fr")] == ["Gratis", "Free"]
+    change = f"{BILLING}/fullplan/{plan['id']}/change/"
+    assert "seats = Puestos" in owner.get(change).text
+    owner.post(change, form | {f"translations_es_{part}": "" for part in spanish})
+    assert FullPlan.objects.get().translations == {}

@@ -43,6 +43,7 @@ def test_no_row_names_an_erased_customer(sim, monthly, make_receiver, mailoutbox
     service, receiver = service_client(), make_receiver()
     receiver.answer = reply(200, f"Thanks, {EMAIL}".encode())
     service.put(URL, {"email": EMAIL, "name": NAME, "metadata": {"phone": "7875550142"}})
+    service.put(URL, {"company": f"{NAME} SAC", "address": f"Casa de {NAME}", "tax_id": ID})
     session = service.post(f"{URL}sessions/", {"return_url": f"https://example.com/?u={EMAIL}"})
     guest = Guest(sim, session.json()["access"])
     payer = {"payer": {"email": EMAIL}, "metadata_1": ID}

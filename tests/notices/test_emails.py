@@ -211,3 +211,18 @@ def test_low_balance_email_overtaken_by_a_top_up_is_dropped(buyer, pack):
     buyer.buy(pack)
     sweep()
     assert Email.objects.get(kind="low_balance").status == "skipped"
+
+
+def test_an_email_carries_the_brand_and_the_plans_own_translation(
+    db, sim, pack, settings, mailoutbox
+):
+    settings.BILLING_SELLER_LOGO_URL = "https://cdn.example/logo.png"
+    settings.BILLING_SELLER_COLOR, settings.BILLING_SELLER_TERMS_URL = "00f", "https://a.example/t"
+    pack.translations = {"es": {"name": "Paquete"}}
+    pack.save()
+    Buyer(sim, UserFactory(language="es")).buy(pack)
+    sweep()
+    [mail] = mailoutbox
+    assert "Paquete: " in mail.body and "Términos: https://a.example/t" in mail.body
+    for part in ('src="https://cdn.example/logo.png"', "#0000ff", 'href="https://a.example/t"'):
+        assert part in mail.alternatives[0][0]

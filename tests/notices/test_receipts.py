@@ -1,9 +1,10 @@
 from functools import partial
 
 import pytest
+from django.core.checks import run_checks
 from django.db import transaction
 
-from billing.models import RefundKind
+from billing.models import Payment, RefundKind
 from billing.models.notices import Receipt
 from billing.services.core.actors import SYSTEM
 from billing.services.core.transaction import customer_transaction
@@ -103,7 +104,7 @@ def test_persian_buyer_reads_right_to_left_in_tomans(sim, db, client):
     assert '<html lang="fa" dir="rtl">' in page.text
     assert "۵۰٬۰۰۰\xa0تومان" in page.text
     assert "&lt;script&gt;" in page.text
-    assert "<script" not in page.text and "style=" not in page.text
+    assert "<script>" not in page.text and "style=" not in page.text
     assert "default-src 'none'; style-src 'self';" in page["Content-Security-Policy"]
     assert page["Referrer-Policy"] == "no-referrer"
     assert "noindex" in page["X-Robots-Tag"]
@@ -150,3 +151,55 @@ def test_viewers_racing_the_sweep_get_one_number_each_without_gaps(transactional
     issued = dict(Receipt.objects.values_list("payment", "number"))
     assert sorted(issued.values()) == [1, 2, 3, 4, 5]
     assert [receipt["number"] for receipt in seen] == [issued[p.pk] for p in payments * 2]
+
+
+@pytest.mark.parametrize(
+    ("rates", "gateway", "tax"),
+    [("pen: 18%, IRT=۱۰", "mercadopago", "2.73"), ("USD=11.5", "athmovil", "0.46")],
+)
+def test_tax_is_taken_from_what_was_paid_at_the_rate_of_that_day(
+    buyer, pack, settings, mailoutbox, rates, gateway, tax
+):
+    settings.BILLING_TAX_RATES = rates
+    payment = buyer.buy(pack, gateway, coupon=CouponFactory().code)
+    untaxed = buyer.buy(pack, "wave")
+    sweep()
+    settings.BILLING_TAX_RATES = "PEN=5,XOF=18"
+    assert receipt_json(buyer, payment)["tax_included"] == tax
+    assert receipt_json(buyer, untaxed)["tax_included"] is None
+    assert tax in mailoutbox[0].body and "not an electronic tax invoice" in mailoutbox[0].body
+
+    Payment.objects.filter(pk=payment.pk).update(amount_minor=0)  # As if nothing had arrived.
+    assert receipt_json(buyer, payment)["tax_included"] == "0.00"
+
+
+def test_an_older_receipt_gains_nothing_but_the_print_button(buyer, pack, settings, client):
+    payment = buyer.buy(pack)
+    seller = {"name": "Acme", "address": "", "tax_id": "", "email": ""}
+    lines = [{"name": "Pack", "tokens": 1000, "duration_days": None, "price_minor": 50_000}]
+    Receipt.objects.create(
+        payment=payment, number=7, seller=seller, buyer={"name": "", "email": ""}, lines=lines
+    )
+    settings.BILLING_TAX_RATES, settings.BILLING_SELLER_LOGO_URL = "IRT=10", "/logo.png"
+    buyer.user.language = "fa"
+    buyer.user.save()
+    receipt = receipt_json(buyer, payment)
+    page = client.get(receipt["url"]).text
+    assert (receipt["tax_included"], receipt["buyer"]["company"]) == (None, "")
+    assert "رسید 7" in page and "<img" not in page and "<footer" not in page
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("BILLING_TAX_RATES", "USD=11,5"),
+        ("BILLING_TAX_RATES", "PEN=18,PEN=10"),
+        ("BILLING_SELLER_COLOR", "red}"),
+        ("BILLING_SELLER_TERMS_URL", "javascript:alert(1)"),
+        ("BILLING_SELLER_LOGO_URL", "https://a.example;script-src/logo.png"),
+        ("BILLING_SELLER_SEAL_URL", "https://seal.example/"),
+    ],
+)
+def test_an_unusable_seller_setting_is_named_at_start(settings, name, value):
+    setattr(settings, name, value)
+    assert any(name in found.msg for found in run_checks(tags=["billing"]))

@@ -113,7 +113,7 @@ def test_payments_are_paged_and_filtered_in_constant_queries(
     assert ids("created_after=2999-01-01") == []
     assert len(ids("created_after=2001-01-01T00:00:00-23:59")) == 4
     for size in (1, 4):
-        with django_assert_num_queries(7):
+        with django_assert_num_queries(8):
             ids(f"page_size={size}")
     for bad in ("status=nope", "created_after=0001-01-01T00:00:00%2B14:00", "gateway=%00"):
         assert buyer.api.get(f"/billing/payments/?{bad}").status_code == 400

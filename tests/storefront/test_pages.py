@@ -78,7 +78,7 @@ def test_the_browser_refuses_markup_and_inline_style(visitor, page, path):
 def test_the_result_page_says_the_outcome_without_javascript(client, address, heading):
     html = client.get(f"/billing/result/{address}").content.decode()
     assert re.search("<h1[^>]*>(.*)</h1>", html)[1] == heading
-    assert ('dir="rtl">\n<head>' in html) == ("lang=fa" in address)
+    assert ('<html lang="fa" dir="rtl"' in html) == ("lang=fa" in address)
     assert "<b>" not in html
 
 

@@ -80,6 +80,7 @@ def test_a_page_left_open_follows_its_coupon_account_and_plan(customer, page, pa
     other.open()
     other.button("Sign out").click()
     customer.is_at("Create your account")
+    expect(other.link("Sign in")).to_be_visible()
     other.sign_in(UserFactory().email)
 
     customer.check_out(pack, "XOF")

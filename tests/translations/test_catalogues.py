@@ -16,7 +16,7 @@ def in_source(app):
 
 
 def placeholders(text):
-    return sorted(re.findall(r"%(?:\(\w+\))?.?|\{\w*\}", text))
+    return sorted(re.findall(r"%(?:\(\w+\))?.?|\{\w*\}", text.replace("%%", "")))
 
 
 @pytest.mark.parametrize("language", TRANSLATED)

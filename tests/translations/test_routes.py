@@ -48,7 +48,7 @@ def test_result_page_with_and_without_the_shop(client, use_plain_pages, language
 
 
 @cases(
-    fa=("رسید 1", "طرح Monthly", "رو به پایان", "بازپرداخت", "بازنشانی", "۵٬۰۰۰ توکن – ۳۰ روز"),
+    fa=("رسید ۱", "طرح Monthly", "رو به پایان", "بازپرداخت", "بازنشانی", "۵٬۰۰۰ توکن – ۳۰ روز"),
     es=("Tu recibo 1", "vence el", "pocos tokens", "Tu reembolso", "Restablece", "30 días"),
     fr=("Votre reçu", "prend fin", "peu de jetons", "remboursement", "Réinitialisez", "30 jours"),
 )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from django.core.exceptions import ValidationError
@@ -11,6 +12,7 @@ from django.utils.translation import gettext as _
 
 from billing.errors import Conflict, InvalidRequest
 from billing.models import Customer
+from billing.models.customers import COMPANY_FIELDS
 from billing.services.core.inputs import json_object, refuse_unknown, short_text
 from billing.services.core.lock_waits import atomic_with_timeout, timeout_seconds
 from billing.services.core.locks import locked_customer
@@ -54,6 +56,16 @@ def customer_set_active(customer_pk: int, *, is_active: bool) -> None:
     with locked_customer(customer_pk) as customer:
         customer_require_present(customer)
         _write(customer, {"is_active": is_active})
+
+
+def customer_save_company(customer_pk: int, fields: Mapping[str, Any]) -> Customer:
+    """The details that customers may change themselves."""
+    refuse_unknown(fields, COMPANY_FIELDS)
+    changes = {name: _READERS[name](value) for name, value in fields.items()}
+    with locked_customer(customer_pk) as customer:
+        customer_require_present(customer)
+        _write(customer, changes)
+    return customer
 
 
 def _save_for_user(
@@ -107,6 +119,7 @@ _READERS: dict[str, Callable[[object], Any]] = {
     "email": email_parse,
     "name": lambda value: short_text(value, "name"),
     "language": _language,
+    **{name: partial(short_text, attr=name) for name in COMPANY_FIELDS},
     "is_active": _is_active,
     "metadata": lambda value: json_object(value, "metadata", MAX_METADATA_BYTES),
 }

@@ -37,7 +37,8 @@ def copies_erase(customer: Customer) -> None:
     payers = Client.objects.filter(pk__in=payments.values("client_id"))
     payers_before = list(payers.select_for_update().order_by("pk"))
     contacts = _contacts(customer, payers_before)
-    redact = _redactor([*contacts, *_names(customer, payers_before)])
+    tax_ids = [customer.tax_id] if len(customer.tax_id) >= _SHORTEST_SEARCHED else []
+    redact = _redactor([*contacts, *_names(customer, payers_before), *tax_ids])
 
     _erase_events(customer, redact)
     _erase_metering(customer)
@@ -69,7 +70,7 @@ def _contacts(customer: Customer, payers: list[Client]) -> list[str]:
 
 def _names(customer: Customer, payers: list[Client]) -> list[str]:
     found = [str(customer), customer.name, customer.contact_name, *(p.name for p in payers)]
-    found.append(customer.external_id or "")
+    found += [customer.external_id or "", customer.company, customer.address]
     return [text for text in found if len(text) >= _SHORTEST_SEARCHED and not text.isdigit()]
 
 

@@ -6,6 +6,7 @@ from django.utils.translation import gettext as _
 
 from billing.errors import Conflict
 from billing.models import Customer, Payment, PaymentStatus, Refund
+from billing.models.customers import COMPANY_FIELDS
 from billing.models.refunds import IN_FLIGHT_STATUSES
 from billing.services.core import rows
 from billing.services.core.actors import SYSTEM, Actor
@@ -19,6 +20,7 @@ _ERASED: dict[str, Any] = {
     "email": "",
     "name": "",
     "language": "",
+    **dict.fromkeys(COMPANY_FIELDS, ""),
     "metadata": {},
     "is_active": False,
 }

@@ -6,10 +6,11 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from billing.conf import public_url, setting
-from billing.formats import day, money, quantity
+from billing.formats import day, digits, money, quantity
 from billing.models import Refund, Subscription, SubscriptionStatus
 from billing.models.notices import Email, EmailKind, Receipt
 from billing.services.notices.receipts import receipt_figures, receipt_url
+from billing.services.tokens.plan_names import PlanNames
 from billing.services.tokens.subscriptions import summary_get
 
 
@@ -20,6 +21,7 @@ class Wording:
     link_text: str
     link: str
     rows: tuple[tuple[str, str], ...] = ()
+    note: str = ""
 
 
 def one_line(text: str) -> str:
@@ -55,20 +57,26 @@ def _receipt(email: Email) -> Wording:
         rows.append((_("Tax"), money(figures.tax)))
     if figures.order_total != figures.total:
         rows.append((_("Order total"), money(figures.order_total)))
+    rows.append((_("Total paid"), money(figures.total)))
+    if figures.tax_included and receipt.tax_percent is not None:
+        percent = quantity(receipt.tax_percent, figures.total.currency)
+        label = _("Tax included (%(percent)s%%)") % {"percent": percent}
+        rows.append((label, money(figures.tax_included)))
     return Wording(
         _("Your receipt %(number)s from %(seller)s")
-        % {"number": receipt.number, "seller": receipt.seller["name"]},
+        % {"number": digits(receipt.number), "seller": receipt.seller["name"]},
         [_("Thank you. We have received your payment."), *_test_note(receipt)],
         _("View receipt"),
         receipt_url(receipt),
-        (*rows, (_("Total paid"), money(figures.total))),
+        tuple(rows),
+        _("This receipt is proof of payment. It is not an electronic tax invoice."),
     )
 
 
 def _refund(email: Email) -> Wording:
     refund = Refund.objects.get(pk=email.data["refund"])
     receipt = Receipt.objects.get(payment=email.payment)
-    facts = {"amount": money(refund.amount), "number": receipt.number}
+    facts = {"amount": money(refund.amount), "number": digits(receipt.number)}
     return Wording(
         _("Your refund of %(amount)s") % facts,
         [
@@ -77,7 +85,7 @@ def _refund(email: Email) -> Wording:
         ],
         _("View receipt"),
         receipt_url(receipt),
-        ((_("Tokens taken back"), quantity(refund.tokens_revoked)),),
+        ((_("Tokens taken back"), quantity(refund.tokens_revoked, refund.amount.currency)),),
     )
 
 
@@ -85,7 +93,7 @@ def _plan_ending(email: Email) -> Wording | None:
     plan = Subscription.objects.get(pk=email.data["subscription"])
     if not (email.customer.is_enabled and plan.end_date and plan_ending_alone(plan)):
         return None
-    facts = {"plan": one_line(plan.name), "date": day(plan.end_date)}
+    facts = {"plan": one_line(PlanNames().of(plan)), "date": day(plan.end_date)}
     return Wording(
         _("%(plan)s ends on %(date)s") % facts,
         [

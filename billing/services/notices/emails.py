@@ -13,6 +13,7 @@ from django.core.validators import validate_email
 from django.template.loader import render_to_string
 from django.utils import translation
 
+from billing.branding import brand
 from billing.conf import setting
 from billing.models import Payment
 from billing.models.notices import Email, EmailKind, NoticeStatus
@@ -108,7 +109,7 @@ def _compose(email: Email) -> EmailMultiAlternatives:
         wording = wording_of(email)
         if wording is None:
             raise _NotWanted("It no longer applied when its turn came.")
-        context = {"wording": wording, "seller": seller}
+        context = {"wording": wording, "seller": seller, "brand": brand()}
         text = render_to_string("billing/email.txt", context)
         html = render_to_string("billing/email.html", context)
     # The same on every try, so that a mailbox can drop a copy sent again after a crash.

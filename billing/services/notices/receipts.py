@@ -1,6 +1,6 @@
 """Issuing receipts, and the links that open them."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from django.conf import settings
@@ -9,14 +9,18 @@ from django.db import transaction
 from django.utils import translation
 from django.utils.translation import gettext as _
 
+from billing.branding import brand
 from billing.conf import public_url, setting
 from billing.errors import Conflict, NotFound
 from billing.links import route_path
 from billing.models import Customer, Payment, PaymentIntent, Refund, RefundStatus
+from billing.models.customers import COMPANY_FIELDS
 from billing.models.intents import line_label
 from billing.models.notices import Receipt, ReceiptCounter
 from billing.money import Money
+from billing.services.notices.taxes import tax_rates, tax_within
 from billing.services.refunds.effects import total_minor
+from billing.services.tokens.plan_names import PlanNames
 
 _LINK_SALT = "billing.receipt"
 
@@ -38,22 +42,30 @@ def receipt_issue(payment: Payment) -> Receipt:
             return receipt
         counter.last_number += 1
         counter.save()
+        # Read again, since the customer may have been erased while we waited.
+        customer = Customer.objects.get(pk=payment.customer_id)
+        language = buyer_language(customer, payment)
+        with translation.override(language):
+            lines = _lines(payment.intent)
         return Receipt.objects.create(
             payment=payment,
             number=counter.last_number,
-            seller=seller_details(),
-            # Read again, since the customer may have been erased while we waited.
-            buyer=_buyer_details(Customer.objects.get(pk=payment.customer_id)),
-            lines=_lines(payment.intent),
+            seller={**seller_details(), "brand": asdict(brand())},
+            buyer=_buyer_details(customer),
+            lines=lines,
+            language=language,
+            # A seller's quote has its own tax, added to the price.
+            tax_percent=None if payment.intent.tax_minor else tax_rates().get(payment.currency),
             coupon_code=payment.intent.coupon_code,
             discount_minor=payment.intent.discount_minor,
         )
 
 
 def _lines(intent: PaymentIntent) -> list[dict[str, Any]]:
+    names = PlanNames()
     lines: list[dict[str, Any]] = [
         {
-            "name": item.name,
+            "name": names.of(item),
             "tokens": item.tokens_included,
             "duration_days": item.duration_days,
             "price_minor": item.price_minor,
@@ -86,7 +98,7 @@ def _buyer_details(customer: Customer) -> dict[str, str]:
     name, email = customer.contact_name, customer.contact_email
     if customer.user and not (name or email):
         name = customer.user.get_username()
-    return {"name": name, "email": email}
+    return {"name": name, "email": email} | {key: getattr(customer, key) for key in COMPANY_FIELDS}
 
 
 def buyer_language(customer: Customer, payment: Payment | None) -> str:
@@ -142,6 +154,7 @@ class ReceiptFigures:
     tax: Money
     order_total: Money  # The lines and the discount are in its currency.
     total: Money  # What arrived.
+    tax_included: Money | None  # Of what arrived.
     refunds: list[Refund]
     net: Money
 
@@ -152,6 +165,7 @@ def receipt_figures(receipt: Receipt) -> ReceiptFigures:
     refunds = list(payment.refunds.filter(status=RefundStatus.COMPLETED).order_by("pk"))
     returned_minor = min(total_minor(refunds), payment.amount_minor)
     before_tax_minor = ordered.amount_minor - payment.intent.tax_minor
+    percent = receipt.tax_percent
     return ReceiptFigures(
         lines=[
             ReceiptLine(
@@ -167,6 +181,7 @@ def receipt_figures(receipt: Receipt) -> ReceiptFigures:
         tax=payment.intent.tax,
         order_total=ordered,
         total=payment.amount,
+        tax_included=None if percent is None else tax_within(payment.amount, percent),
         refunds=refunds,
         net=Money(payment.amount_minor - returned_minor, payment.currency),
     )

@@ -1,12 +1,15 @@
 """A customer's balance, and their state: who they are, their plan and their tokens."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
+from operator import attrgetter
 from typing import Any
 
 from billing.models import Customer, Subscription
 from billing.services.customers.identity import CustomerRef, customer_get, customer_get_active
 from billing.services.tokens import default_plan, spend_order
+from billing.services.tokens.plan_names import PlanNames
 from billing.services.tokens.sql import reads
 from billing.services.tokens.subscriptions import summary_get
 
@@ -20,6 +23,9 @@ class CustomerDetails:
     email: str
     name: str
     language: str
+    company: str
+    address: str
+    tax_id: str
     is_active: bool
     metadata: dict[str, Any]
 
@@ -51,6 +57,11 @@ class CustomerState(CustomerDetails):
     balances: list[BalanceState]
 
 
+@dataclass(frozen=True)
+class LocalState(CustomerState):
+    feature_labels: dict[str, str]
+
+
 def customer_details(customer: Customer) -> CustomerDetails:
     return CustomerDetails(
         customer_id=customer.external_id,
@@ -58,6 +69,9 @@ def customer_details(customer: Customer) -> CustomerDetails:
         email=customer.contact_email,
         name=customer.contact_name,
         language=customer.contact_language,
+        company=customer.company,
+        address=customer.address,
+        tax_id=customer.tax_id,
         is_active=customer.is_enabled,
         metadata=customer.metadata,
     )
@@ -85,18 +99,28 @@ def customer_state(customer: Customer) -> CustomerState:
     return _state(customer, summary.live, features, summary.tokens_available, summary.tokens_held)
 
 
+def local_state(customer: Customer) -> LocalState:
+    """For the customer to read: plans and features are named in the active language."""
+    summary, names = summary_get(customer.pk), PlanNames()
+    plan = summary.running_plan.full_plan if summary.running_plan else None
+    available, held = summary.tokens_available, summary.tokens_held
+    state = _state(customer, summary.live, plan.features if plan else {}, available, held, names.of)
+    return LocalState(**vars(state), feature_labels=plan.feature_labels if plan else {})
+
+
 def _state(
     customer: Customer,
     subscriptions: list[Subscription],
     features: dict[str, Any],
     available: int,
     held: int,
+    name_of: Callable[[Subscription], str] = attrgetter("name"),
 ) -> CustomerState:
     plan = None
     if running := default_plan.running_plan(subscriptions):
         plan = PlanState(
             id=running.full_plan_id,
-            name=running.name,
+            name=name_of(running),
             is_default=running.is_default,
             subscription_id=running.pk,
             ends_at=None if running.is_default else running.end_date,
@@ -110,7 +134,7 @@ def _state(
         tokens_available=available,
         tokens_held=held,
         balances=[
-            BalanceState(s.pk, s.name, s.tokens_remaining, s.expires_at)
+            BalanceState(s.pk, name_of(s), s.tokens_remaining, s.expires_at)
             for s in spendable[:MAX_BALANCES]
         ],
     )

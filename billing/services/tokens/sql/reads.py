@@ -35,7 +35,8 @@ LEFT JOIN LATERAL (
 LEFT JOIN billing_fullplan plan
     ON plan.id = subscription.full_plan_id AND subscription.status = 'active'
 """
-_CUSTOMER_FIELDS = "id external_id user_id email name language is_active tokens_held"
+_CUSTOMER_FIELDS = """id external_id user_id email name language company address tax_id
+    is_active tokens_held"""
 _SUBSCRIPTION_FIELDS = """id name status plan_type full_plan_id is_default end_date expires_at
     tokens_remaining tokens_to_come spend_rank queue_position"""
 

@@ -14,9 +14,9 @@ export function refillTerms({ periods, is_default, duration_days, tokens_include
 }
 
 /** A feature that is switched off is left out. */
-export function featureList(features = {}) {
+export function featureList({ features = {}, feature_labels: labels = {} }) {
   const rows = Object.entries(features).filter(([, value]) => value !== false).map(([name, value]) =>
-    h("li", h("bdi", label(name)), value !== true && h("strong", number(value))));
+    h("li", h("bdi", Object.hasOwn(labels, name) ? labels[name] : label(name)), value !== true && h("strong", number(value))));
   return rows.length > 0 && h("ul.features", { "aria-label": t("plan.features") }, rows);
 }
 

@@ -1,6 +1,7 @@
 import { call, newKey, signedInAs } from "../api.js";
 import { planTerm } from "../catalogue.js";
 import { usageChart } from "../chart.js";
+import { companyForm } from "../company.js";
 import { h, put } from "../dom.js";
 import { actionButton, alertBox } from "../forms.js";
 import { amountOf, openPaymentNotice, receiptButton, TONES } from "../payments.js";
@@ -30,6 +31,7 @@ export async function accountPage() {
     payments.results.filter(({ status }) => status === "pending").map(openPaymentNotice),
     h("div.dashboard", balance(summary, state), usageChart(usage.results), expiries(state), features(state),
       queue(summary), paymentList(payments)),
+    companyForm("details.card.company", state).element,
     account && settingsLinks(),
   ];
 }
@@ -77,7 +79,7 @@ function expiries({ balances, plan }) {
 }
 
 function features(state) {
-  const list = featureList(state.features);
+  const list = featureList(state);
   return list && h("section.card.terms", h("h2", t("account.features")), list);
 }
 

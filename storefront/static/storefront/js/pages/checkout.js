@@ -1,6 +1,7 @@
 import { ApiError, call } from "../api.js";
 import { brickForm, testCardForm } from "../cards.js";
 import { gatewayName, loadCatalogue, planPrice, planTerm, preferredCurrency, waysToPay } from "../catalogue.js";
+import { companyForm } from "../company.js";
 import { abandonedCoupon, CouponBox } from "../coupon.js";
 import { h, icon, put } from "../dom.js";
 import { alertBox, field, form, messageOf } from "../forms.js";
@@ -16,10 +17,11 @@ const isAboutCoupon = (error) => error.code?.startsWith("coupon_");
 const NOT_ON_SALE = ["plan_retired", "plan_not_found", "no_price_in_currency"];
 
 export async function checkoutPage({ query, signal }) {
-  const [{ plans, gateways }, recent, summary, unseen] = await Promise.all([
+  const [{ plans, gateways }, recent, summary, customer, unseen] = await Promise.all([
     loadCatalogue(),
     recentPayments(),
     call("/billing/subscription/"),
+    call("/billing/customer/"),
     unseenCharge(),
   ]);
   const plan = plans.find(({ type, id }) => query[type] === String(id));
@@ -32,7 +34,7 @@ export async function checkoutPage({ query, signal }) {
     return go(href("payment", { id: unseen.id }), { replace: true });
   }
 
-  const checkout = new Checkout(plan, ways, signal, recent);
+  const checkout = new Checkout(plan, ways, signal, recent, companyForm("details.company", customer));
   const currency = preferredCurrency(ways.map((way) => way.currency), query.currency);
   const coupon = query.coupon ?? abandonedCoupon(checkout.ofThisPlan(recent)) ?? session()?.coupon ?? "";
   await checkout.price(ways.find((way) => way.currency === currency), coupon, { mayDropCoupon: true });
@@ -48,6 +50,7 @@ export async function checkoutPage({ query, signal }) {
             refillTerms(plan))),
         checkout.start.draw(summary),
         checkout.couponBox.element,
+        checkout.company.element,
         checkout.totals),
       h("section.card.stack", checkout.choices, checkout.alert, checkout.notice, checkout.payArea)),
   ];
@@ -63,8 +66,8 @@ class Checkout {
   isPaying = false;
   triedIntents = new Set();
 
-  constructor(plan, ways, signal, recent) {
-    Object.assign(this, { plan, ways, signal, start: new StartChoice(plan) });
+  constructor(plan, ways, signal, recent, company) {
+    Object.assign(this, { plan, ways, signal, company, start: new StartChoice(plan) });
     this.known = new Map(recent.map(({ id, status }) => [id, status]));
     this.prices = ways.map(({ currency }) => h("bdi", planPrice(plan, currency)));
     this.radios = ways.map((way) =>
@@ -213,6 +216,7 @@ class Checkout {
     if (this.plan.type === "full_plan") details = { ...details, start_now: this.start.startNow };
     let payment;
     try {
+      await this.company.save(); // The receipt is issued as soon as the payment is made.
       payment = await this.findOrStartPayment(details);
     } catch (error) {
       this.isPaying = false;

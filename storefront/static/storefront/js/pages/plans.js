@@ -79,5 +79,5 @@ const planFacts = (plan) => [
   h("p.term", icon(plan.duration_days ? "clock" : "forever"), planTerm(plan)),
   refillTerms(plan),
   plan.description && h("p.muted.description", h("bdi", plan.description)),
-  featureList(plan.features),
+  featureList(plan),
 ];
