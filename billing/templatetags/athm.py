@@ -38,7 +38,8 @@ logger = logging.getLogger(__name__)
 
 THEMES = ("btn", "btn-dark", "btn-light")
 _SENT = ("token_plan_id", "full_plan_id", "payment_intent_id", "metadata_1", "metadata_2")
-_KNOWN = {*_SENT, *FIGURES, "plan", "intent", "theme", "lang", "success_url", "failure_url"}
+_OPTIONS = ("plan", "intent", "own_price", "theme", "lang", "success_url", "failure_url")
+_KNOWN = {*_SENT, *FIGURES, *_OPTIONS}
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ def _checkout(context: template.Context, given: dict[str, Any], language: str) -
     fields = _fields(given)
     request = getattr(context, "request", None) or context.get("request")
     user_id = getattr(getattr(request, "user", None), "pk", None)
-    order = _order(fields, user_id, {name: given[name] for name in FIGURES if name in given})
+    order = _order(fields, user_id, _figures(given))
     if order.quote:
         fields["quote"] = quote_sign(order.quote, user_id, fields)
     script_config = {
@@ -120,6 +121,15 @@ def _choice(given: dict[str, Any], name: str, allowed: tuple[str, ...], default:
     if value not in allowed:
         raise ButtonConfigError(f"{name} must be one of {', '.join(allowed)}.")
     return value
+
+
+def _figures(given: dict[str, Any]) -> dict[str, Any]:
+    """Only on request: the first release ignored these keys, so a page may hold anything there."""
+    figures = {name: given[name] for name in FIGURES if name in given}
+    if figures and "own_price" not in given:
+        logger.warning("athm_button ignores %s without own_price=True.", ", ".join(figures))
+    is_wanted = _choice(given, "own_price", ("true", "false"), "false") == "true"
+    return figures if is_wanted else {}
 
 
 def _address(given: dict[str, Any], name: str) -> str:

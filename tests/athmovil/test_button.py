@@ -67,6 +67,17 @@ def test_figures_come_from_the_server_and_names_stay_text(render):
     assert "<b>" not in html
 
 
+@pytest.mark.parametrize("left_over", [{"total": "1.00"}, {"total": "0.01", "items": ["Yacht"]}])
+def test_a_page_written_for_the_first_release_still_sells_at_the_plans_price(
+    render, buyer, pack, caplog, left_over
+):
+    config = re.search(r'data-config="(.*?)"', render(plan=pack, **left_over))[1]
+    order = json.loads(markup.unescape(config))["order"] | {"phone": PHONE}
+    assert buyer.api.post("/athm/api/initiate/", order).status_code == 201
+    assert Payment.objects.get().amount_minor == 500
+    assert "own_price" in caplog.text
+
+
 def test_lang_wins_over_the_pages_language(render, pack):
     with translation.override("fa"):
         assert "Pagar $5.00" in render(plan=pack, lang="ES")
@@ -87,6 +98,7 @@ def test_lang_wins_over_the_pages_language(render, pack):
         {"lang": "fr"},
         {"sucess_url": "/"},
         {"full_plan_id": 1},
+        {"own_price": "maybe"},
         {"total": "5.005"},
         {"total": 0},
         {"tax": -1},
@@ -95,11 +107,12 @@ def test_lang_wins_over_the_pages_language(render, pack):
 )
 def test_a_mistake_in_the_config_is_named(render, pack, settings, caplog, mistake):
     (key,) = mistake
-    assert " disabled " in render(plan=pack, **mistake)
+    config = {"plan": pack, "own_price": True, **mistake}
+    assert " disabled " in render(**config)
     assert key in caplog.text
     settings.DEBUG = True
     with pytest.raises(ButtonConfigError, match=key):
-        render(plan=pack, **mistake)
+        render(**config)
 
 
 @pytest.mark.parametrize(
@@ -113,11 +126,11 @@ def test_a_mistake_in_the_config_is_named(render, pack, settings, caplog, mistak
     ],
 )
 def test_the_sellers_figures_follow_from_each_other(render, pack, figures, shown):
-    assert shown in render(plan=pack, **figures)
+    assert shown in render(plan=pack, own_price=True, **figures)
 
 
 def test_a_page_cannot_change_or_move_the_sellers_figures(render, buyer, pack, monthly):
-    config = re.search(r'data-config="(.*?)"', render(plan=pack, total="2.00"))[1]
+    config = re.search(r'data-config="(.*?)"', render(plan=pack, own_price=True, total="2.00"))[1]
     order = json.loads(markup.unescape(config))["order"] | {"phone": PHONE}
 
     def send(user=buyer.user, **changes):
@@ -142,7 +155,7 @@ def test_a_buyer_pays_the_sellers_own_total(page, visit, buyer, pack, sim):
         {"name": "Seat", "description": "One month", "quantity": 3, "price": 7.0, "tax": 0.8},
         {"name": "Set-up", "price": "3.00"},
     ]
-    visit({"token_plan_id": pack.pk, "total": 26.76, "tax": 2.76, "items": items})
+    visit({"token_plan_id": pack.pk, "own_price": True, "total": 26.76, "tax": 2.76, "items": items})
     start_paying(page)
     expect_status(page, "confirm the payment")
     expect(page.get_by_role("row", name="3 × Seat")).to_contain_text("$21.00")
