@@ -117,7 +117,7 @@ def test_a_403_about_the_payer_is_not_a_fault_in_our_credentials(shop):
 
 @pytest.mark.parametrize(("paid_minor", "prices"), [(50_50, ["20", "30.5"]), (40_00, ["40"])])
 def test_what_helps_approval_is_sent_and_items_add_up(sim, settings, paid_minor, prices):
-    settings.BILLING_SELLER_NAME = "Ñandú & Co. Software"
+    settings.MERCADOPAGO_STATEMENT_DESCRIPTOR = "Ñandú & Co. Software"
     shop = Shop("mercadopago", sim, Money(paid_minor, "PEN"), device_id="armor.1f2e")
     shop.change(items=(Item("Pack", Money(20_00, "PEN")), Item("Plan", Money(30_50, "PEN"))))
     shop.start()
@@ -126,6 +126,13 @@ def test_what_helps_approval_is_sent_and_items_add_up(sim, settings, paid_minor,
     assert call.body["statement_descriptor"] == "NANDU CO SOFT"
     sent = [float(item["unit_price"]) for item in call.body["additional_info"]["items"]]
     assert sent == [float(price) for price in prices]
+
+
+def test_card_statements_keep_their_name_until_the_seller_sets_one(shop, settings):
+    settings.BILLING_SELLER_NAME = "The name on receipts"
+    shop.start()
+    [call] = shop.sim.calls("mercadopago", "create")
+    assert "statement_descriptor" not in call.body
 
 
 def test_a_charge_stored_by_the_first_release_is_resent_as_it_was_sent(shop, settings):

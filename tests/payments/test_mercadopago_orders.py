@@ -109,7 +109,7 @@ def test_a_lost_reply_is_resent_while_search_lags(buyer, sim, vendor, pack, sett
     vendor.set_quirk("search_lag_seconds", 600)
     sim.faults.add("mercadopago", "create", "lost_reply")
     payment = buyer.start(pack, "mercadopago", card)
-    settings.MERCADOPAGO_API, settings.BILLING_SELLER_NAME = "payments", "Another name"
+    settings.MERCADOPAGO_API, settings.MERCADOPAGO_STATEMENT_DESCRIPTOR = "payments", "Another"
     with later(minutes=2):
         reconcile()
         assert (status_of(payment), len(vendor.payments())) == (status, 1)

@@ -82,7 +82,10 @@ def installments_cap() -> int | None:
 
 
 def descriptor() -> str:
-    """The seller's name in the few plain characters that a card statement shows."""
-    name = setting("MERCADOPAGO_STATEMENT_DESCRIPTOR") or setting("BILLING_SELLER_NAME")
+    """In the few plain characters that a card statement shows.
+
+    It has no default, which would replace the name that the seller chose at Mercado Pago.
+    """
+    name = setting("MERCADOPAGO_STATEMENT_DESCRIPTOR")
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
     return " ".join(re.findall(r"[A-Z0-9]+", plain.upper()))[:MAX_DESCRIPTOR_LENGTH].strip()
