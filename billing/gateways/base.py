@@ -72,6 +72,10 @@ class Gateway(ABC):
         """Whether this error means that the seller's credentials are wrong."""
         return error.http_status == 401
 
+    def is_buyers_fault(self, error: GatewayError) -> bool:
+        """Whether this error is about one buyer, and so no sign of an outage."""
+        return False
+
     def dashboard_addresses(self) -> Mapping[str, str]:
         """What the seller pastes into the gateway's dashboard, by purpose. "Webhook" is implied."""
         return {}

@@ -107,6 +107,16 @@ def test_declines_and_unpaid_returns_are_no_outage(buyer, pack):
     assert outages() == {}
 
 
+@pytest.mark.parametrize(
+    ("code", "failing"), [("BTRA_0009", ["athmovil"]), ("BTRA_0049", [])], ids=["business", "phone"]
+)
+def test_an_inactive_business_is_an_outage_and_an_unknown_phone_is_not(buyer, pack, code, failing):
+    buyer.sim.faults.add("athmovil", "create", "error", code=code, times=3)
+    for _ in range(3):
+        assert buyer.checkout(pack, "athmovil").status_code == 502
+    assert list(outages()) == failing
+
+
 def test_the_mail_waits_for_the_mail_server_and_goes_only_to_the_right_staff(
     buyer, pack, settings, monkeypatch
 ):

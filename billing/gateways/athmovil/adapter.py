@@ -72,6 +72,9 @@ class AthMovil(Gateway):
     def refuses_credentials(self, error: GatewayError) -> bool:
         return error.code in credentials.REFUSALS
 
+    def is_buyers_fault(self, error: GatewayError) -> bool:
+        return error.code in wire.BUYER_FAULTS
+
     def dashboard_addresses(self) -> Mapping[str, str]:
         return {"Webhook": url} if (url := setting("DJANGO_ATHM_WEBHOOK_URL")) else {}
 

@@ -26,6 +26,8 @@ FAULTS = codes(15, 16, 33, 34, 9998, 9999)
 WRONG_STATE = codes(32, 35)
 # The payment was cancelled, or ran out of time.
 ENDED = codes(37, 39)
+# The buyer's account, card, limits or phone number.
+BUYER_FAULTS = codes(2, 3, 4, 5, 12, 41, 44, 45, 49)
 # The vendor's list runs from 0001 to 0053, and all the rest of it are definite refusals.
 REFUSALS = {*TOKEN_ERRORS, *codes(*range(1, 54))} - FAULTS
 

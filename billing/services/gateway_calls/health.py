@@ -80,8 +80,8 @@ def watching(gateway_name: str, call: CallKind) -> Iterator[None]:
 
 def failure_record(gateway: Gateway, call: CallKind, error: GatewayError) -> None:
     is_refusal = is_credentials_refusal(gateway, error)
-    if not is_refusal and error.code and gateway.explain(error.code):
-        return  # The buyer's own to mend.
+    if not is_refusal and gateway.is_buyers_fault(error):
+        return
     now = timezone.now()
     row = GatewayFailure(gateway=gateway.name, call=call, first_at=now, last_at=now)
     GatewayFailure.objects.bulk_create([row], ignore_conflicts=True)
