@@ -155,7 +155,9 @@ def test_a_buyer_pays_the_sellers_own_total(page, visit, buyer, pack, sim):
         {"name": "Seat", "description": "One month", "quantity": 3, "price": 7.0, "tax": 0.8},
         {"name": "Set-up", "price": "3.00"},
     ]
-    visit({"token_plan_id": pack.pk, "own_price": True, "total": 26.76, "tax": 2.76, "items": items})
+    visit(
+        {"token_plan_id": pack.pk, "own_price": True, "total": 26.76, "tax": 2.76, "items": items}
+    )
     start_paying(page)
     expect_status(page, "confirm the payment")
     expect(page.get_by_role("row", name="3 × Seat")).to_contain_text("$21.00")
