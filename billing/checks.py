@@ -10,11 +10,12 @@ from django.db import DEFAULT_DB_ALIAS, connections, router
 
 from billing.branding import brand, seal
 from billing.conf import DEFAULTS, setting
-from billing.gateways import all_gateways
+from billing.gateways import all_gateways, renewal_gateway_names
 from billing.gateways.base import Gateway
 from billing.gateways.http import is_this_machine
 from billing.gateways.proxies import gateway_proxies
 from billing.models import Customer
+from billing.services.core.encryption import can_encrypt
 from billing.services.gateway_calls.overview import mode_warnings
 from billing.services.notices.taxes import tax_rates
 
@@ -29,6 +30,7 @@ def check_settings(**kwargs: Any) -> list[checks.CheckMessage]:
         for read in (brand, seal, tax_rates):
             read()
         _require_known_proxies()
+        _require_usable_renewals()
         if not 0.1 <= setting("BILLING_LOCK_TIMEOUT_SECONDS") <= 3600:
             raise ImproperlyConfigured("BILLING_LOCK_TIMEOUT_SECONDS must be from 0.1 to 3600.")
         return [found for gateway in all_gateways().values() for found in _check_gateway(gateway)]
@@ -88,6 +90,15 @@ def _require_known_proxies() -> None:
     names = [name.lower() for name in all_gateways()]
     if not gateway_proxies().keys() <= set(names):
         raise ImproperlyConfigured(f"GATEWAY_PROXIES may name only {', '.join(names)}.")
+
+
+def _require_usable_renewals() -> None:
+    able = [name for name, gateway in all_gateways().items() if gateway.renewals]
+    if not set(renewal_gateway_names()) <= set(able):
+        raise ImproperlyConfigured(f"BILLING_RENEWAL_GATEWAYS may name only {', '.join(able)}.")
+    if renewal_gateway_names() and not can_encrypt():
+        message = "BILLING_RENEWAL_GATEWAYS needs encryption: install django-tokentill[renewals]."
+        raise ImproperlyConfigured(message)
 
 
 def _check_gateway(gateway: Gateway) -> Iterator[checks.CheckMessage]:

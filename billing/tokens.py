@@ -26,7 +26,7 @@ from billing.errors import (
     MemberLimitReached,
     NotFound,
 )
-from billing.models import LedgerEntry, Plan, Rate, Spend
+from billing.models import Agreement, AgreementStatus, LedgerEntry, Plan, Rate, Spend
 from billing.services.core.actors import SERVICE
 from billing.services.core.inputs import MAX_ID, whole_number
 from billing.services.customers.details import customer_save
@@ -38,6 +38,7 @@ from billing.services.customers.identity import (
     user_id_parse,
 )
 from billing.services.erasure.customers import customer_erase
+from billing.services.renewals.ending import agreement_cancel
 from billing.services.tokens import holds, member_limits, spending
 from billing.services.tokens.charges import Charge
 from billing.services.tokens.grants import GrantResult, RevokeResult, gift_revoke, tokens_grant
@@ -69,6 +70,7 @@ __all__ = [
     "SpendResult",
     "UsageDay",
     "balance",
+    "cancel_renewal",
     "erase_customer",
     "get_customer",
     "get_member_limit",
@@ -112,6 +114,15 @@ def get_customer(user: Any) -> CustomerState:
 def erase_customer(user: Any) -> None:
     """It cannot be undone. Raises Conflict while a payment or a refund is open."""
     customer_erase(customer_get(_customer(user)).pk, actor=SERVICE)
+
+
+def cancel_renewal(user: Any) -> bool:
+    """Return whether there was an agreement to cancel. It calls the gateway, so avoid calling it
+    inside a transaction."""
+    agreements = Agreement.objects.filter(customer=customer_get(_customer(user)))
+    if agreement := agreements.exclude(status=AgreementStatus.CANCELLED).first():
+        agreement_cancel(agreement, actor=SERVICE)
+    return agreement is not None
 
 
 def spend(

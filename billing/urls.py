@@ -2,6 +2,7 @@
 
 from billing import pages
 from billing.api import (
+    agreements,
     athmovil,
     catalogue,
     checkout,
@@ -60,6 +61,7 @@ urlpatterns = [
     ),
     *customers.urlpatterns,
     *metering.urlpatterns,
+    *agreements.urlpatterns,
     *sessions.urlpatterns,
     *athmovil.urlpatterns,
     *receipts.urlpatterns,

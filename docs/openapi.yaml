@@ -709,6 +709,214 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+  /billing/agreements/:
+    get:
+      operationId: billing_agreements_list
+      summary: List agreements
+      parameters:
+      - name: cursor
+        required: false
+        in: query
+        description: The pagination cursor value.
+        schema:
+          type: string
+      - in: query
+        name: customer_id
+        schema:
+          type: string
+        description: Your own id, in place of `user_id`.
+      - name: page_size
+        required: false
+        in: query
+        description: Number of results to return per page.
+        schema:
+          type: integer
+      - in: query
+        name: status
+        schema:
+          type: string
+          x-spec-enum-id: c393d6f92c74430c
+          enum:
+          - active
+          - cancelled
+          - past_due
+          - pending
+        description: |-
+          * `pending` - Pending
+          * `active` - Active
+          * `past_due` - Past Due
+          * `cancelled` - Cancelled
+      - in: query
+        name: user_id
+        schema:
+          type: string
+        description: The customer, when a service key is used.
+      tags:
+      - renewals
+      security:
+      - serviceKey: []
+      - customerSession: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/PaginatedAgreementList'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+    post:
+      operationId: billing_agreements_create
+      summary: Agree to automatic renewal
+      parameters:
+      - in: header
+        name: Idempotency-Key
+        schema:
+          type: string
+        description: 'Makes a retry safe: the same key and request gives the first
+          result.'
+      tags:
+      - renewals
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/AgreementInputRequest'
+            examples:
+              MercadoPago:
+                value:
+                  gateway: mercadopago
+                  full_plan_id: 1
+                summary: Mercado Pago
+        required: true
+      security:
+      - serviceKey: []
+      - customerSession: []
+      - jwtAuth: []
+      responses:
+        '201':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/NewAgreement'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/agreements/{id}/cancel/:
+    post:
+      operationId: billing_agreements_cancel_create
+      description: What is paid for runs to its end. A repeat changes nothing.
+      summary: Cancel automatic renewal
+      parameters:
+      - in: path
+        name: id
+        schema:
+          type: integer
+        required: true
+      tags:
+      - renewals
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/NamesCustomerRequest'
+      security:
+      - serviceKey: []
+      - customerSession: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Agreement'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/agreements/preview/:
+    get:
+      operationId: billing_agreements_preview_retrieve
+      summary: What a buyer would agree to
+      parameters:
+      - in: query
+        name: currency
+        schema:
+          type: string
+          minLength: 1
+      - in: query
+        name: customer_id
+        schema:
+          type: string
+        description: Your own id, in place of `user_id`.
+      - in: query
+        name: full_plan_id
+        schema:
+          type: integer
+          maximum: 9007199254740992
+          minimum: 1
+          format: int64
+        required: true
+      - in: query
+        name: gateway
+        schema:
+          type: string
+          minLength: 1
+          maxLength: 32
+        required: true
+      - in: query
+        name: user_id
+        schema:
+          type: string
+        description: The customer, when a service key is used.
+      tags:
+      - renewals
+      security:
+      - serviceKey: []
+      - customerSession: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/AgreementPreview'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+  /billing/agreements/return/{reference}/:
+    get:
+      operationId: billing_agreements_return_retrieve
+      summary: A buyer returns from agreeing at a gateway
+      parameters:
+      - in: path
+        name: reference
+        schema:
+          type: string
+        required: true
+      tags:
+      - renewals
+      responses:
+        '302':
+          description: To the success or failure page.
+        '200':
+          content:
+            text/html:
+              schema:
+                type: string
+          description: The outcome.
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
   /billing/checkout/:
     post:
       operationId: billing_checkout_create
@@ -2419,6 +2627,171 @@ components:
       - id
       - is_staff
       - pending_email
+    Agreement:
+      type: object
+      properties:
+        gateway:
+          type: string
+        is_test:
+          type: boolean
+        full_plan:
+          type: integer
+        name:
+          type: string
+        tokens_included:
+          type: integer
+        amount:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
+        amount_display:
+          type: string
+          readOnly: true
+        currency:
+          type: string
+        interval_days:
+          type: integer
+        next_charge_at:
+          type: string
+          format: date-time
+          nullable: true
+        expires_at:
+          type: string
+          format: date-time
+          nullable: true
+          description: When the buyer's consent runs out.
+        id:
+          type: integer
+        customer_id:
+          type: string
+          nullable: true
+          description: Your own id; null once erased.
+        status:
+          type: string
+          description: pending, active, past_due, cancelled
+        next_action:
+          allOf:
+          - $ref: '#/components/schemas/NextAction'
+          readOnly: true
+        failures:
+          type: integer
+          description: Declined charges for the present period.
+        created_at:
+          type: string
+          format: date-time
+        activated_at:
+          type: string
+          format: date-time
+          nullable: true
+        cancelled_at:
+          type: string
+          format: date-time
+          nullable: true
+        cancel_reason:
+          type: string
+          nullable: true
+          description: requested, not_completed, payment_failed, at_gateway, expired,
+            plan_retired, customer_inactive, customer_erased, chargeback, test_ended
+      required:
+      - activated_at
+      - amount
+      - amount_display
+      - cancel_reason
+      - cancelled_at
+      - created_at
+      - currency
+      - customer_id
+      - expires_at
+      - failures
+      - full_plan
+      - gateway
+      - id
+      - interval_days
+      - is_test
+      - name
+      - next_action
+      - next_charge_at
+      - status
+      - tokens_included
+    AgreementInputRequest:
+      type: object
+      description: Front ends send null or "" for a field they do not use, so those
+        count as left out.
+      properties:
+        customer_id:
+          oneOf:
+          - type: integer
+          - type: string
+          description: A service gives this or `user_id`.
+        user_id:
+          oneOf:
+          - type: integer
+          - type: string
+        gateway:
+          type: string
+          minLength: 1
+          maxLength: 32
+        full_plan_id:
+          type: integer
+          maximum: 9007199254740992
+          minimum: 1
+          format: int64
+        currency:
+          type: string
+          minLength: 1
+        amount:
+          oneOf:
+          - type: string
+          - type: number
+          example: '19.90'
+          description: Refused unless it is the plan's price.
+        phone:
+          type: string
+          minLength: 1
+          description: For Zarinpal.
+          maxLength: 40
+        bank_code:
+          type: string
+          minLength: 1
+          description: For Zarinpal.
+          maxLength: 64
+        national_id:
+          type: string
+          minLength: 1
+          maxLength: 40
+        token:
+          type: string
+          minLength: 1
+          description: A card token, in place of Mercado Pago's page.
+          maxLength: 200
+        payer:
+          type: object
+          additionalProperties: {}
+          description: '`email`, if not the customer''s own.'
+        return_url:
+          type: string
+          minLength: 1
+          description: From a service only.
+        idempotency_key:
+          type: string
+          minLength: 1
+          maxLength: 255
+      required:
+      - full_plan_id
+      - gateway
+    AgreementPreview:
+      type: object
+      properties:
+        terms:
+          $ref: '#/components/schemas/Terms'
+        banks:
+          type: array
+          items:
+            $ref: '#/components/schemas/Bank'
+      required:
+      - banks
+      - terms
     AthmInitiateInputRequest:
       type: object
       description: Give `phone`, and exactly one of token_plan_id, full_plan_id and
@@ -2557,6 +2930,16 @@ components:
       - name
       - subscription_id
       - tokens
+    Bank:
+      type: object
+      properties:
+        code:
+          type: string
+        name:
+          type: string
+      required:
+      - code
+      - name
     Checkout:
       type: object
       properties:
@@ -2895,6 +3278,14 @@ components:
         is_test:
           type: boolean
           description: It takes test money only.
+        renews:
+          type: boolean
+          description: A buyer can agree to automatic renewal.
+        renewal_fields:
+          type: array
+          items:
+            type: string
+          description: What an agreement needs from the buyer.
         public_key:
           type: string
           nullable: true
@@ -2925,6 +3316,8 @@ components:
       - name
       - partial_refunds
       - public_key
+      - renewal_fields
+      - renews
       - simulator_url
     Gateways:
       type: object
@@ -3372,6 +3765,16 @@ components:
           oneOf:
           - type: integer
           - type: string
+    NewAgreement:
+      type: object
+      properties:
+        agreement:
+          $ref: '#/components/schemas/Agreement'
+        next_action:
+          $ref: '#/components/schemas/NextAction'
+      required:
+      - agreement
+      - next_action
     NewPlan:
       type: object
       description: What would become of a full plan that is bought now.
@@ -3536,6 +3939,20 @@ components:
       - tokens_available
       - tokens_held
       - user_id
+    PaginatedAgreementList:
+      type: object
+      required:
+      - results
+      properties:
+        next:
+          type: string
+          nullable: true
+          format: uri
+          example: http://api.example.org/accounts/?cursor=cD00ODY%3D"
+        results:
+          type: array
+          items:
+            $ref: '#/components/schemas/Agreement'
     PaginatedLedgerEntryList:
       type: object
       required:
@@ -5006,6 +5423,52 @@ components:
       - tokens_remaining
       - tokens_to_come
       - user
+    Terms:
+      type: object
+      properties:
+        gateway:
+          type: string
+        is_test:
+          type: boolean
+        full_plan:
+          type: integer
+        name:
+          type: string
+        tokens_included:
+          type: integer
+        amount:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
+        amount_display:
+          type: string
+          readOnly: true
+        currency:
+          type: string
+        interval_days:
+          type: integer
+        next_charge_at:
+          type: string
+          format: date-time
+          nullable: true
+        expires_at:
+          type: string
+          format: date-time
+          nullable: true
+          description: When the buyer's consent runs out.
+      required:
+      - amount
+      - amount_display
+      - currency
+      - expires_at
+      - full_plan
+      - gateway
+      - interval_days
+      - is_test
+      - name
+      - next_charge_at
+      - tokens_included
     TokenPair:
       type: object
       properties:

@@ -7,10 +7,13 @@ from typing import Any, Self
 from simulator import athmovil, control, mercadopago, wave, zarinpal
 from simulator.faults import Faults
 from simulator.gateway import Gateway, Route
+from simulator.mercadopago import subscription_api
+from simulator.mercadopago.subscriptions import Subscriptions
 from simulator.records import Call, SimulatorError, check_choice
 from simulator.server import Server
 from simulator.webhooks import Webhooks
 from simulator.wire import Refusal, Request, Response, is_loopback, reply
+from simulator.zarinpal.payman import Payman
 
 CALLS_KEPT = 20_000
 
@@ -27,9 +30,12 @@ class Simulator:
         self.mercadopago = mercadopago.MercadoPago(self.webhooks)
         self.wave = wave.Wave(self.webhooks)
         self.athmovil = athmovil.AthMovil(self.webhooks)
+        self.payman = Payman(self.zarinpal)
+        self.subscriptions = Subscriptions(self.mercadopago)
         routes: dict[Gateway, list[Route]] = {
-            self.zarinpal: zarinpal.routes(self.zarinpal),
-            self.mercadopago: mercadopago.routes(self.mercadopago),
+            self.zarinpal: zarinpal.routes(self.zarinpal) + self.payman.routes(),
+            self.mercadopago: mercadopago.routes(self.mercadopago)
+            + subscription_api.routes(self.subscriptions),
             self.wave: wave.routes(self.wave),
             self.athmovil: athmovil.routes(self.athmovil),
         }
@@ -90,6 +96,8 @@ class Simulator:
         for gateway in self.gateways.values():
             with gateway.working():
                 gateway.reset()
+        self.payman.reset()
+        self.subscriptions.reset()
         self.webhooks.reset()
         with self._log_lock:
             self._calls.clear()

@@ -20,6 +20,8 @@ READ_ONLY = (
     "count",
     "active",
     "captured",
+    "contracts",
+    "preapprovals",
     "payments",
     "payment",
     "return_url",
@@ -61,6 +63,8 @@ def _find(simulator: Parts, part: str, name: str) -> Callable[..., Any] | None:
         return method if hasattr(method, "is_action") else None
     parts: dict[str, Any] = {
         "": simulator,
+        "payman": simulator.payman,
+        "subscriptions": simulator.subscriptions,
         "faults": simulator.faults,
         "webhooks": simulator.webhooks,
     }

@@ -22,6 +22,7 @@ def render(simulator: Parts, problem: str = "") -> Response:
         links,
         tag("p", problem, role="alert") if problem else "",
         _payments(simulator),
+        _subscriptions(simulator),
         _faults(simulator),
         _webhooks(simulator),
         wide=True,
@@ -45,6 +46,17 @@ def _payments(simulator: Parts) -> Html:
     ]
     headings = ("Gateway", "Id", "Reference", "Amount", "Status", "Refunded")
     return tag("section", tag("h2", "Recent payments"), table(headings, rows, "None yet."))
+
+
+def _subscriptions(simulator: Parts) -> Html:
+    rows: list[list[object]] = []
+    for record in reversed(simulator.subscriptions.preapprovals()[-ROWS_SHOWN:]):
+        chosen = tag("input", type="hidden", name="id", value=record.id)
+        charge = _form("subscriptions/bill", chosen, tag("button", "Charge now"))
+        facts = [record.request["reason"], record.request["payer_email"], f"{record.amount:,}"]
+        rows.append([*facts, record.status, charge if record.status == "authorized" else ""])
+    listing = table(("For", "Payer", "Amount", "Status", "Next period"), rows, "None yet.")
+    return tag("section", tag("h2", "Mercado Pago subscriptions"), listing)
 
 
 def _faults(simulator: Parts) -> Html:

@@ -4,7 +4,9 @@ from typing import Protocol
 
 from simulator.faults import Faults
 from simulator.gateway import Gateway
+from simulator.mercadopago.subscriptions import Subscriptions
 from simulator.webhooks import Webhooks
+from simulator.zarinpal.payman import Payman
 
 
 class Parts(Protocol):
@@ -12,3 +14,5 @@ class Parts(Protocol):
     call_names: dict[str, list[str]]
     faults: Faults
     webhooks: Webhooks
+    payman: Payman
+    subscriptions: Subscriptions

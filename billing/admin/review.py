@@ -61,6 +61,16 @@ ADVICE: dict[str, str] = {
     ReviewReason.COUPON_OVERUSED: "The customer has their tokens. Nothing needs to be done.",
     ReviewReason.COUPON_REUSED: "Refund this payment from its page, or give its tokens anyway.",
     ReviewReason.CUSTOMER_ERASED: "Nobody can use its tokens. Refund this payment from its page.",
+    ReviewReason.CHARGE_UNKNOWN: (
+        "Look this payment up at the gateway. The customer is not charged again until you decide."
+    ),
+    ReviewReason.AFTER_CANCEL: "The customer has the plan. Refund it if they do not want it.",
+    ReviewReason.AGREEMENT_OPEN: (
+        "End it in the gateway's own pages, then close this item. We keep trying until you do."
+    ),
+    ReviewReason.SECRET_UNREADABLE: (
+        "Put the earlier key in SECRET_KEY_FALLBACKS. If it is lost, cancel the agreement."
+    ),
     ReviewReason.STATEMENT_FAILED: "Check the gateway's credentials and what they may read.",
     ReviewReason.WEBHOOK_FAILED: "Reprocess it from Incoming webhooks once the cause is fixed.",
     ReviewReason.JOB_FAILED: (

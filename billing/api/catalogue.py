@@ -10,7 +10,7 @@ from rest_framework.response import Response
 
 from billing.api.base import PublicView
 from billing.api.fields import Features, MoneyText, Output
-from billing.gateways import offered_gateways
+from billing.gateways import offered_gateways, renewing_gateways
 from billing.gateways.base import Gateway
 from billing.models import Plan, PlanType
 from billing.services.orders.catalogue import plans_on_sale
@@ -71,6 +71,10 @@ class GatewaySerializer(Output):
     limits = serializers.DictField(child=LimitsSerializer())
     partial_refunds = serializers.BooleanField()
     is_test = serializers.BooleanField(help_text="It takes test money only.")
+    renews = serializers.BooleanField(help_text="A buyer can agree to automatic renewal.")
+    renewal_fields = serializers.ListField(
+        child=serializers.CharField(), help_text="What an agreement needs from the buyer."
+    )
     public_key = serializers.CharField(allow_null=True)
     locale = serializers.CharField(allow_null=True, help_text="The card form's, such as es-PE.")
     max_installments = serializers.IntegerField(allow_null=True, help_text="The seller's cap.")
@@ -86,6 +90,7 @@ class GatewaysSerializer(Output):
 
 
 def _describe(gateway: Gateway) -> dict[str, Any]:
+    renewals = gateway.renewals if gateway.name in renewing_gateways() else None
     return {
         "name": gateway.name,
         "label": gateway.label,
@@ -94,6 +99,8 @@ def _describe(gateway: Gateway) -> dict[str, Any]:
         "limits": gateway.limits(),
         "partial_refunds": gateway.partial_refunds,
         "is_test": gateway.in_test_mode(),
+        "renews": renewals is not None,
+        "renewal_fields": renewals.needs if renewals else (),
         **gateway.public_config(),
     }
 

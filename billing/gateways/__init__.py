@@ -20,3 +20,14 @@ def offered_gateways() -> dict[str, Gateway]:
     gateways = configured_gateways()
     live = {name: gateway for name, gateway in gateways.items() if not gateway.in_test_mode()}
     return live if live and not setting("BILLING_ALLOW_TEST_GATEWAYS") else gateways
+
+
+def renewal_gateway_names() -> list[str]:
+    return [name.lower() for name in setting_list("BILLING_RENEWAL_GATEWAYS")]
+
+
+def renewing_gateways() -> dict[str, Gateway]:
+    """Those on offer that the seller lets renew automatically."""
+    names = renewal_gateway_names()
+    offered = offered_gateways() if names else {}
+    return {name: found for name, found in offered.items() if name in names and found.renewals}

@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from typing import Any, ClassVar
 
 from billing.gateways.http import hostname, is_this_machine
+from billing.gateways.renewals import Renewals
 from billing.gateways.types import (
     Attempt,
     Credential,
@@ -43,6 +44,8 @@ class Gateway(ABC):
     refund_lookback: ClassVar[timedelta] = timedelta(0)
     # Whether to keep, for staff, the rows of `statement` that are none of our payments.
     keeps_outside_payments: ClassVar[bool] = False
+    # How it charges a buyer again, if it can.
+    renewals: ClassVar[Renewals | None] = None
 
     @abstractmethod
     def is_configured(self) -> bool:

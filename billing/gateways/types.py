@@ -86,6 +86,7 @@ class Attempt:
     payer_known: bool = False
     tax: Money | None = None  # Part of the total.
     seller_items: tuple[Item, ...] = ()  # The seller's own lines. With the tax they make the total.
+    agreement_reference: str = ""  # Set for a renewal.
 
 
 class State(StrEnum):

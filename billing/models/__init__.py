@@ -1,4 +1,5 @@
 from billing.models import notices, totals  # noqa: F401  Importing registers their models.
+from billing.models.agreements import Agreement, AgreementStatus, CancelReason, Renewal
 from billing.models.coupons import Coupon
 from billing.models.customers import Customer
 from billing.models.events import Event, EventType
@@ -30,7 +31,10 @@ from billing.models.usage import UsageState, UsageTotal
 from billing.models.webhooks import WebhookEvent, WebhookStatus
 
 __all__ = [
+    "Agreement",
+    "AgreementStatus",
     "CallKind",
+    "CancelReason",
     "Client",
     "Coupon",
     "Customer",
@@ -65,6 +69,7 @@ __all__ = [
     "Refund",
     "RefundKind",
     "RefundStatus",
+    "Renewal",
     "ReviewItem",
     "ReviewReason",
     "Scope",

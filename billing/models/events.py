@@ -22,6 +22,11 @@ class EventType(models.TextChoices):
     TOKENS_REFILLED = "tokens.refilled"
     TOKENS_EXPIRED = "tokens.expired"
     BALANCE_LOW = "balance.low"
+    AGREEMENT_ACTIVATED = "agreement.activated"
+    AGREEMENT_RENEWED = "agreement.renewed"
+    AGREEMENT_PAST_DUE = "agreement.past_due"
+    AGREEMENT_EXPIRING = "agreement.expiring"
+    AGREEMENT_CANCELLED = "agreement.cancelled"
     # For the timeline alone; `data["text"]` says what happened.
     NOTE = "note"
 

@@ -2,7 +2,7 @@ from django.db import models
 
 
 class GatewayToken(models.Model):
-    """A gateway's renewed OAuth tokens. No screen, export or log shows them."""
+    """A gateway's renewed OAuth tokens, encrypted. No screen, export or log shows them."""
 
     gateway = models.CharField(primary_key=True, max_length=32)
     origin = models.CharField(max_length=64)  # A hash of the pair in the settings.

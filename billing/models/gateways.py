@@ -8,6 +8,9 @@ class CallKind(models.TextChoices):
     CHECK = "check", "Checks of payments"
     CAPTURE = "capture", "Captures"
     REFUND = "refund", "Refunds"
+    CONSENT = "consent", "New agreements"
+    AGREEMENT = "agreement", "Checks and changes of agreements"
+    RENEWAL = "renewal", "Renewals"
     STATEMENT = "statement", "Reads of the statement"
     CREDENTIALS = "credentials", "Checks of the credentials"
 

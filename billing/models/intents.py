@@ -43,6 +43,7 @@ class PaymentIntent(models.Model):
     coupon = models.ForeignKey(Coupon, models.PROTECT, "intents", null=True, blank=True)
     coupon_code = models.CharField(max_length=40, blank=True)
     start_now = models.BooleanField(default=False)  # For the order's first full plan.
+    is_renewal = models.BooleanField(default=False, db_default=False)
     created_at = models.DateTimeField(default=timezone.now, db_index=True)
     expires_at = models.DateTimeField()
 

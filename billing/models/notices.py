@@ -70,6 +70,10 @@ class EmailKind(models.TextChoices):
     REFUND = "refund"
     PLAN_ENDING = "plan_ending"
     LOW_BALANCE = "low_balance"
+    AGREED = "agreed", "Renewal agreed"
+    RENEW_FAILED = "renew_failed", "Renewal declined"
+    RENEW_EXPIRY = "renew_expiry", "Renewal running out"
+    RENEW_ENDED = "renew_ended", "Renewal ended"
 
 
 class Email(Notice):

@@ -18,6 +18,10 @@ class ReviewReason(models.TextChoices):
     COUPON_OVERUSED = "coupon_overused", "A coupon went over its limit"
     COUPON_REUSED = "coupon_reused", "Paid late, outside a coupon's limits"
     CUSTOMER_ERASED = "customer_erased", "We hold money of an erased customer"
+    CHARGE_UNKNOWN = "charge_unknown", "A renewal's outcome is unknown"
+    AFTER_CANCEL = "after_cancel", "A renewal was paid after it was cancelled"
+    AGREEMENT_OPEN = "agreement_open", "An agreement may still be open at the gateway"
+    SECRET_UNREADABLE = "secret_unreadable", "An agreement's signature cannot be decrypted"
     WEBHOOK_FAILED = "webhook_failed", "A webhook could not be processed"
     STATEMENT_FAILED = "statement_failed", "A gateway's statement cannot be read"
     JOB_FAILED = "job_failed", "Background work keeps failing"
@@ -30,7 +34,12 @@ WITHHELD_REASONS = (
     ReviewReason.CUSTOMER_ERASED,
 )
 # An item with one of these reasons asks whether to deliver the order or to give the money back.
-DELIVERY_REASONS = (*WITHHELD_REASONS, ReviewReason.MISMATCH, ReviewReason.UNANSWERED)
+DELIVERY_REASONS = (
+    *WITHHELD_REASONS,
+    ReviewReason.MISMATCH,
+    ReviewReason.UNANSWERED,
+    ReviewReason.CHARGE_UNKNOWN,
+)
 
 
 class ReviewItem(models.Model):

@@ -86,6 +86,7 @@ def payment(record: Payment) -> dict[str, Any]:
         "date_approved": record.paid_at and moment(record.paid_at),
         "date_last_updated": moment(record.updated_at),
         "payment_type_id": "credit_card",
+        "operation_type": record.private.get("operation_type", "regular_payment"),
         **{name: record.request.get(name) for name in echoed},
         "fee_details": [fee] if paid else [],
         "transaction_details": {

@@ -51,28 +51,28 @@ def local_time(timestamp: float) -> datetime:
     return datetime.fromtimestamp(int(timestamp), TEHRAN)
 
 
-def _success(did_work: bool = False, **data: Any) -> Response:
+def success(did_work: bool = False, **data: Any) -> Response:
     data = {"code": 100, "message": "Success", **data}
     return reply({"data": data, "errors": []}, did_work=did_work)
 
 
-def _require(call: str, field: str, valid: object) -> None:
+def require(call: str, field: str, valid: object) -> None:
     if not valid:
         raise Refusal(error(call, -9, field=field))
 
 
-def _body(call: str, request: Request) -> dict[str, Any]:
-    _require(call, "Accept", request.accepts_json)
+def merchant_body(call: str, request: Request) -> dict[str, Any]:
+    require(call, "Accept", request.accepts_json)
     body = (request.json() if request.sends_json else None) or {}
     merchant = body.get("merchant_id")
-    _require(call, "merchant_id", matches(r"(?i)[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}", merchant))
+    require(call, "merchant_id", matches(r"(?i)[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}", merchant))
     if str(merchant).lower() != MERCHANT_ID:
         raise Refusal(error(call, -10, field="merchant_id" if call == "status" else ""))
     return body
 
 
 def _payment(call: str, gateway: Gateway, body: dict[str, Any]) -> Payment:
-    _require(call, "authority", is_text(body.get("authority"), 100))
+    require(call, "authority", is_text(body.get("authority"), 100))
     payment = gateway.find(body["authority"])
     if payment is None:
         raise Refusal(error(call, -54))
@@ -80,35 +80,35 @@ def _payment(call: str, gateway: Gateway, body: dict[str, Any]) -> Payment:
 
 
 def _rials(call: str, body: dict[str, Any]) -> Decimal:
-    _require(call, "currency", body.get("currency", "IRR") in ("IRR", "IRT"))
-    _require(call, "amount", type(body.get("amount")) is int)
+    require(call, "currency", body.get("currency", "IRR") in ("IRR", "IRT"))
+    require(call, "amount", type(body.get("amount")) is int)
     rials = body["amount"] * (10 if body.get("currency") == "IRT" else 1)
-    _require(call, "amount", MIN_RIALS <= rials <= MAX_RIALS)
+    require(call, "amount", MIN_RIALS <= rials <= MAX_RIALS)
     return Decimal(rials)
 
 
 def create(gateway: Gateway, request: Request) -> Response:
-    body = _body("create", request)
+    body = merchant_body("create", request)
     rials = _rials("create", body)
-    _require("create", "description", is_text(body.get("description"), 500))
-    _require("create", "callback_url", host_of(body.get("callback_url")))
+    require("create", "description", is_text(body.get("description"), 500))
+    require("create", "callback_url", host_of(body.get("callback_url")))
     metadata = body.get("metadata", {})
-    _require("create", "metadata", isinstance(metadata, dict))
+    require("create", "metadata", isinstance(metadata, dict))
     for name, value in metadata.items():
         if name == "auto_verify":
             valid = isinstance(value, bool)
         else:
             valid = matches(METADATA.get(name, r".*\S.*"), value)
-        _require("create", f"metadata.{name}", valid)
+        require("create", f"metadata.{name}", valid)
     authority = "S" + random_text(12).rjust(35, "0")
     gateway.add(Payment(authority, metadata.get("order_id"), rials, "IRR", "IN_BANK", body))
     fee = round(rials * gateway.fee_rate)
-    return _success(True, authority=authority, fee_type="Merchant", fee=fee)
+    return success(True, authority=authority, fee_type="Merchant", fee=fee)
 
 
 def verify(gateway: Gateway, request: Request) -> Response:
-    body = _body("verify", request)
-    _require("verify", "amount", type(body.get("amount")) is int)
+    body = merchant_body("verify", request)
+    require("verify", "amount", type(body.get("amount")) is int)
     payment = _payment("verify", gateway, body)
     if payment.status not in ("PAID", "VERIFIED"):
         return error("verify", -51)
@@ -117,7 +117,7 @@ def verify(gateway: Gateway, request: Request) -> Response:
         return error("verify", -50)
     first = payment.status == "PAID"
     payment.move("VERIFIED")
-    return _success(
+    return success(
         first,
         code=100 if first else 101,
         message="Paid" if first else "Verified",
@@ -133,11 +133,11 @@ def verify(gateway: Gateway, request: Request) -> Response:
 
 
 def inquiry(gateway: Gateway, request: Request) -> Response:
-    return _success(status=_payment("status", gateway, _body("status", request)).status)
+    return success(status=_payment("status", gateway, merchant_body("status", request)).status)
 
 
 def unverified(gateway: Gateway, request: Request) -> Response:
-    _body("unverified", request)
+    merchant_body("unverified", request)
     waiting = [payment for payment in gateway.payments() if payment.status == "PAID"]
     authorities = [
         {
@@ -149,11 +149,11 @@ def unverified(gateway: Gateway, request: Request) -> Response:
         }
         for payment in reversed(waiting[-100:])
     ]
-    return _success(code="100", authorities=authorities)
+    return success(code="100", authorities=authorities)
 
 
 def reverse(gateway: Gateway, request: Request) -> Response:
-    payment = _payment("reverse", gateway, _body("reverse", request))
+    payment = _payment("reverse", gateway, merchant_body("reverse", request))
     if payment.status not in ("PAID", "VERIFIED") or payment.refundable != payment.amount:
         return error("reverse", -61)
     if payment.seconds_since_paid > REVERSE_WINDOW_SECONDS:
@@ -162,13 +162,13 @@ def reverse(gateway: Gateway, request: Request) -> Response:
         return error("reverse", -60)
     gateway.give_back(payment, payment.amount, "approved", "reverse")
     payment.move("REVERSED")
-    return _success(True, message="Reversed")
+    return success(True, message="Reversed")
 
 
 def fee(gateway: Gateway, request: Request) -> Response:
-    rials = _rials("fee", _body("fee", request))
+    rials = _rials("fee", merchant_body("fee", request))
     charge = round(rials * gateway.fee_rate)
-    return _success(amount=rials, fee=charge, fee_type="Merchant", suggested_amount=rials + charge)
+    return success(amount=rials, fee=charge, fee_type="Merchant", suggested_amount=rials + charge)
 
 
 CALLS = {

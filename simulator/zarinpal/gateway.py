@@ -41,6 +41,7 @@ class Zarinpal(Gateway):
             "ZP_API_REQUEST": f"{self.url}/pg/v4/payment/request.json",
             "ZP_API_VERIFY": f"{self.url}/pg/v4/payment/verify.json",
             "ZP_API_STARTPAY": self.url + START_PAY,
+            "ZP_PAYMAN_URL": self.url,
             "ZP_GRAPHQL_URL": self.url + graphql.PATH,
             "ZP_ACCESS_TOKEN": oauth.ACCESS_TOKEN,
             "ZP_TERMINAL_ID": graphql.TERMINAL_ID,

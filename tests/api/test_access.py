@@ -9,7 +9,8 @@ from django.urls import URLResolver, get_resolver
 from rest_framework.test import APIClient
 
 from billing import tokens
-from billing.models import Scope
+from billing.models import Agreement, Scope
+from billing.models.plans import plan_terms
 from billing.services.customers.sessions import session_create
 from tests.support.factories import StaffFactory, UserFactory
 from tests.support.shop import api_client, bearer, customer_of, error_code, service_client
@@ -42,6 +43,8 @@ WHO_MAY_CALL = {
         ({"service", "session", *SIGNED_IN}, "rates"),
         ({"service"}, "rates:put customer-member"),
         ({"session"}, "session"),
+        (ANYONE, "agreement-return"),
+        ({*OWNER, "service"}, "agreements agreement-preview agreement-cancel"),
         ({"service"}, "tokens-spend-batch tokens-holds tokens-hold-settle tokens-hold-release"),
         ({"service", "granter"}, "tokens-grant subscription-revoke"),
         ({"refunder"}, "payment-refunds"),
@@ -62,6 +65,8 @@ SCOPES = {
         ("customers", "customer:put customer:delete"),
         ("checkout", "checkout payment-intents payment-cancel subscription-activate"),
         ("checkout", "customer-sessions"),
+        ("read", "agreements"),
+        ("checkout", "agreements:post agreement-preview agreement-cancel"),
         ("read", "tokens-spends customer-member"),
         ("grant", "tokens-spend-reverse"),
         ("customers", "customer-member:put customer-member:delete"),
@@ -93,6 +98,8 @@ def ask(buyer, monthly):
     """Make a request about the owner's things, and undo whatever it changed."""
     payment = buyer.buy(monthly, "athmovil")
     hold = tokens.hold(buyer.user, 10)
+    terms = {"amount_minor": 1, "currency": "IRT", "due_at": payment.paid_at, **plan_terms(monthly)}
+    agreement = Agreement.objects.create(customer=payment.customer, gateway="zarinpal", **terms)
     values = {
         "payments": payment.pk,
         "zp-verify": payment.pk,
@@ -102,6 +109,7 @@ def ask(buyer, monthly):
         "members": tokens.set_member_limit(buyer.user, "ana", 5, per="day").member,
         "intent": payment.intent_id,
         "return": payment.reference,
+        "agreements": agreement.pk,
         "webhooks": "wave",
         "receipts": 1,
         "customers": payment.customer.external_id,

@@ -2,7 +2,7 @@
 
 import pytest
 
-from billing.models import Refund, ReviewItem
+from billing.models import GatewayToken, Refund, ReviewItem
 from billing.services.core.actors import SYSTEM
 from billing.services.refunds.sending import refund_create
 from simulator.zarinpal import oauth
@@ -111,7 +111,19 @@ def test_an_expired_token_is_renewed_and_the_new_pair_is_kept(
     with later(minutes=45):
         assert refund_create(payment, actor=SYSTEM, reason="").status == "completed"
     assert sim.count("zarinpal", "token") == 2
-    assert sim.zarinpal.oauth.refresh_token[:20] not in caplog.text
+    assert sim.zarinpal.oauth.refresh_token[:20] not in str(
+        [caplog.text, *GatewayToken.objects.values()]
+    )
+
+
+def test_kept_tokens_outlive_a_new_secret_key(renewable, sim, payment, settings):
+    sim.zarinpal.expire_token()
+    sweep(20)
+    settings.SECRET_KEY_FALLBACKS, settings.SECRET_KEY = [settings.SECRET_KEY], "new key " * 8
+    sweep(21)
+    settings.SECRET_KEY_FALLBACKS = []
+    with later(minutes=45):
+        assert refund_create(payment, actor=SYSTEM, reason="").status == "completed"
 
 
 def test_tokens_typed_into_the_settings_replace_the_kept_ones(renewable, sim, payment, settings):

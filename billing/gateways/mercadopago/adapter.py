@@ -1,6 +1,7 @@
 """Mercado Pago: a card token or a hosted checkout, through its Payments or its Orders API."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any, Protocol
 
@@ -19,6 +20,7 @@ from billing.gateways.mercadopago import (
     orders,
     payments,
     refunds,
+    subscriptions,
     webhooks,
     wire,
 )
@@ -51,6 +53,7 @@ class MercadoPago(Gateway):
     partial_refunds = True
     overlapping_refunds = True
     refunds_need_statement = True
+    renewals = subscriptions.Subscriptions()
     watch_after_paid = tuple(timedelta(days=days) for days in (1, 7, 30, 120))
 
     def is_configured(self) -> bool:
@@ -132,7 +135,7 @@ class MercadoPago(Gateway):
         if report.state not in (State.OPEN, State.PROCESSING):
             return report
         api: _Api = orders if orders.is_order_id(report.gateway_id) else payments
-        return api.cancel(attempt, report)
+        return _as_ours(attempt, api.cancel(attempt, report))
 
     def refund(self, attempt: Attempt, order: RefundOrder) -> RefundReport:
         is_order = orders.is_order_id(attempt.gateway_id)
@@ -186,9 +189,16 @@ def _from_each_api(ask: Callable[[_Api], Iterable[Report]]) -> list[Report]:
     return reports
 
 
+def _as_ours(attempt: Attempt, report: Report) -> Report:
+    """A renewal carries its subscription's reference. Its invoice gave us the payment's id."""
+    is_ours = attempt.agreement_reference and report.reference == attempt.agreement_reference
+    return replace(report, reference=attempt.reference) if is_ours else report
+
+
 def _find(attempt: Attempt) -> Report | None:
     if attempt.gateway_id or attempt.private:
-        return _api_of(attempt).find(attempt)
+        report = _api_of(attempt).find(attempt)
+        return report and _as_ours(attempt, report)
     # It was closed with its fate unknown, and which API began it was erased with the card.
     reports = _from_each_api(lambda api: filter(None, [api.find(attempt)]))
     return next(reversed(reports), None)  # An order comes before the payment inside it.

@@ -17,18 +17,22 @@ CARD_TYPES = ("credit_card", "debit_card", "prepaid_card")
 
 def prepare(details: Mapping[str, Any]) -> dict[str, Any]:
     card: dict[str, Any] = {
-        "token": _required(details.get("token"), "token", r"[\w-]{1,128}"),
+        "token": token(details),
         "payment_method_id": _required(
             details.get("payment_method_id"), "payment_method_id", r"[\w-]{1,64}"
         ).lower(),
         "installments": _installments(details.get("installments")),
-        "payer": _payer(details.get("payer")),
+        "payer": payer(details.get("payer")),
     }
     if details.get("issuer_id") not in (None, ""):
         card["issuer_id"] = _required(details["issuer_id"], "issuer_id", r"[\w-]{1,32}")
     if details.get("device_id"):
         card["device_id"] = _required(details["device_id"], "device_id", r"[!-~]{1,1024}")
     return card
+
+
+def token(details: Mapping[str, Any]) -> str:
+    return _required(details.get("token"), "token", r"[\w-]{1,128}")
 
 
 def card_type(details: Mapping[str, Any]) -> str:
@@ -69,19 +73,19 @@ def _mapping(value: object, attr: str) -> Mapping[str, Any]:
     return value or {}
 
 
-def _payer(value: object) -> dict[str, Any]:
+def payer(value: object) -> dict[str, Any]:
     given = _mapping(value, "payer")
-    payer: dict[str, Any] = {}
+    found: dict[str, Any] = {}
     if given.get("email"):
-        payer["email"] = _required(given["email"], "payer.email", r"[!-~]{3,254}")
+        found["email"] = _required(given["email"], "payer.email", r"[!-~]{3,254}")
         try:
-            validate_email(payer["email"])
+            validate_email(found["email"])
         except ValidationError:
             raise _invalid("payer.email") from None
     document = _mapping(given.get("identification"), "payer.identification")
     if document.get("number"):
-        payer["identification"] = {
+        found["identification"] = {
             key: _required(document.get(key), f"payer.identification.{key}", r"[\w ./-]{1,32}")
             for key in ("type", "number")
         }
-    return payer
+    return found

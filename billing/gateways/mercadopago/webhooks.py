@@ -18,6 +18,7 @@ from billing.gateways.types import BadSignature, GatewayUnknown, Notice, Webhook
 # Deliveries say `order`, and some of the vendor's pages `orders`.
 ABOUT_THEIR_ID = ("payment", "order", "orders")
 CHARGEBACK = "topic_chargebacks_wh"
+SUBSCRIPTION, INVOICE = "subscription_preapproval", "subscription_authorized_payment"
 
 
 def read(request: WebhookRequest) -> Notice:
@@ -32,7 +33,8 @@ def read(request: WebhookRequest) -> Notice:
         key=notice_key(wire.NAME, signed_id, event_type, event),
         event_type=event_type,
         payload={**storable_json(body.raw), "signed_id": signed_id},
-        actionable=bool(signed_id) and event_type in (*ABOUT_THEIR_ID, CHARGEBACK),
+        actionable=bool(signed_id)
+        and event_type in (*ABOUT_THEIR_ID, CHARGEBACK, SUBSCRIPTION, INVOICE),
         gateway_id=signed_id if event_type in ABOUT_THEIR_ID else "",
     )
 

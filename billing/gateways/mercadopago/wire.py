@@ -39,12 +39,13 @@ def send(
     query: Mapping[str, str] | None = None,
     headers: Mapping[str, str] | None = None,
     token: str = "",
+    version: str = "/v1",
 ) -> Reply:
     headers = {"Authorization": f"Bearer {token or account.payments_token()}", **(headers or {})}
     if idempotency_key:
         headers["X-Idempotency-Key"] = idempotency_key
     content = None if body is None else http.encode(body)
-    url = f"{base_url()}/v1/{path}"
+    url = f"{base_url()}{version}/{path}"
     most = http.MAX_STATEMENT_BYTES if query else http.MAX_REPLY_BYTES
     return http.call(
         NAME, call, method, url, body=content, headers=headers, query=query, max_bytes=most

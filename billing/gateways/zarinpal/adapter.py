@@ -27,7 +27,7 @@ from billing.gateways.types import (
     State,
     StatementRow,
 )
-from billing.gateways.zarinpal import addresses, credentials, graphql, panel, refunds, wire
+from billing.gateways.zarinpal import addresses, credentials, graphql, panel, payman, refunds, wire
 from billing.money import Money
 
 MIN_RIALS = 10_000
@@ -45,6 +45,7 @@ class Zarinpal(Gateway):
     partial_refunds = True
     states_amount = False
     refunds_need_statement = True
+    renewals = payman.Payman()
     # The first check comes just after the time for a reverse is over.
     watch_after_paid = (timedelta(minutes=35), *(timedelta(days=days) for days in (1, 7, 30)))
 
@@ -84,22 +85,13 @@ class Zarinpal(Gateway):
         return http.simulator_config(addresses.base_url())
 
     def start(self, attempt: Attempt) -> Report:
-        # Nobody can pay without the authority, so a lost reply is as good as a refusal.
-        with http.refuse_if_unknown():
-            answer = wire.post(
-                "request",
-                amount=wire.rials(attempt.total),
-                currency="IRR",
-                description=attempt.description.strip()[:500] or attempt.reference,
-                callback_url=addresses.callback_url(attempt.payment_id),
-                metadata={"order_id": attempt.reference},
-            )
-            if answer.code != wire.SUCCESS:
-                raise answer.reply.refused(answer.code)
-            authority = answer.data.required_identifier("authority")
-        return _open(replace(attempt, gateway_id=authority))
+        return _open(replace(attempt, gateway_id=wire.request_payment(attempt)))
 
     def check(self, attempt: Attempt) -> Report:
+        if attempt.agreement_reference:
+            status = payman.charge_status(attempt)
+            undecided = Report(State.PROCESSING, attempt.gateway_id, detail="unconfirmed")
+            return _follow(attempt, status) if status else undecided
         if attempt.gateway_id:
             return _follow(attempt, wire.inquire(attempt.gateway_id))
         if http.start_may_be_in_flight(attempt):
@@ -107,7 +99,8 @@ class Zarinpal(Gateway):
         return _unpaid(attempt, State.FAILED, NEVER_STARTED)
 
     def return_is_genuine(self, attempt: Attempt, query: Mapping[str, str]) -> bool:
-        return same_secret(query.get("Authority", ""), attempt.gateway_id)
+        is_renewal = bool(attempt.agreement_reference)  # It has no page to come back from.
+        return not is_renewal and same_secret(query.get("Authority", ""), attempt.gateway_id)
 
     def check_return(self, attempt: Attempt, query: Mapping[str, str]) -> Report:
         claim = query.get("Status", "").strip().upper()
@@ -126,6 +119,8 @@ class Zarinpal(Gateway):
         return _cancelled_if_unpaid(attempt, self.check(attempt))
 
     def explain(self, detail: str) -> str:
+        if detail == payman.DECLINED:
+            return _("Your bank declined the direct debit.")
         return _("The bank has returned this payment to your card.") if detail == _RETURNED else ""
 
     def validate_refund(self, attempt: Attempt, order: RefundOrder) -> None:

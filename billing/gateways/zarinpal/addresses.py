@@ -6,10 +6,18 @@ from billing.conf import public_url, setting
 from billing.gateways import http
 
 LIVE_URL = "https://payment.zarinpal.com"
+LIVE_PAYMAN_URL = "https://api.zarinpal.com"
+LIVE_PAYMAN_PAGE_URL = "https://www.zarinpal.com"
 LIVE_GRAPHQL_URL = "https://next.zarinpal.com/api/v4/graphql/"
 
 _OVERRIDES = {"request": "ZP_API_REQUEST", "verify": "ZP_API_VERIFY"}
-_URL_SETTINGS = ("ZP_API_URL", *_OVERRIDES.values(), "ZP_API_STARTPAY", "ZP_GRAPHQL_URL")
+_URL_SETTINGS = (
+    "ZP_API_URL",
+    *_OVERRIDES.values(),
+    "ZP_API_STARTPAY",
+    "ZP_GRAPHQL_URL",
+    "ZP_PAYMAN_URL",
+)
 _PAYMENT_ID = re.compile(r"\{(payment_id|id)\}")
 
 
@@ -52,6 +60,22 @@ def graphql_url() -> str:
     if not f".{http.hostname(base)}".endswith(".zarinpal.com"):
         return f"{base}/api/v4/graphql/"
     return "" if _test_url() else LIVE_GRAPHQL_URL
+
+
+def payman_base_url() -> str:
+    """Payman has no sandbox, and a test set-up must never reach the live one."""
+    default = base_url() if _test_url() else LIVE_PAYMAN_URL
+    return _configured("ZP_PAYMAN_URL").rstrip("/") or default
+
+
+def payman_url(call: str) -> str:
+    return f"{payman_base_url()}/pg/v4/payman/{call}.json"
+
+
+def payman_page_url(authority: str, bank_code: str) -> str:
+    base = payman_base_url()
+    host = LIVE_PAYMAN_PAGE_URL if base == LIVE_PAYMAN_URL else base
+    return f"{host}/pg/StartPayman/{authority}/{bank_code}"
 
 
 def callback_url(payment_id: int) -> str:

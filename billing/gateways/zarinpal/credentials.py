@@ -6,7 +6,7 @@ from billing.gateways.types import CREDENTIALS_REFUSED, Credential, GatewayError
 from billing.gateways.zarinpal import graphql, panel, wire
 
 # A wrong id or server address; a terminal that is inactive, suspended, of too low a tier or barred.
-_REFUSALS = ("-10", "-11", "-15", "-16", "-17", "-19")
+REFUSALS = ("-10", "-11", "-15", "-16", "-17", "-19")
 _INVALID_INPUT = "-9"
 
 
@@ -28,7 +28,7 @@ def tests() -> list[Credential]:
 def is_refusal(error: GatewayError) -> bool:
     # The payment API's codes come under any status, even 401 for a payment that is just unpaid.
     if re.fullmatch(r"-[0-9]+", error.code):
-        return error.code in _REFUSALS
+        return error.code in REFUSALS
     return error.code == graphql.UNAUTHENTICATED or error.http_status == 401
 
 

@@ -8,11 +8,11 @@ from typing import Any
 from django.db import transaction
 
 from billing import signals
-from billing.models import Customer, Event, EventType, Payment, Refund, Subscription
+from billing.models import Agreement, Customer, Event, EventType, Payment, Refund, Subscription
 from billing.services.core import rows
 from billing.services.core.actors import Actor
 
-Subject = Payment | Refund | Subscription
+Subject = Payment | Refund | Subscription | Agreement
 
 _SIGNALS = {
     EventType.PAYMENT_COMPLETED: signals.payment_completed,
@@ -71,7 +71,7 @@ class EventRecorder:
 
 
 def _payment_id(subject: Subject | None) -> int | None:
-    if subject is None:
+    if subject is None or isinstance(subject, Agreement):
         return None
     return subject.pk if isinstance(subject, Payment) else subject.payment_id
 
@@ -123,5 +123,21 @@ def _describe(subject: Subject | None) -> dict[str, Any]:
             "end_date": time_json(subject.end_date),
             "expires_at": time_json(subject.expires_at),
             "is_default": subject.is_default,
+        }
+    if isinstance(subject, Agreement):
+        return {
+            "id": subject.pk,
+            "status": subject.status,
+            "gateway": subject.gateway,
+            "is_test": subject.is_test,
+            "full_plan": subject.full_plan_id,
+            "amount": str(subject.amount.amount),
+            "currency": subject.currency,
+            "interval_days": subject.duration_days,
+            "failures": subject.failures,
+            "next_charge_at": time_json(subject.next_charge_at),
+            "expires_at": time_json(subject.expires_at),
+            "activated_at": time_json(subject.activated_at),
+            "cancel_reason": subject.cancel_reason or None,
         }
     return {}

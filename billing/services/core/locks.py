@@ -2,7 +2,8 @@
 
 1. The customer's row. It covers their intents, payments, refunds and holds, which therefore
    need no locks of their own. A transaction locks one customer at most.
-2. That customer's live subscriptions. The single-statement spend skips that row and locks one
+2. That customer's agreement, then their live subscriptions.
+   The single-statement spend skips that row and locks one
    subscription for each customer, in ascending customer order, so these rows must be locked too.
 3. That customer's members. The single statements for holds take 1, 2 and 3 in this order.
 4. A coupon, or a payer's Client row.

@@ -12,6 +12,7 @@ from billing.services.core import rows
 from billing.services.core.actors import SYSTEM, Actor
 from billing.services.core.transaction import customer_transaction
 from billing.services.erasure.copies import copies_erase
+from billing.services.renewals.ending import agreements_erase
 from billing.services.tokens.account import TokenAccount
 
 _ERASED: dict[str, Any] = {
@@ -37,6 +38,7 @@ def customer_erase(customer_pk: int, *, actor: Actor, force: bool = False) -> No
             return
         if not force:
             require_nothing_open(customer)
+        agreements_erase(tx)
         tx.load(TokenAccount).close()
         copies_erase(customer)
         # Last, because freeing a unique value also blocks inserts that refer to this row.

@@ -14,7 +14,7 @@ from billing.gateways import configured_gateways, offered_gateways
 from billing.gateways.base import Gateway
 from billing.gateways.types import Attempt, Item
 from billing.links import route_path
-from billing.models import CallKind, Payment, Refund
+from billing.models import Agreement, CallKind, Payment, Refund
 from billing.money import Money
 from billing.services.core.lock_waits import connection_release
 from billing.services.gateway_calls.health import watching
@@ -74,7 +74,15 @@ def attempt_of(payment: Payment) -> Attempt:
         payer_known=bool(payment.client_id or payment.customer.erased_at),
         tax=payment.intent.tax,
         seller_items=tuple(_seller_item(line, payment.intent.currency) for line in seller_lines),
+        agreement_reference=_agreement_reference(payment),
     )
+
+
+def _agreement_reference(payment: Payment) -> str:
+    if not payment.intent.is_renewal:
+        return ""
+    agreements = Agreement.objects.filter(renewals__intent=payment.intent_id)
+    return agreements.values_list("reference", flat=True).first() or ""
 
 
 def _seller_item(line: dict[str, Any], currency: str) -> Item:

@@ -21,6 +21,7 @@ from billing.services.gateway_calls.access import longest_call
 from billing.services.inbox.receiving import payment_named_by, webhook_reopen
 from billing.services.payments.checks import payment_check
 from billing.services.refunds.sending import refund_follow_up
+from billing.services.renewals.upkeep import agreement_hear
 from billing.text import storable
 
 logger = logging.getLogger(__name__)
@@ -39,12 +40,12 @@ def webhook_process(event_id: int, *, force: bool = False, actor: Actor = WEBHOO
         return
     event = WebhookEvent.objects.get(pk=event_id)
     try:
-        not_before = _check_payment(event, force, actor)
+        is_ours, not_before = _act(event, force, actor)
     except Exception as error:
         _failed(event, error)
         return
     done = not_before is None and rows.filter(deliveries=event.deliveries).update(
-        status=WebhookStatus.PROCESSED if event.payment else WebhookStatus.IGNORED,
+        status=WebhookStatus.PROCESSED if is_ours else WebhookStatus.IGNORED,
         payment=event.payment,
         processed_at=timezone.now(),
         next_attempt_at=None,
@@ -70,15 +71,27 @@ def webhook_retry_at(event_id: int) -> datetime | None:
     )
 
 
-def _check_payment(event: WebhookEvent, force: bool, actor: Actor) -> datetime | None:
-    """Ask about the event's payment, or return when that will be allowed."""
+def _act(event: WebhookEvent, force: bool, actor: Actor) -> tuple[bool, datetime | None]:
+    """Return whether the event is about something of ours, and any time that it must wait for."""
     gateway = configured_gateways().get(event.gateway)
     if gateway is None:
         raise GatewayUnknown(f"The gateway {event.gateway!r} is not configured.")
-    event.payment, gateway_id = _payment_of(event, gateway)
-    payment = event.payment
-    if payment is None:
-        return None
+    event.payment, notice = _payment_of(event, gateway)
+    if event.payment is None:
+        return gateway.signed_webhooks and agreement_hear(gateway, notice, actor), None
+    return True, _check_payment(event, event.payment, gateway, notice, force, actor)
+
+
+def _check_payment(
+    event: WebhookEvent,
+    payment: Payment,
+    gateway: Gateway,
+    notice: Notice,
+    force: bool,
+    actor: Actor,
+) -> datetime | None:
+    """Ask about the event's payment, or return when that will be allowed."""
+    gateway_id = notice.gateway_id if gateway.signed_webhooks else ""
     if not (gateway.signed_webhooks or force):
         if payment.checked_at and payment.checked_at > event.last_received_at:
             return None
@@ -90,19 +103,19 @@ def _check_payment(event: WebhookEvent, force: bool, actor: Actor) -> datetime |
     return None
 
 
-def _payment_of(event: WebhookEvent, gateway: Gateway) -> tuple[Payment | None, str]:
-    """The payment, and the gateway's id for it if the event can be trusted to give one."""
+def _payment_of(event: WebhookEvent, gateway: Gateway) -> tuple[Payment | None, Notice]:
+    """The payment, and what is known of the event's subject."""
     notice = Notice(
         event.key, event.event_type, {}, True, event.gateway_id, event.reference, event.ref_id
     )
     payment = payment_named_by(gateway, notice)
     if not gateway.signed_webhooks:
-        return event.payment or payment, ""
+        return event.payment or payment, notice
     if payment is None:
         connection_release()
         notice = gateway.identify(replace(notice, payload=json.loads(event.payload)))
         payment = payment_named_by(gateway, notice) if notice.actionable else None
-    return payment, notice.gateway_id
+    return payment, notice
 
 
 def _claim_unsigned_check(payment: Payment) -> bool:

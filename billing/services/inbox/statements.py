@@ -20,6 +20,7 @@ from billing.services.refunds.effects import (
     refunds_record_reported,
 )
 from billing.services.refunds.listed import listed_refund_is_news, refund_record_listed
+from billing.services.renewals.upkeep import agreement_payments_recheck
 
 
 class RowOutcome(StrEnum):
@@ -47,6 +48,8 @@ def statement_row_apply(
     )
     if payment:
         row = gateway.row_in_currency(row, payment.currency)
+    elif row.is_refund and row.reference and not (row.gateway_id or dry_run):
+        agreement_payments_recheck(gateway, row.reference)
     if payment is None or not (row.is_refund or row.total == payment.amount):
         return RowResult(RowOutcome.UNKNOWN)
     changes = []

@@ -11,8 +11,16 @@ from billing.services.notices.outage_alerts import sweep_outage_alerts
 from billing.services.notices.outgoing import deliveries_queue, sweep_deliveries
 from billing.services.notices.receipts import receipt_issue
 from billing.services.notices.reminders import reminder_set, sweep_reminders
+from billing.services.renewals.access import agreement_wake
 
 _LEASE = timedelta(minutes=1)
+_CHANGES_RENEWALS = ("payment.", "refund.", "subscription.")
+_AGREEMENT_EMAILS = {
+    EventType.AGREEMENT_ACTIVATED.value: EmailKind.AGREED,
+    EventType.AGREEMENT_PAST_DUE.value: EmailKind.RENEW_FAILED,
+    EventType.AGREEMENT_EXPIRING.value: EmailKind.RENEW_EXPIRY,
+    EventType.AGREEMENT_CANCELLED.value: EmailKind.RENEW_ENDED,
+}
 
 
 def notice_sweeps() -> list[Sweep]:
@@ -36,6 +44,8 @@ def event_dispatch(event: Event) -> None:
         waiting = Event.objects.filter(pk=event.pk, dispatch_at__isnull=False)
         if not waiting.update(dispatch_at=None):
             return
+        if event.type.startswith(_CHANGES_RENEWALS):
+            agreement_wake(event.customer_id)  # First, by the lock order.
         deliveries_queue(event)
         payment, data = event.payment, event.data
         if event.type == EventType.PAYMENT_COMPLETED and payment:
@@ -48,6 +58,12 @@ def event_dispatch(event: Event) -> None:
                 refund_id = data["id"]
                 email_queue(
                     EmailKind.REFUND, refund_id, event.customer_id, payment.pk, refund=refund_id
+                )
+        elif event.type in _AGREEMENT_EMAILS:
+            if data["activated_at"] and data["customer_id"]:
+                about = {"agreement": data["id"], "failures": data["failures"]}
+                email_queue(
+                    _AGREEMENT_EMAILS[event.type], event.pk, event.customer_id, None, **about
                 )
         elif event.type == EventType.BALANCE_LOW:
             email_queue(EmailKind.LOW_BALANCE, event.pk, event.customer_id, None)

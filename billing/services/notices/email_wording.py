@@ -1,31 +1,18 @@
 """What each e-mail says, in the active language. All of it is plain text; templates escape it."""
 
-from dataclasses import dataclass
-
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from billing.conf import public_url, setting
+from billing.conf import setting
 from billing.formats import day, digits, money, quantity
 from billing.models import Refund, Subscription, SubscriptionStatus
 from billing.models.notices import Email, EmailKind, Receipt
+from billing.services.notices import renewal_wording
 from billing.services.notices.receipts import receipt_figures, receipt_url
+from billing.services.notices.wording import Wording, one_line, shop_url
+from billing.services.renewals.access import agreement_renewing
 from billing.services.tokens.plan_names import PlanNames
 from billing.services.tokens.subscriptions import summary_get
-
-
-@dataclass(frozen=True)
-class Wording:
-    subject: str
-    paragraphs: list[str]
-    link_text: str
-    link: str
-    rows: tuple[tuple[str, str], ...] = ()
-    note: str = ""
-
-
-def one_line(text: str) -> str:
-    return " ".join(text.split())
 
 
 def wording_of(email: Email) -> Wording | None:
@@ -93,6 +80,9 @@ def _plan_ending(email: Email) -> Wording | None:
     plan = Subscription.objects.get(pk=email.data["subscription"])
     if not (email.customer.is_enabled and plan.end_date and plan_ending_alone(plan)):
         return None
+    if agreement := agreement_renewing(email.customer_id):
+        # After a decline the buyer has an e-mail about that.
+        return None if agreement.failures else renewal_wording.upcoming(agreement)
     facts = {"plan": one_line(PlanNames().of(plan)), "date": day(plan.end_date)}
     return Wording(
         _("%(plan)s ends on %(date)s") % facts,
@@ -101,7 +91,7 @@ def _plan_ending(email: Email) -> Wording | None:
             _("It does not renew by itself. Renew now and the new plan starts when this one ends."),
         ],
         _("Renew"),
-        _shop_url(plan.full_plan_id),
+        shop_url(plan.full_plan_id),
     )
 
 
@@ -118,14 +108,9 @@ def _low_balance(email: Email) -> Wording | None:
         _("Your tokens are running low"),
         [advice],
         _("Buy tokens"),
-        _shop_url(None),
+        shop_url(None),
         ((_("Tokens left"), quantity(tokens)),),
     )
-
-
-def _shop_url(full_plan_id: int | None) -> str:
-    page = f"/#/plans?renew={full_plan_id}" if full_plan_id else "/#/plans"
-    return setting("BILLING_RENEWAL_URL") or public_url(page)
 
 
 _WRITERS = {
@@ -133,4 +118,8 @@ _WRITERS = {
     EmailKind.REFUND.value: _refund,
     EmailKind.PLAN_ENDING.value: _plan_ending,
     EmailKind.LOW_BALANCE.value: _low_balance,
+    EmailKind.AGREED.value: renewal_wording.agreed,
+    EmailKind.RENEW_FAILED.value: renewal_wording.charge_failed,
+    EmailKind.RENEW_EXPIRY.value: renewal_wording.expiring,
+    EmailKind.RENEW_ENDED.value: renewal_wording.ended,
 }

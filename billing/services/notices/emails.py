@@ -15,13 +15,14 @@ from django.utils import translation
 
 from billing.branding import brand
 from billing.conf import setting
-from billing.models import Payment
+from billing.models import Agreement, Payment
 from billing.models.notices import Email, EmailKind, NoticeStatus
 from billing.services.core.lock_waits import connection_release
 from billing.services.core.retries import attempt_outcome
 from billing.services.core.sweeping import SweepRun
-from billing.services.notices.email_wording import one_line, wording_of
+from billing.services.notices.email_wording import wording_of
 from billing.services.notices.receipts import buyer_language, seller_details
+from billing.services.notices.wording import one_line
 from billing.text import ascii_mailbox
 
 logger = logging.getLogger(__name__)
@@ -104,6 +105,8 @@ def _compose(email: Email) -> EmailMultiAlternatives:
         email.payment
         or Payment.objects.filter(customer_id=email.customer_id).order_by("-pk").first()
     )
+    if "agreement" in email.data:  # The buyer may not have paid yet.
+        payment = Payment(language=Agreement.objects.get(pk=email.data["agreement"]).language)
     seller = seller_details()
     with translation.override(buyer_language(email.customer, payment)):
         wording = wording_of(email)

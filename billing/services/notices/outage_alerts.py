@@ -17,7 +17,7 @@ from billing.models import GatewayStatus
 from billing.services.core.lock_waits import connection_release
 from billing.services.core.sweeping import SweepRun
 from billing.services.gateway_calls.health import Outage, outages
-from billing.services.notices.email_wording import one_line
+from billing.services.notices.wording import one_line
 from billing.text import ascii_mailbox
 
 logger = logging.getLogger(__name__)

@@ -135,7 +135,7 @@ def _payment_write(tx: CustomerTransaction, gateway: Gateway, request: CheckoutR
     intent_check_start_now(tx, intent, request.cart.start_now)
     private = {}
     if intent.total_minor:
-        _require_within_limits(gateway, intent.total)
+        require_within_limits(gateway, intent.total)
         private = gateway.prepare(request.details)
         _require_room_to_poll(tx, gateway)
     items = list(intent.items.all())
@@ -190,7 +190,7 @@ def _require_room_to_poll(tx: CustomerTransaction, gateway: Gateway) -> None:
         raise Conflict(message, code="too_many_open_payments")
 
 
-def _require_within_limits(gateway: Gateway, total: Money) -> None:
+def require_within_limits(gateway: Gateway, total: Money) -> None:
     limits = gateway.limits().get(total.currency)
     words = {"gateway": gateway.label, "currency": total.currency, "total": money(total)}
     if limits is None:

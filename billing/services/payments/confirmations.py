@@ -32,7 +32,7 @@ def payment_authorize(payment: Payment) -> Payment:
     began_at = timezone.now()
     if payment.is_pending:
         payment = payment_refresh(payment, actor=CUSTOMER)
-        payment = await_other_request(payment, _capture_may_be_in_flight, RIVAL_WAIT_SECONDS)
+        payment = await_other_request(payment, capture_may_be_in_flight, RIVAL_WAIT_SECONDS)
     if payment.is_paid:
         return payment
     if payment.status == PaymentStatus.EXPIRED:
@@ -51,6 +51,6 @@ def payment_authorize(payment: Payment) -> Payment:
     raise Conflict(_("Confirm the payment in the app first."), code="payment_not_confirmed")
 
 
-def _capture_may_be_in_flight(payment: Payment) -> bool:
+def capture_may_be_in_flight(payment: Payment) -> bool:
     sent_at = payment.capture_sent_at
     return payment.is_pending and sent_at is not None and timezone.now() < sent_at + longest_call()

@@ -2,6 +2,8 @@
 
 from billing.gateways.types import State
 from billing.models import (
+    Agreement,
+    AgreementStatus,
     EntryKind,
     EventType,
     IntentItem,
@@ -45,6 +47,15 @@ def payment_complete(tx: CustomerTransaction, payment: Payment) -> None:
         review_open(tx, payment, ReviewReason.COUPON_REUSED, detail)
     else:
         order_deliver(tx, payment)
+        if intent.is_renewal:
+            _review_if_cancelled(tx, payment)
+
+
+def _review_if_cancelled(tx: CustomerTransaction, payment: Payment) -> None:
+    cancelled = Agreement.objects.filter(status=AgreementStatus.CANCELLED)
+    if agreement := cancelled.filter(renewals__intent=payment.intent_id).first():
+        detail = f"{agreement} had been cancelled when we learnt of this charge. It was delivered."
+        review_open(tx, payment, ReviewReason.AFTER_CANCEL, detail)
 
 
 def _coupon_problem(tx: CustomerTransaction, intent: PaymentIntent, was_pending: bool) -> str:
@@ -84,7 +95,13 @@ def order_deliver(tx: CustomerTransaction, payment: Payment) -> None:
     for place, item in enumerate(rows.select(IntentItem, intent_id=payment.intent_id)):
         subscription = Subscription(payment=payment, item=item, **item.terms())
         start_now = payment.intent.start_now and place == 0 and not item.is_pack
-        account.add(subscription, EntryKind.GRANT, item.name, start_now=start_now)
+        account.add(
+            subscription,
+            EntryKind.GRANT,
+            item.name,
+            start_now=start_now,
+            is_renewal=payment.intent.is_renewal,
+        )
     intent_set_status(payment.intent, IntentStatus.SUCCEEDED)
 
 

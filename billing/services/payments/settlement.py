@@ -45,7 +45,9 @@ def payment_settle(
         payment = tx.payment(payment.pk)
         # Spares the usual settlement a query for review items that it cannot have.
         may_be_in_review = not payment.is_paid and (
-            payment.next_check_at is None or payment.gateway_state == State.MISMATCH
+            payment.next_check_at is None
+            or payment.gateway_state == State.MISMATCH
+            or payment.intent.is_renewal
         )
         problem = report_problem(payment, report)
         if problem:
@@ -214,7 +216,7 @@ def _apply_unpaid_report(
 
 
 def _close_answered_reviews(tx: CustomerTransaction, payment: Payment) -> None:
-    reasons = [ReviewReason.UNANSWERED]
+    reasons = [ReviewReason.UNANSWERED, ReviewReason.CHARGE_UNKNOWN]
     if payment.is_paid:
         reasons.append(ReviewReason.MISMATCH)
     resolution = f"The gateway answered: {payment.status}."

@@ -85,13 +85,16 @@ class TokenAccount:
         *,
         start_now: bool = False,
         is_trial: bool = False,
+        is_renewal: bool = False,
     ) -> None:
         """Start a new subscription, or queue it. `start_now` is ignored where it is not allowed."""
         if subscription.duration_days:
             subscription.time_left = timedelta(days=subscription.duration_days)
         self._queue.join_last(subscription)
         self._adopt(subscription, kind, description)
-        if start_now and queue.new_plan_outlook(self._subscriptions, self._now).can_start_now:
+        if is_renewal:
+            pass  # Nobody asked for it just now, so it goes ahead of an empty plan only.
+        elif start_now and queue.new_plan_outlook(self._subscriptions, self._now).can_start_now:
             self._queue.start_by_hand(subscription)
         elif not (subscription.is_pack or subscription.is_gift):
             self._queue.start_paid_plan()

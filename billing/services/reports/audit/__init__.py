@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from django.db import connection, transaction
 
-from billing.services.reports.audit import metering, payments, tokens
+from billing.services.reports.audit import agreements, metering, payments, tokens
 from billing.services.reports.audit.rules import Rule
 
 SLICE_ROWS = 2000
@@ -28,7 +28,7 @@ class Fault:
 def audit_run(progress: Callable[[str, int, int], None]) -> Iterator[Fault]:
     """Yield faults as they are found. `progress` gets a table's name, rows done and rows in all."""
     tables: dict[type, list[Rule]] = {}
-    for rule in [*tokens.rules(), *metering.rules(), *payments.rules()]:
+    for rule in [*tokens.rules(), *metering.rules(), *payments.rules(), *agreements.rules()]:
         tables.setdefault(rule.rows.model, []).append(rule)
     with _snapshot():
         for rules in tables.values():

@@ -1,0 +1,1 @@
+"""Agreements to charge again: making them, renewing by them, and ending them."""
