@@ -120,9 +120,9 @@ def read_translations(url: str) -> None:
         requests.post(
             f"{url}/accounts/token/", json=login, headers={"Accept-Language": code}, timeout=30
         ).text
-        for code in ("en", "fa", "es", "fr")
+        for code in ("en", "fa", "es", "fr", "pt-br")
     }
-    assert len(refusals) == 4, f"Not translated into each language: {refusals}"
+    assert len(refusals) == 5, f"Not translated into each language: {refusals}"
 
 
 def check_light(folder: Path) -> None:

@@ -1,6 +1,8 @@
+from contextlib import suppress
 from typing import Any
 
 from django.conf import settings
+from django.utils.translation import get_supported_language_variant
 from drf_spectacular.utils import OpenApiExample, extend_schema_serializer
 from rest_framework import serializers
 
@@ -38,8 +40,11 @@ class LanguageField(serializers.ChoiceField):
         super().__init__(settings.LANGUAGES, required=False)
 
     def to_internal_value(self, data: Any) -> str:
-        """Browsers say `es-PE` or `fa_IR`."""
-        return super().to_internal_value(str(data).strip().lower().replace("_", "-").split("-")[0])
+        """Browsers say `es-PE`, `fa_IR` or `pt`."""
+        tag = str(data).strip().lower().replace("_", "-")
+        with suppress(LookupError):
+            tag = get_supported_language_variant(tag)
+        return super().to_internal_value(tag)
 
 
 @extend_schema_serializer(

@@ -143,7 +143,13 @@ except ValueError as error:
     raise ImproperlyConfigured(f"DEFAULT_FROM_EMAIL has no valid domain: {error}") from None
 
 LANGUAGE_CODE = "en"
-LANGUAGES = [("en", "English"), ("fa", "فارسی"), ("es", "Español"), ("fr", "Français")]
+LANGUAGES = [
+    ("en", "English"),
+    ("fa", "فارسی"),
+    ("es", "Español"),
+    ("fr", "Français"),
+    ("pt-br", "Português"),
+]
 TIME_ZONE = env.time_zone("TIME_ZONE")
 
 AUTH_USER_MODEL = "accounts.User"

@@ -87,7 +87,7 @@ class TranslationsField(forms.Field):
 
 
 def _our_languages() -> list[str]:
-    return [settings.LANGUAGE_CODE.partition("-")[0], "en", "fa", "es", "fr"]
+    return [settings.LANGUAGE_CODE.partition("-")[0], "en", "fa", "es", "fr", "pt-br"]
 
 
 def _as_text(value: str | dict[str, str]) -> str:

@@ -54,7 +54,8 @@ class _Order:
 @register.inclusion_tag("billing/athm_button.html", takes_context=True)
 def athm_button(context: template.Context, config: Any = None, **options: Any) -> dict[str, Any]:
     """A button that cannot work is shown disabled: it must not take its page down with it."""
-    language = "es" if (get_language() or "").startswith("es") else "en"
+    on_page = (get_language() or "").partition("-")[0]
+    language = on_page if on_page in LANGUAGES else "en"
     theme, checkout = THEMES[0], {}
     try:
         if not isinstance(config or {}, Mapping):

@@ -26,8 +26,8 @@ def _strings() -> dict[str, dict[str, Any]]:
 
 
 def _language() -> str:
-    code = (get_language() or "").split("-")[0]
-    return code if code in _strings() else "en"
+    tag = get_language() or ""
+    return next(code for code in (tag, tag.partition("-")[0], "en") if code in _strings())
 
 
 @register.simple_tag

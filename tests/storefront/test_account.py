@@ -230,7 +230,7 @@ def test_persian_reaches_the_page_the_api_the_payment_and_the_account(customer, 
     assert (buyer.user.language, Payment.objects.get().language) == ("fa", "fa")
 
 
-@pytest.mark.parametrize("language", ["en", "fa", "es", "fr"])
+@pytest.mark.parametrize("language", ["en", "fa", "es", "fr", "pt-br"])
 def test_no_page_is_wider_than_a_small_phone(visitor, page, buyer, monthly, language):
     pack = TokenPlanFactory(tokens_included=1_000_000_000, name="W" * 60)
     payments = [buyer.buy(plan) for plan in (monthly, monthly, pack)]
@@ -248,3 +248,17 @@ def test_no_page_is_wider_than_a_small_phone(visitor, page, buyer, monthly, lang
         visitor.open(address)
         expect(page.locator(landmark).first).to_be_visible()
         assert page.evaluate("document.documentElement.scrollWidth") == 320, address
+
+
+def test_a_brazilian_signs_up_and_pays_in_portuguese(visitor, page, pack):
+    page.set_extra_http_headers({"Accept-Language": "pt-BR,pt;q=0.9"})
+    visitor.open(f"checkout?token_plan={pack.pk}&currency=PEN")
+    visitor.fill("E-mail", "ana@example.com")
+    visitor.fill("Senha", PASSWORD)
+    visitor.button("Criar conta").click()
+    visitor.button(re.compile("Pagar .*19,90")).click()
+    expect(page.locator(".total-tokens strong")).to_have_text("1.000")
+    visitor.button("Recibo").click()
+    visitor.sees("1.000 tokens")
+    visitor.sees("Total pago")
+    assert Payment.objects.get().user.language == "pt-br"

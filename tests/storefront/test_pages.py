@@ -25,7 +25,7 @@ def placeholders(strings):
     return {key: of(text) for key, text in strings.items()}
 
 
-@pytest.mark.parametrize("language", ["fa", "es", "fr"])
+@pytest.mark.parametrize("language", ["fa", "es", "fr", "pt-br"])
 def test_every_language_has_the_same_keys_and_placeholders(language):
     assert placeholders(STRINGS[language]) == placeholders(STRINGS["en"])
 

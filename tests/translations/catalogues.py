@@ -10,11 +10,11 @@ from babel.messages import Catalog
 from babel.messages.extract import DEFAULT_KEYWORDS, extract_from_file
 from babel.messages.mofile import write_mo
 from babel.messages.pofile import generate_po, read_po
-from django.utils.translation import templatize
+from django.utils.translation import templatize, to_locale
 
 ROOT = Path(__file__).parents[2]
 APPS = ("accounts", "billing", "config", "storefront")
-PLURAL_RULES = {"es": "n != 1", "fa": "n > 1", "fr": "n > 1"}
+PLURAL_RULES = {"es": "n != 1", "fa": "n > 1", "fr": "n > 1", "pt-br": "n > 1"}
 
 _KEYWORDS = DEFAULT_KEYWORDS | {"gettext_lazy": None, "gettext_noop": None, "ngettext_lazy": (1, 2)}
 _STRING = r"""u(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
@@ -40,7 +40,7 @@ def source_messages(app: str) -> Iterator[str | tuple[str, ...]]:
 
 
 def po_path(app: str, language: str) -> Path:
-    return ROOT / app / "locale" / language / "LC_MESSAGES/django.po"
+    return ROOT / app / "locale" / to_locale(language) / "LC_MESSAGES/django.po"
 
 
 def read(path: Path) -> Catalog:
@@ -58,7 +58,7 @@ def update(app: str, language: str) -> None:
             catalogue.add(message_id)
     if not len(catalogue):
         return
-    header = _HEADER.format(language=language, rule=PLURAL_RULES[language])
+    header = _HEADER.format(language=to_locale(language), rule=PLURAL_RULES[language])
     body = "".join(generate_po(catalogue, omit_header=True, width=0, sort_by="message"))
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(f"{header}{body.rstrip()}\n", "utf-8")

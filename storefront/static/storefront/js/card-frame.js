@@ -2,9 +2,8 @@
 
 /** The country's own for its readers. The Brick has neither Persian nor French. */
 function localeFor(country, language) {
-  // The shop has no Portuguese, so only the browser can ask for it.
-  const readsPortuguese = country.startsWith("pt") && navigator.language.startsWith("pt");
-  return language === "es" || readsPortuguese ? country : "en-US";
+  if (language === "pt-br") return "pt-BR";
+  return language === "es" ? country : "en-US";
 }
 
 window.mountBrick = ({ gateway, language, amount, email, onResize, ...callbacks }) => {

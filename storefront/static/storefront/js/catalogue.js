@@ -9,6 +9,7 @@ const LIKELY_CURRENCIES = {
   fa: ["IRT", "IRR"],
   es: ["PEN", "MXN", "ARS", "COP", "CLP", "UYU", "USD"],
   fr: ["XOF", "EUR"],
+  "pt-br": ["BRL"],
 };
 
 export const loadGateways = async () => (await callPublic("/billing/gateways/")).results;

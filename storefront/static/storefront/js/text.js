@@ -11,6 +11,10 @@ function locale() {
   return navigator.languages.find((tag) => regional.test(tag)) ?? (language() === "es" ? "es-419" : language());
 }
 
+/** The shop's language for a tag such as es-pe or pt, if it has one. */
+export const offeredLanguage = (tag) =>
+  [...document.getElementById("language").options].find(({ value }) => value.split("-")[0] === tag.split("-")[0])?.value;
+
 /** Resolves to false for a language that the shop does not offer. */
 export async function useLanguage(code) {
   const select = document.getElementById("language");

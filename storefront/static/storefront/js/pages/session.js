@@ -5,7 +5,7 @@ import { h } from "../dom.js";
 import { go, href } from "../routes.js";
 import { backLink, session, updateSession } from "../session.js";
 import { recall } from "../storage.js";
-import { t, useLanguage } from "../text.js";
+import { offeredLanguage, t, useLanguage } from "../text.js";
 
 export async function sessionPage({ signal }) {
   if (!session()) return expiredPage();
@@ -13,7 +13,7 @@ export async function sessionPage({ signal }) {
   const link = await call("/billing/session/");
   updateSession(access, { coupon: link.coupon, returnUrl: link.return_url });
   const { name, email, customer_id, language: tag } = await call("/billing/customer/");
-  const [language] = tag.split("-");
+  const language = offeredLanguage(tag);
   updateSession(access, { name: name || email || customer_id, email, language });
   if (!recall("language")) await useLanguage(language);
   if (signal.aborted) return null;
