@@ -86,10 +86,10 @@ def balance_read(ref: CustomerRef) -> tuple[str | None, Any, int, int]:
     return customer.external_id, customer.user_id, summary.tokens_available, summary.tokens_held
 
 
-def state_read(ref: CustomerRef, *, must_be_active: bool = False) -> CustomerState:
+def state_read(ref: CustomerRef) -> CustomerState:
     if rows := reads.state(ref, MAX_BALANCES):
         return _state(*rows, rows.customer.tokens_held)
-    return customer_state(customer_get_active(ref) if must_be_active else customer_get(ref))
+    return customer_state(customer_get(ref))
 
 
 def customer_state(customer: Customer) -> CustomerState:
