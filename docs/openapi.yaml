@@ -2607,13 +2607,15 @@ components:
           - fa
           - es
           - fr
+          - pt-br
           type: string
           description: |-
             * `en` - English
             * `fa` - فارسی
             * `es` - Español
             * `fr` - Français
-          x-spec-enum-id: 157aa23769805ccd
+            * `pt-br` - Português
+          x-spec-enum-id: fc5673f21d828823
         first_name:
           type: string
           maxLength: 150
@@ -4112,13 +4114,15 @@ components:
           - fa
           - es
           - fr
+          - pt-br
           type: string
           description: |-
             * `en` - English
             * `fa` - فارسی
             * `es` - Español
             * `fr` - Français
-          x-spec-enum-id: 157aa23769805ccd
+            * `pt-br` - Português
+          x-spec-enum-id: fc5673f21d828823
         first_name:
           type: string
           maxLength: 150
@@ -4863,13 +4867,15 @@ components:
           - fa
           - es
           - fr
+          - pt-br
           type: string
           description: |-
             * `en` - English
             * `fa` - فارسی
             * `es` - Español
             * `fr` - Français
-          x-spec-enum-id: 157aa23769805ccd
+            * `pt-br` - Português
+          x-spec-enum-id: fc5673f21d828823
       required:
       - email
       - password

@@ -46,7 +46,9 @@ def shop_facts() -> dict[str, Any]:
         "seal": seal(),
         "language": get_language_info(_language()),
         "languages": [
-            get_language_info(code) for code, _name in settings.LANGUAGES if code in _strings()
+            get_language_info(code) | {"label": name}
+            for code, name in settings.LANGUAGES
+            if code in _strings()
         ],
         "test_strip": any(tests) and ("test.strip" if all(tests) else "test.strip_some"),
         "policy": policy.for_shop(),

@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 
 from billing import tokens
 from billing.models import Payment
+from tests.storefront.visitor import Visitor
 from tests.support.factories import PASSWORD, FullPlanFactory, TokenPlanFactory
 from tests.support.servers import wait_until
 from tests.support.shop import Buyer
@@ -250,15 +251,19 @@ def test_no_page_is_wider_than_a_small_phone(visitor, page, buyer, monthly, lang
         assert page.evaluate("document.documentElement.scrollWidth") == 320, address
 
 
-def test_a_brazilian_signs_up_and_pays_in_portuguese(visitor, page, pack):
-    page.set_extra_http_headers({"Accept-Language": "pt-BR,pt;q=0.9"})
+def test_a_brazilian_signs_up_and_pays_in_portuguese(visitor, browser, pack):
+    with browser.new_context(locale="pt-BR") as context:
+        sign_up_and_pay_in_portuguese(Visitor(context.new_page(), visitor.url), pack)
+    assert Payment.objects.get().user.language == "pt-br"
+
+
+def sign_up_and_pay_in_portuguese(visitor, pack):
     visitor.open(f"checkout?token_plan={pack.pk}&currency=PEN")
     visitor.fill("E-mail", "ana@example.com")
     visitor.fill("Senha", PASSWORD)
     visitor.button("Criar conta").click()
     visitor.button(re.compile("Pagar .*19,90")).click()
-    expect(page.locator(".total-tokens strong")).to_have_text("1.000")
+    expect(visitor.page.locator(".total-tokens strong")).to_have_text("1.000")
     visitor.button("Recibo").click()
     visitor.sees("1.000 tokens")
     visitor.sees("Total pago")
-    assert Payment.objects.get().user.language == "pt-br"
