@@ -49,7 +49,7 @@ def _ignore_terms() -> None:
     from billing.services.orders import coupons
     from billing.services.tokens.movements import Movements
 
-    _rewrite(coupons._require_use_left, "coupon.max_uses is not None", "False")
+    _rewrite(coupons._require_use_left, "coupon.max_uses is None", "True")
     _rewrite(Movements.begin_period, "min(plan.tokens_remaining, plan.rollover_limit)", "0")
 
 
