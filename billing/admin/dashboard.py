@@ -1,36 +1,47 @@
-"""The business at a glance. It reads daily totals, never payments or the ledger."""
+"""The business at a glance. For the usual periods it reads only what background jobs added up."""
 
-from collections import defaultdict
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any
 
+from django import forms
 from django.contrib import admin
 from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.urls import URLPattern, path
 from django.utils import timezone
-from django.utils.html import format_html
 
+from billing.admin import figures
 from billing.admin.base import ReadOnlyAdmin
-from billing.admin.charts import Chart
-from billing.admin.display import Table, admin_url, gateway_label, money_text, when
+from billing.admin.display import admin_url, when
 from billing.admin.theme import HAS_UNFOLD
-from billing.gateways import configured_gateways
-from billing.models import GatewayStatus, Payment, Refund, ReviewItem, WebhookEvent
-from billing.models.totals import DailyTotal, Metric, TotalsState
-from billing.money import Money
+from billing.models import Customer, GatewayStatus, Payment, Refund, ReviewItem, WebhookEvent
+from billing.models.totals import DailyTotal, TotalsState
 from billing.services.gateway_calls.health import outages
 from billing.services.gateway_calls.overview import mode_warnings
+from billing.services.reports.periods import USUAL_DAYS, Period, today
+from billing.services.reports.snapshot import counts_test_money, customer_figures
 
-PERIODS = {"7": 7, "30": 30, "90": 90}
 STALE_AFTER = timedelta(minutes=10)
 MOST_COUNTED = 99
+MAX_PERIOD_DAYS = 1096
+EARLIEST_DAY = date(2000, 1, 1)
 
-_LIVE_MONEY = (Metric.REVENUE, Metric.REFUNDS, Metric.FEES)
-_TEST_MONEY = (Metric.TEST_REVENUE, Metric.TEST_REFUNDS, Metric.TEST_FEES)
 
-Series = defaultdict[tuple[str, str], list[int]]
+class PeriodForm(forms.Form):
+    first = forms.DateField(input_formats=["%Y-%m-%d"])
+    last = forms.DateField(input_formats=["%Y-%m-%d"])
+
+    def clean(self) -> None:
+        if self.errors:
+            raise forms.ValidationError("Give the first and the last day, such as 2026-03-01.")
+        period = Period(**self.cleaned_data)
+        if not EARLIEST_DAY <= period.first <= period.last <= today():
+            raise forms.ValidationError(
+                f"A period goes forward, from {EARLIEST_DAY.year} or later to today at the latest."
+            )
+        if period.length_days > MAX_PERIOD_DAYS:
+            raise forms.ValidationError("A period can be up to three years long.")
 
 
 @admin.register(DailyTotal)
@@ -70,85 +81,44 @@ def _dashboard(request: HttpRequest) -> dict[str, Any]:
     }
     if not _may_view(request, DailyTotal):
         return context
-    period = PERIODS.get(request.GET.get("days", ""), 30)
-    today = timezone.localdate(timezone=timezone.get_default_timezone())
-    days = [today - timedelta(days=back) for back in reversed(range(period))]
-    series: Series = defaultdict(lambda: [0] * period)
-    for total in DailyTotal.objects.filter(day__range=(days[0], today)):
-        series[total.metric, total.key][(total.day - days[0]).days] = total.value
-    state = TotalsState.objects.first() or TotalsState()
-    tokens = {
-        "Sold": series[Metric.TOKENS, "sold"],
-        "Spent": [
-            -spent - returned
-            for spent, returned in zip(
-                series[Metric.TOKENS, "spend"], series[Metric.TOKENS, "reversal"], strict=True
-            )
-        ],
-        "Granted": series[Metric.TOKENS, "granted"],
-    }
+    period, problem = _period_asked(request)
+    state, is_test = TotalsState.objects.first() or TotalsState(), counts_test_money()
+    if state.snapshot.get("is_test") != is_test:
+        state.snapshot = {}  # The site has just gone live, and the next snapshot will know.
+    customers = customer_figures(state.snapshot, period) if state.snapshot else None
+    now, before, this_day = (
+        figures.Totals(days, is_test) for days in (period, period.previous, Period.ending_today(1))
+    )
+    tables = [figures.plans_table(period, is_test)]
+    if customers and _may_view(request, Customer):
+        tables.append(figures.customers_table(customers["top"]))
+    taken_at = state.snapshot.get("taken_at")
     return context | {
-        "periods": PERIODS.values(),
+        "periods": [(days, period == Period.ending_today(days)) for days in USUAL_DAYS],
         "period": period,
+        "today": today(),
+        "period_problem": problem,
+        "is_test": is_test,
         "updated": state.updated_at and when(state.updated_at),
+        "snapshot_taken": taken_at and when(datetime.fromisoformat(taken_at)),
         "is_stale": not state.updated_at or timezone.now() - state.updated_at > STALE_AFTER,
         "zone": timezone.get_default_timezone_name(),
-        "figures": [
-            ("Active full plans", f"{state.active_full_plans:,}"),
-            ("Active packs", f"{state.active_packs:,}"),
-            (f"Tokens sold in {period} days", f"{sum(tokens['Sold']):,}"),
-            (f"Tokens spent in {period} days", f"{sum(tokens['Spent']):,}"),
-            ("Tokens outstanding", f"{state.tokens_outstanding:,}"),
-        ],
-        "charts": [
-            *_money_charts(days, series),
-            Chart("Tokens", days, tokens, "{:,}".format),
-        ],
-        "table": _success_table(series),
+        "figures": figures.present_figures(this_day, state),
+        "comparison": figures.comparison_table(now, before, customers),
+        "charts": figures.charts(now),
+        "tables": [*tables, figures.features_table(period), figures.success_table(now)],
     }
 
 
-def _money_charts(days: list[date], series: Series) -> list[Chart]:
-    """Test money is never added to real money. On a site with no other, it is simply "Money"."""
-    live, test = (
-        sorted({key for metric, key in series if metric in metrics})
-        for metrics in (_LIVE_MONEY, _TEST_MONEY)
-    )
-    is_live = live or not all(g.in_test_mode() for g in configured_gateways().values())
-    kinds = [
-        ("Money", _LIVE_MONEY, live),
-        ("Test money" if is_live else "Money", _TEST_MONEY, test),
-    ]
-    return [
-        _money_chart(title, currency, days, [series[metric, currency] for metric in metrics])
-        for title, metrics, currencies in kinds
-        for currency in currencies
-    ]
-
-
-def _money_chart(title: str, currency: str, days: list[date], amounts: list[list[int]]) -> Chart:
-    def text(amount_minor: int) -> str:
-        return money_text(Money(amount_minor, currency)).removesuffix(f" {currency}")
-
-    revenue, refunds, fees = amounts
-    kept = sum(revenue) - sum(refunds) - sum(fees)
-    values = {"Revenue": revenue, "Refunds": refunds, "Fees": fees}
-    return Chart(f"{title} in {currency}", days, values, text, ("Kept", text(kept)))
-
-
-def _success_table(series: Series) -> Table:
-    outcomes = (Metric.PAID, Metric.FAILED, Metric.ABANDONED)
-    rows = []
-    for gateway in sorted({key for metric, key in series if metric in outcomes}):
-        counts = [sum(series[outcome, gateway]) for outcome in outcomes]
-        rate = format_html(
-            '<span class="tt-nowrap"><svg class="tt-meter" aria-hidden="true">'
-            '<rect width="{0}%" height="8" rx="4"/></svg>{0}%</span>',
-            100 * counts[0] // sum(counts),
-        )
-        rows.append((gateway_label(gateway), rate, *(f"{count:,}" for count in counts)))
-    headers = ("Gateway", "Success rate", "Paid", "Failed", "Abandoned")
-    return Table("Success by gateway", headers, rows, "No finished payments in this period.")
+def _period_asked(request: HttpRequest) -> tuple[Period, str]:
+    """The period to show, and why it is not the one that was asked for, or ""."""
+    days = {str(days): days for days in USUAL_DAYS}.get(request.GET.get("days", ""), 30)
+    if not {"first", "last"} & request.GET.keys():
+        return Period.ending_today(days), ""
+    form = PeriodForm(request.GET)
+    if form.is_valid():
+        return Period(**form.cleaned_data), ""
+    return Period.ending_today(days), str(form.non_field_errors()[0])
 
 
 def _outages(request: HttpRequest) -> list[dict[str, str]]:

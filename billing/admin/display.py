@@ -43,6 +43,7 @@ class Table:
     rows: Sequence[Sequence[object]]
     empty: str = ""  # Said when there are no rows. Without it, the table is left out.
     more_url: str = ""
+    note: str = ""  # What its figures mean.
 
 
 def admin_url(model: type[Model] | Model, page: str, *ids: object) -> str:

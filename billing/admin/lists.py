@@ -40,7 +40,7 @@ class UncountedList(ChangeList):
 
     def get_ordering(self, request: HttpRequest, queryset: QuerySet[Any]) -> list[Any]:
         """Amounts in different currencies cannot be compared, so each currency stays together."""
-        ordering = []
+        ordering: list[Any] = []
         for field in super().get_ordering(request, queryset):
             if isinstance(field, str) and field.endswith("_minor"):
                 path, joiner, _name = field.lstrip("-").rpartition("__")

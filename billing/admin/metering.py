@@ -123,7 +123,7 @@ class SpendAdmin(RecordAdmin):
     )
 
     state = column("Status", tables.spend_badge)
-    tokens = column("Tokens", lambda spend: f"{spend.amount:,}")
+    tokens = column("Tokens", lambda spend: f"{spend.amount:,}", "amount")
     used = column("Quantities", lambda spend: _pairs(spend.quantities))
     details = column("Metadata", lambda spend: _pairs(spend.metadata))
     returned = column(

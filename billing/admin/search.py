@@ -161,7 +161,8 @@ def _pattern(term: str) -> str:
 
     It uses only what Python's and PostgreSQL's regular expressions have in common.
     """
-    parts, follows_space = [], False
+    parts: list[str] = []
+    follows_space = False
     for char in fold(term):
         if char == " ":
             follows_space = True

@@ -2,6 +2,8 @@
 
 from django.db import models
 
+from billing.models.metering import MAX_NAME_LENGTH
+
 
 class Metric(models.TextChoices):
     # In minor units, keyed by currency.
@@ -18,12 +20,17 @@ class Metric(models.TextChoices):
     ABANDONED = "abandoned"
     # Keyed by "sold", "granted" or a kind of ledger entry.
     TOKENS = "tokens"
+    # Tokens spent less those reversed, keyed by feature.
+    FEATURE_TOKENS = "feature_tokens"
+    # In minor units, keyed like "USD:full_plan:7".
+    PLAN_REVENUE = "plan_revenue"
+    TEST_PLAN_REVENUE = "test_plan_revenue"
 
 
 class DailyTotal(models.Model):
     day = models.DateField()
-    metric = models.CharField(max_length=12, choices=Metric)
-    key = models.CharField(max_length=32)
+    metric = models.CharField(max_length=24, choices=Metric)
+    key = models.CharField(max_length=MAX_NAME_LENGTH)
     value = models.BigIntegerField()
 
     class Meta:
@@ -59,6 +66,7 @@ class TotalsState(LedgerPosition):
     tokens_outstanding = models.BigIntegerField(default=0)
     active_full_plans = models.BigIntegerField(default=0)
     active_packs = models.BigIntegerField(default=0)
+    snapshot = models.JSONField(default=dict)  # See `services.reports.snapshot`.
 
     class Meta:
         default_permissions = ()

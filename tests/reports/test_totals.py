@@ -48,8 +48,10 @@ def test_the_dashboard_keeps_each_currency_apart(owner, buyer, pack, monthly):
     assert charts["Money in IRT"][:2] == ["50,000", "0"]
     assert charts["Money in PEN"] == ["19.90", "9.95", str(card.fee.amount)]
     assert charts["Tokens"] == ["6,000", "300", "50"]
-    assert [value for _, value in page.context["figures"]] == ["1", "0", "6,000", "300", "5,250"]
-    rates = {row[0]: row[1] for row in page.context["table"].rows}
+    figures = {figure.label: figure.values for figure in page.context["figures"]}
+    assert figures["Tokens outstanding"] == ["5,250"]
+    assert figures["Active plans"] == ["1 full plan", "0 packs"]
+    rates = {row[0]: row[1] for row in page.context["tables"][-1].rows}
     assert ("50%" in rates["Mercado Pago"], "100%" in rates["Zarinpal"]) == (True, True)
     assert "Figures last updated" in page.text
 

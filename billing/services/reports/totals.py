@@ -6,9 +6,11 @@ grows and can be huge, so each entry is added once, by id.
 
 from collections import Counter
 from datetime import date, datetime, time, timedelta
+from itertools import groupby
+from operator import itemgetter
 
 from django.db import transaction
-from django.db.models import Count, F, Q, Sum
+from django.db.models import Count, F, Q, QuerySet, Sum
 from django.db.models.functions import TruncDate
 from django.utils import timezone
 
@@ -17,8 +19,11 @@ from billing.models.payments import NO_GATEWAY, PAID_STATUSES
 from billing.models.totals import DailyTotal, Metric, TotalsState
 from billing.services.core.sweeping import Sweep, SweepRun
 from billing.services.reports.ledger_reading import commit_horizon, entries_read_on, position_save
+from billing.services.reports.periods import today
+from billing.services.reports.snapshot import counts_test_money, snapshot_update
 
 INTERVAL = timedelta(seconds=30)
+SNAPSHOT_INTERVAL = timedelta(minutes=5)
 ENTRY_BATCH_SIZE = 20_000
 
 _OUTCOMES = {
@@ -27,6 +32,7 @@ _OUTCOMES = {
     "cancelled": Metric.ABANDONED,
     "expired": Metric.ABANDONED,
 }
+_FROM_LEDGER = (Metric.TOKENS, Metric.FEATURE_TOKENS)
 
 
 def totals_sweeps() -> list[Sweep]:
@@ -35,10 +41,26 @@ def totals_sweeps() -> list[Sweep]:
 
 def _sweep(run: SweepRun) -> None:
     if run.is_turn("totals", INTERVAL):
-        totals_update()
+        _count_new()
+        if run.force or _snapshot_is_due():
+            snapshot_update()
 
 
 def totals_update() -> None:
+    _count_new()
+    snapshot_update()
+
+
+def _snapshot_is_due() -> bool:
+    snapshot = TotalsState.objects.get().snapshot
+    if not snapshot or snapshot["is_test"] != counts_test_money():
+        return True
+    taken_at = datetime.fromisoformat(snapshot["taken_at"])
+    day = timezone.localdate(taken_at, timezone.get_default_timezone())
+    return day != today() or timezone.now() - taken_at >= SNAPSHOT_INTERVAL
+
+
+def _count_new() -> None:
     """Count what is new. Of several updates at once, one is kept and the others change nothing."""
     while _update_batch():
         pass
@@ -55,6 +77,7 @@ def totals_clear() -> None:
         last_entry_id=0,
         entry_gaps=[],
         tokens_outstanding=0,
+        snapshot={},
     )
     DailyTotal.objects.all().delete()
 
@@ -62,7 +85,8 @@ def totals_clear() -> None:
 def _update_batch() -> bool:
     """Whether more ledger entries are waiting."""
     zone = timezone.get_default_timezone_name()
-    state = TotalsState.objects.get_or_create(pk=1, defaults={"time_zone": zone})[0]
+    states = TotalsState.objects.defer("snapshot")  # So that saving leaves it alone.
+    state = states.get_or_create(pk=1, defaults={"time_zone": zone})[0]
     if state.time_zone != zone:  # TIME_ZONE has changed, so every day has other bounds.
         totals_clear()
         return True
@@ -80,25 +104,30 @@ def _update_batch() -> bool:
     with transaction.atomic():
         if not position_save(state):
             return False
-        DailyTotal.objects.filter(day__in=days).exclude(metric=Metric.TOKENS).delete()
+        DailyTotal.objects.filter(day__in=days).exclude(metric__in=_FROM_LEDGER).delete()
         DailyTotal.objects.bulk_create(totals)
-        for (day, key), amount in tokens.items():
-            which = {"day": day, "metric": Metric.TOKENS, "key": key}
+        for (day, metric, key), amount in tokens.items():
+            which = {"day": day, "metric": metric, "key": key}
             if not DailyTotal.objects.filter(**which).update(value=F("value") + amount):
                 DailyTotal.objects.create(value=amount, **which)
     return has_more
 
 
-def _read_ledger(state: TotalsState, horizon: datetime) -> tuple[Counter[tuple[date, str]], bool]:
-    tokens: Counter[tuple[date, str]] = Counter()
+def _read_ledger(
+    state: TotalsState, horizon: datetime
+) -> tuple[Counter[tuple[date, str, str]], bool]:
+    tokens: Counter[tuple[date, str, str]] = Counter()
     zone = timezone.get_default_timezone()
-    columns = ("kind", "amount", "created_at", "subscription__payment_id")
+    columns = ("kind", "amount", "created_at", "subscription__payment_id", "spend__feature")
     entries, has_more = entries_read_on(state, horizon, ENTRY_BATCH_SIZE, *columns)
-    for kind, amount, created_at, payment_id in entries:
+    for kind, amount, created_at, payment_id, feature in entries:
         if kind in (EntryKind.HOLD, EntryKind.RELEASE):
             continue  # Held tokens are still owed to the customer.
         key = kind if kind != EntryKind.GRANT else "sold" if payment_id else "granted"
-        tokens[created_at.astimezone(zone).date(), key] += amount
+        day = created_at.astimezone(zone).date()
+        tokens[day, Metric.TOKENS, key] += amount
+        if feature and kind in (EntryKind.SPEND, EntryKind.REVERSAL):
+            tokens[day, Metric.FEATURE_TOKENS, feature] -= amount
         state.tokens_outstanding += amount
     return tokens, has_more
 
@@ -124,7 +153,7 @@ def _add_up(day: date) -> list[DailyTotal]:
     zone = timezone.get_default_timezone()
     last_moment = time.max.replace(fold=1)  # Where clocks go back at midnight, it comes twice.
     span = (datetime.combine(day, time.min, zone), datetime.combine(day, last_moment, zone))
-    values: Counter[tuple[str, str]] = Counter()
+    values = _revenue_by_plan(Payment.objects.filter(paid_at__range=span))
     paid = Payment.objects.filter(paid_at__range=span).values_list("currency", "is_test")
     for currency, is_test, amount, fee in paid.annotate(Sum("amount_minor"), Sum("fee_minor")):
         values[Metric.TEST_REVENUE if is_test else Metric.REVENUE, currency] = amount
@@ -142,3 +171,22 @@ def _add_up(day: date) -> list[DailyTotal]:
         for (metric, key), value in values.items()
         if value
     ]
+
+
+def _revenue_by_plan(payments: QuerySet[Payment]) -> Counter[tuple[str, str]]:
+    """Each payment is shared among its order's items by price, and no minor unit is lost."""
+    values: Counter[tuple[str, str]] = Counter()
+    item = (f"intent__items__{name}" for name in ("price_minor", "full_plan", "token_plan"))
+    rows = payments.values_list("pk", "is_test", "currency", "amount_minor", *item)
+    for (_pk, is_test, currency, left), group in groupby(
+        rows.order_by("pk", "intent__items"), itemgetter(0, 1, 2, 3)
+    ):
+        items = [row[4:] for row in group]
+        price_left = sum(price or 0 for price, _full_plan, _pack in items)
+        metric = Metric.TEST_PLAN_REVENUE if is_test else Metric.PLAN_REVENUE
+        for price, full_plan, pack in items:
+            share = left * price // price_left if price_left else left
+            left, price_left = left - share, price_left - (price or 0)
+            plan = f"{PlanType.FULL}:{full_plan}" if full_plan else f"{PlanType.PACK}:{pack}"
+            values[metric, f"{currency}:{plan}"] += share
+    return values
