@@ -111,7 +111,7 @@ def add_plan(client, price, currency, other=None):
     [
         ("100.50", "XOF", None, "at most 0 decimals"),
         ("0", "USD", None, "above zero"),
-        ("1,500", "USD", None, "can mean 1.5 or 1500"),
+        ("1,500", "BRL", None, "can mean 1.5 or 1500"),
         ("0.50", "USD", None, "takes no less than 1.00 USD"),
         ("3000", "XOF", ("1501", "USD"), "takes no more than 1,500.00 USD"),
         ("3000", "XOF", ("4000", "XOF"), "already in this currency"),

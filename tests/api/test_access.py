@@ -187,7 +187,9 @@ def test_admin_shows_nothing_to_outsiders_or_to_staff_without_permissions(buyer,
     visitor, customer, newcomer = Client(), Client(), Client()
     customer.force_login(buyer.user)
     newcomer.force_login(StaffFactory())
-    for route in set(paths) - {"/admin/login/"}:
+    invitation = "/admin/accounts/user/join/"  # Its visitor cannot sign in yet, and needs a token.
+    assert visitor.get(invitation).status_code == 410
+    for route in set(paths) - {"/admin/login/", invitation}:
         path = re.sub("<[^>]+>", str(payment.pk), route)
         for method in ("get", "post"):
             for client in (visitor, customer):

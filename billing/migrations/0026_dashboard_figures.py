@@ -5,7 +5,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("billing", "0024_translations_and_receipt_details"),
+        ("billing", "0025_agreements"),
     ]
 
     operations = [
