@@ -45,6 +45,7 @@ from billing.api.fields import (
     MoneyText,
     NamesCustomer,
     Output,
+    PlanName,
     ReturnUrlInput,
     UtcTime,
 )
@@ -95,7 +96,7 @@ class TermsSerializer(Output):
     gateway = serializers.CharField()
     is_test = serializers.BooleanField()
     full_plan = serializers.IntegerField(source="full_plan_id")
-    name = serializers.CharField()
+    name = PlanName()
     tokens_included = serializers.IntegerField()
     amount = MoneyText()
     amount_display = serializers.SerializerMethodField()
