@@ -3,7 +3,7 @@
 from contextlib import suppress
 from typing import Any
 
-from drf_spectacular.utils import OpenApiExample, extend_schema
+from drf_spectacular.utils import OpenApiExample, extend_schema, extend_schema_field
 from rest_framework import serializers
 from rest_framework.authentication import SessionAuthentication
 from rest_framework.exceptions import Throttled
@@ -45,12 +45,13 @@ class AthmPaymentInput(Input):
 class AthmPaymentSerializer(Output):
     ecommerce_id = BlankAsNull(source="gateway_id", help_text="Null if a coupon made it free.")
     payment_id = serializers.IntegerField(source="pk")
-    status = serializers.SerializerMethodField(
-        help_text="OPEN, CONFIRM, COMPLETED, CANCEL or EXPIRED."
-    )
+    status = serializers.SerializerMethodField()
     status_message = serializers.SerializerMethodField(help_text="For the buyer; may be empty.")
     reference_number = BlankAsNull(source="ref_id", help_text="Null until it is paid.")
 
+    @extend_schema_field(
+        serializers.ChoiceField(["OPEN", "CONFIRM", "COMPLETED", "CANCEL", "EXPIRED"])
+    )
     def get_status(self, payment: Payment) -> str:
         if payment.is_paid:
             return "COMPLETED"

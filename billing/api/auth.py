@@ -1,5 +1,6 @@
 """Who is calling: a customer, one of the seller's servers, or staff."""
 
+from enum import Flag, auto
 from typing import Any
 
 from django.apps import apps
@@ -17,6 +18,14 @@ from billing.services.core.actors import Actor
 from billing.services.customers.service_keys import service_key_find
 from billing.services.customers.sessions import TOKEN_PREFIX, session_find
 from billing.text import ascii_digits
+
+
+class Caller(Flag):
+    """Each permission names those that it `admits`, and the schema lists only them."""
+
+    USER = auto()
+    SESSION = auto()
+    SERVICE = auto()
 
 
 class ServiceCaller:
@@ -109,21 +118,29 @@ def is_service(request: Request) -> bool:
 
 
 class IsCustomerOrService(BasePermission):
+    admits = Caller.USER | Caller.SESSION | Caller.SERVICE
+
     def has_permission(self, request: Request, view: Any) -> bool:
         return bool(request.user and request.user.is_authenticated)
 
 
 class IsCustomer(IsCustomerOrService):
+    admits = Caller.USER | Caller.SESSION
+
     def has_permission(self, request: Request, view: Any) -> bool:
         return super().has_permission(request, view) and not is_service(request)
 
 
 class IsService(BasePermission):
+    admits = Caller.SERVICE
+
     def has_permission(self, request: Request, view: Any) -> bool:
         return is_service(request)
 
 
 class IsSession(BasePermission):
+    admits = Caller.SESSION
+
     def has_permission(self, request: Request, view: Any) -> bool:
         return session_of(request) is not None
 
@@ -131,12 +148,16 @@ class IsSession(BasePermission):
 class IsUserOrService(IsCustomerOrService):
     """Not a session: its link may be forwarded, or left in a browser's history."""
 
+    admits = Caller.USER | Caller.SERVICE
+
     def has_permission(self, request: Request, view: Any) -> bool:
         return super().has_permission(request, view) and session_of(request) is None
 
 
 class IsPermittedStaff(BasePermission):
     """Staff who hold the view's `staff_permission`, and prove a second factor where required."""
+
+    admits = Caller.USER
 
     def has_permission(self, request: Request, view: Any) -> bool:
         user = request.user

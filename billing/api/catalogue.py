@@ -66,7 +66,7 @@ class LimitsSerializer(Output):
 class GatewaySerializer(Output):
     name = serializers.CharField()
     label = serializers.CharField()  # type: ignore[assignment]
-    flow = serializers.CharField(help_text="redirect, card or confirm_in_app.")
+    flow = serializers.ChoiceField(["redirect", "card", "confirm_in_app"])
     currencies = serializers.ListField(child=serializers.CharField())
     limits = serializers.DictField(child=LimitsSerializer())
     partial_refunds = serializers.BooleanField()

@@ -105,6 +105,10 @@ class Pages(PageNumberPagination):
         links = {"next": self.get_next_link(), "previous": self.get_previous_link()}
         return Response({"count": self.count, **links, "results": data})
 
+    def get_paginated_response_schema(self, schema: dict[str, Any]) -> dict[str, Any]:
+        page = super().get_paginated_response_schema(schema)
+        return page | {"required": list(page["properties"])}
+
 
 class CursorPages(CursorPagination):
     """Newest first. The cursor is the signed id of the last row shown, so no page is counted
@@ -138,7 +142,7 @@ class CursorPages(CursorPagination):
     def get_paginated_response_schema(self, schema: dict[str, Any]) -> dict[str, Any]:
         page = super().get_paginated_response_schema(schema)
         del page["properties"]["previous"]
-        return page
+        return page | {"required": list(page["properties"])}
 
 
 class CustomerListView(BillingView, ListAPIView):

@@ -38,7 +38,7 @@ from billing.api.payments import (
     subscription_ids,
 )
 from billing.gateways import configured_gateways
-from billing.models import IntentStatus, Payment, PaymentIntent, Scope
+from billing.models import IntentStatus, Payment, PaymentIntent, PlanType, Scope
 from billing.services.orders.intents import MAX_CART_ITEMS, Cart, intent_create, intent_get
 
 GATEWAY = "mercadopago"
@@ -57,7 +57,7 @@ class IntentInput(NamesCustomer, Input):
 
 
 class IntentItemSerializer(Output):
-    plan_type = serializers.CharField(help_text="token_plan or full_plan.")
+    plan_type = serializers.ChoiceField(PlanType.values)
     plan_id = serializers.IntegerField()
     name = PlanName()
     price = MoneyNumber()
@@ -73,7 +73,7 @@ class IntentSerializer(Output):
     items = IntentItemSerializer(many=True)
     start_now = serializers.BooleanField()
     expires_at = UtcTime()
-    status = serializers.CharField(help_text=", ".join(IntentStatus.values))
+    status = serializers.ChoiceField(IntentStatus.values)
 
     def get_display(self, intent: PaymentIntent) -> dict[str, str]:
         names = ("total", "subtotal", "discount")
@@ -148,7 +148,7 @@ class ProcessInput(CheckoutInput):
 
 class ProcessSerializer(Output):
     payment_id = serializers.IntegerField()
-    status = serializers.CharField(help_text="approved, pending or rejected.")
+    status = serializers.ChoiceField(["approved", "pending", "rejected"])
     status_detail = serializers.CharField()
     message = serializers.CharField(help_text="Why a card was declined, for the buyer.")
     subscription_ids = serializers.ListField(child=serializers.IntegerField())

@@ -3,6 +3,7 @@
 from drf_spectacular.utils import OpenApiExample, extend_schema
 from rest_framework import serializers
 from rest_framework.generics import ListAPIView
+from rest_framework.permissions import BasePermission
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -37,7 +38,6 @@ class RatesSerializer(serializers.Serializer):
 
 @extend_schema(tags=["tokens"])
 class RatesView(BillingView, ListAPIView):
-    permission_classes = [IsCustomerOrService]
     queryset = Rate.objects.order_by("-pk")
     serializer_class = RateSerializer
     filter_backends = []
@@ -46,10 +46,8 @@ class RatesView(BillingView, ListAPIView):
     def scopes_accepted(self, method: str | None) -> list[Scope]:
         return [Scope.READ, Scope.RATES] if method in _READING else [Scope.RATES]
 
-    def check_permissions(self, request: Request) -> None:
-        if request.method not in _READING:
-            self.permission_classes = [IsService]
-        super().check_permissions(request)
+    def get_permissions(self) -> list[BasePermission]:
+        return [IsCustomerOrService() if self.request.method in _READING else IsService()]
 
     @extend_schema(summary="The rates, newest first")
     def get(self, request: Request) -> Response:
@@ -85,7 +83,7 @@ class MemberLimitInput(serializers.Serializer):
 class MemberLimitSerializer(Output):
     member = serializers.CharField()
     limit = serializers.IntegerField()
-    per = serializers.CharField()
+    per = serializers.ChoiceField(LimitPeriod.values)
     tokens_spent = serializers.IntegerField(help_text="In the present period.")
     tokens_held = serializers.IntegerField(help_text="Open holds count against the limit too.")
     resets_at = UtcTime()

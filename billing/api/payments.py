@@ -40,7 +40,7 @@ from billing.services.payments.checks import payment_cancel
 
 
 class NextActionSerializer(Output):
-    type = serializers.CharField(help_text="redirect, confirm_in_app, three_ds or none.")
+    type = serializers.ChoiceField(["redirect", "confirm_in_app", "three_ds", "none"])
     url = serializers.CharField(required=False)
     creq = serializers.CharField(
         required=False, help_text="For three_ds: POST it to `url`. If it is absent, open `url`."
@@ -79,7 +79,7 @@ class PaymentSerializer(Output):
     fee = MoneyText(allow_null=True)
     net_amount = MoneyText(allow_null=True)
     currency = serializers.CharField()
-    status = serializers.CharField(help_text=", ".join(PaymentStatus.values))
+    status = serializers.ChoiceField(PaymentStatus.values)
     status_detail = serializers.CharField()
     status_message = serializers.SerializerMethodField(help_text="For the buyer; may be empty.")
     next_action = serializers.SerializerMethodField()

@@ -30,7 +30,7 @@ from billing.branding import Brand, origin_of
 from billing.errors import NotFound
 from billing.formats import digits
 from billing.gateways import all_gateways
-from billing.models import Scope
+from billing.models import RefundKind, Scope
 from billing.models.notices import Receipt
 from billing.services.notices.receipts import (
     buyer_language,
@@ -66,7 +66,7 @@ class ReceiptLineSerializer(Output):
 
 class ReceiptRefundSerializer(Output):
     id = serializers.IntegerField()
-    kind = serializers.CharField()
+    kind = serializers.ChoiceField(RefundKind.values)
     amount = MoneyText()
     refunded_at = UtcTime(source="closed_at")
 

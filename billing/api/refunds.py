@@ -26,8 +26,8 @@ class RefundInput(serializers.Serializer):
 class RefundSerializer(Output):
     id = serializers.IntegerField()
     payment = serializers.IntegerField(source="payment_id")
-    kind = serializers.CharField(help_text=", ".join(RefundKind.values))
-    status = serializers.CharField(help_text=", ".join(RefundStatus.values))
+    kind = serializers.ChoiceField(RefundKind.values)
+    status = serializers.ChoiceField(RefundStatus.values)
     status_detail = serializers.CharField()
     amount = MoneyText()
     currency = serializers.CharField()

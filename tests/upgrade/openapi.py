@@ -134,8 +134,9 @@ def _narrowings(old, new, where):
     for keyword in RESTRICTIONS:
         if new.get(keyword) and new[keyword] != old.get(keyword):
             yield f"{where}: {keyword} went from {old.get(keyword, 'none')} to {new[keyword]}"
-    if "default" in old and new.get("default") != old["default"]:
-        yield f"{where}: default went from {old['default']} to {new.get('default', 'none')}"
+    was, now = (side.get("default", side.get("x-default", "none")) for side in (old, new))
+    if was not in ("none", now):
+        yield f"{where}: default went from {was} to {now}"
     if new.get("additionalProperties") is False and old.get("additionalProperties") is not False:
         yield f"{where}: now refuses unknown fields"
     for name in new.get("required", []):
@@ -221,7 +222,11 @@ def main():
     today = yaml.safe_load((releases.ROOT / PATH).read_text(encoding="utf-8"))
     status = 0
     for version, commit in releases.RELEASES.items():
-        changes = breaking_changes(yaml.safe_load(releases.read(commit, PATH)), today)
+        released = yaml.safe_load(releases.read(commit, PATH))
+        for scheme, paths in releases.NEVER_ACCEPTED.get(version, {}).items():
+            for operation in (o for path in paths for o in released["paths"][path].values()):
+                operation["security"] = [way for way in operation["security"] if scheme not in way]
+        changes = breaking_changes(released, today)
         print(f"{PATH} {'breaks' if changes else 'keeps'} the API of {version}.")
         for change in changes:
             print(f"  {change}")

@@ -8,6 +8,26 @@ ROOT = Path(__file__).resolve().parents[2]
 RELEASES = {
     "0.1.0": "ee95f2b4299f54edea507b37c0b20e654bd9150b",
 }
+# A release's schema named these callers, and its server answered them with 403.
+NEVER_ACCEPTED = {
+    "0.1.0": {
+        "serviceKey": [
+            "/api/v1/payments/process/",
+            "/athm/api/authorize/",
+            "/athm/api/cancel/",
+            "/athm/api/initiate/",
+            "/athm/api/status/",
+            "/billing/payments/{id}/refunds/",
+            "/billing/zp-pay",
+        ],
+        "jwtAuth": [
+            "/billing/tokens/holds/",
+            "/billing/tokens/holds/{id}/release/",
+            "/billing/tokens/holds/{id}/settle/",
+            "/billing/tokens/spend/batch/",
+        ],
+    }
+}
 
 
 class MissingRelease(Exception):

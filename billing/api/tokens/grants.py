@@ -15,7 +15,7 @@ from billing.api.base import (
 )
 from billing.api.fields import IdInput, NamesCustomer, Output, UtcTime
 from billing.api.tokens.shapes import KeyedInput, TokenAmount
-from billing.models import Scope
+from billing.models import Scope, SubscriptionStatus
 from billing.models.plans import MAX_DURATION_DAYS
 from billing.services.core.actors import Actor
 from billing.services.core.inputs import MAX_DESCRIPTION_LENGTH, refuse_unknown
@@ -41,7 +41,7 @@ class GrantInput(NamesCustomer, KeyedInput):
 
 class GrantSerializer(Output):
     subscription_id = serializers.IntegerField()
-    status = serializers.CharField(help_text="active or queued.")
+    status = serializers.ChoiceField(SubscriptionStatus.values, help_text="active or queued.")
     amount = serializers.IntegerField()
     tokens_available = serializers.IntegerField()
 
@@ -92,7 +92,9 @@ class RevokeInput(KeyedInput):
 
 class RevokeSerializer(Output):
     subscription_id = serializers.IntegerField()
-    status = serializers.CharField(help_text="revoked, unless it had already ended.")
+    status = serializers.ChoiceField(
+        SubscriptionStatus.values, help_text="revoked, unless it had already ended."
+    )
     tokens_revoked = serializers.IntegerField()
     tokens_available = serializers.IntegerField()
 

@@ -30,7 +30,7 @@ class HoldSerializer(Output):
     id = serializers.IntegerField()
     customer_id = CustomerId()
     user_id = UserId()
-    status = serializers.CharField(help_text=", ".join(HoldStatus.values))
+    status = serializers.ChoiceField(HoldStatus.values)
     amount = serializers.IntegerField(help_text="What was set aside.")
     tokens_spent = serializers.IntegerField()
     shortfall = serializers.IntegerField(help_text="The part of the cost that could not be taken.")

@@ -67,7 +67,7 @@ class BalanceView(BillingView):
 
 class LedgerEntrySerializer(Output):
     id = serializers.IntegerField()
-    kind = serializers.CharField(help_text=", ".join(EntryKind.values))
+    kind = serializers.ChoiceField(EntryKind.values)
     amount = serializers.IntegerField(help_text="Negative when tokens leave.")
     subscription = serializers.IntegerField(source="subscription_id")
     hold = serializers.IntegerField(source="hold_id", allow_null=True)
