@@ -3,14 +3,12 @@ import threading
 from contextlib import closing, contextmanager
 from wsgiref.simple_server import make_server
 
-import pytest
 import requests
 from rest_framework_simplejwt.tokens import AccessToken
 
 from billing.models import Payment
 from billing.models.notices import Delivery, Endpoint
 from billing.services.core.retries import notices_resend
-from billing.services.customers.service_keys import service_key_create
 from tests.integration.guide import EXAMPLES, load
 from tests.support.servers import serve
 from tests.support.shop import reconcile
@@ -55,29 +53,6 @@ def test_app_on_another_origin_sells_a_pack_once_despite_a_double_click(page, bu
 
     assert (payment["id"], payment["status"]) == (Payment.objects.get().pk, "completed")
     assert buyer.tokens == 1000
-
-
-def test_metering_charges_what_the_model_used_and_nothing_for_a_failure(
-    transactional_db, buyer, pack, monkeypatch
-):
-    buyer.buy(pack)
-
-    def generate():
-        assert buyer.tokens == 500
-        return "A poem.", 320
-
-    with serve() as server:
-        monkeypatch.setenv("TOKENTILL_URL", server.url)
-        monkeypatch.setenv("TOKENTILL_KEY", service_key_create("guide")[1])
-        example = load("metering.py")
-
-        assert example.metered(buyer.user.pk, "first", 500, generate) == "A poem."
-        with pytest.raises(ZeroDivisionError):
-            example.metered(buyer.user.pk, "second", 500, lambda: 1 / 0)
-        with pytest.raises(example.OutOfTokens):
-            example.metered(buyer.user.pk, "third", 681, generate)
-
-    assert (buyer.tokens, buyer.summary()["tokens_held"]) == (680, 0)
 
 
 def test_receiver_counts_a_repeated_message_once_and_refuses_an_unsigned_one(

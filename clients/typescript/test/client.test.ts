@@ -1,0 +1,151 @@
+// tests/clients/test_node.py starts the servers that these need, and runs them.
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { setTimeout } from "node:timers/promises";
+
+import Anthropic from "@anthropic-ai/sdk";
+import OpenAI from "openai";
+import * as client from "tokentill-client";
+
+const { MODEL_URL, NETWORK_URL, WEBHOOK } = process.env;
+const till = new client.Tokentill();
+const openai = new OpenAI({ baseURL: `${MODEL_URL}/v1`, apiKey: "none" });
+const anthropic = new Anthropic({ baseURL: MODEL_URL, apiKey: "none" });
+const messages = [{ role: "user" as const, content: "Count." }];
+const chat = (model: string) =>
+  openai.chat.completions.create({
+    model,
+    messages,
+    stream: true,
+    stream_options: { include_usage: true },
+  });
+
+/** A new customer with 1,000 tokens. */
+async function customer() {
+  const customer_id = `auth0|é ?#%${crypto.randomUUID()}`;
+  await till.saveCustomer(customer_id);
+  await till.grant({ customer_id, amount: 1000, reason: "Trial" });
+  async function charged() {
+    const state = await till.getCustomer(customer_id);
+    assert.equal(state.tokens_held, 0);
+    return 1000 - state.tokens_available;
+  }
+  const call = { customer_id, feature: "chat", estimate: { input: 90, output: 100 } };
+  return { customer_id, call, charged };
+}
+
+async function read(stream: AsyncIterable<unknown>) {
+  for await (const _ of stream);
+}
+
+test("a customer from first call to erasure", async () => {
+  const { customer_id, charged } = await customer();
+  assert.match((await till.createSession(customer_id)).url!, /#\/session\?token=/);
+  await till.setRates({ search: { request: "10" } });
+  const search = { customer_id, feature: "search", quantities: { request: 2 } };
+  await till.spend({ ...search, idempotency_key: "جستجو" });
+  await till.spend({ ...search, idempotency_key: "جستجو" });
+  await till.reverse((await till.spend({ customer_id, amount: 7 })).spend_id!, { reason: "Oops" });
+  await till.settle((await till.hold({ customer_id, amount: 100 })).id, { amount: 30 });
+  await till.release((await till.hold({ customer_id, amount: 100 })).id);
+  assert.equal(await charged(), 50);
+  // Grouped pages span 31 days, so today is on the second.
+  const from = new Date(Date.now() - 40 * 86_400_000).toISOString().slice(0, 10);
+  const days = await till.usage({ customer_id, from, group_by: "feature" });
+  assert.deepEqual(days.map((day) => day.tokens).sort(), [20, 30]);
+  await new client.Tokentill({ url: `${NETWORK_URL}/lose/billing` }).eraseCustomer(customer_id);
+  await assert.rejects(till.getCustomer(customer_id), client.NotFound);
+});
+
+test("refusals have their own types", async () => {
+  const { customer_id, call } = await customer();
+  const poor = { name: "InsufficientTokens", status: 402, code: "insufficient_tokens" };
+  await assert.rejects(till.spend({ customer_id, amount: 1001 }), poor);
+  const costly = { ...call, estimate: { output: 251 } };
+  await assert.rejects(till.meter(costly, () => assert.fail("The model was called.")), poor);
+  await assert.rejects(new client.Tokentill({ key: "no" }).getCustomer("a"), client.Unauthorized);
+  for (const name of ["", "..", "a/members/b", undefined as never]) {
+    await assert.rejects(till.eraseCustomer(name), client.InvalidRequest);
+  }
+  await assert.rejects(till.request("GET", "/"), { code: "unexpected_reply" });
+});
+
+test("a lost reply is retried and charges once", async () => {
+  const { customer_id, call, charged } = await customer();
+  const retrying = new client.Tokentill({ url: `${NETWORK_URL}/lose/billing/` });
+  await retrying.spend({ customer_id, amount: 10 });
+  const hasty = new client.Tokentill({ url: `${NETWORK_URL}/lose/settle`, retries: 0 });
+  const error = await hasty.meter(call, (meter) => meter.add({ reasoning: 10 })).catch((e) => e);
+  assert.ok(error instanceof client.Unsettled);
+  await error.meter.close();
+  assert.equal(await charged(), 50);
+});
+
+const streams: [string, number, number, (model: string) => Promise<AsyncIterable<unknown>>][] = [
+  ["chat", 126, 102, chat],
+  ["responses", 126, 102, (model) => openai.responses.create({ model, input: "", stream: true })],
+  [
+    "messages",
+    146,
+    82,
+    (model) => anthropic.messages.create({ model, messages, max_tokens: 100, stream: true }),
+  ],
+];
+for (const [api, whole, broken, ask] of streams) {
+  test(`a whole and a broken stream of ${api} cost what they used`, async () => {
+    const { call, charged } = await customer();
+    await till.meter(call, async (meter) => read(meter.stream(await ask("whole"))));
+    assert.equal(await charged(), whole);
+    const breaking = till.meter(call, async (meter) => read(meter.stream(await ask("broken"))));
+    await assert.rejects(breaking, (error) => !(error instanceof client.TokentillError));
+    assert.equal(await charged(), whole + broken);
+  });
+}
+
+test("a refused call costs nothing, and a reader who leaves pays for what came", async () => {
+  const { call, charged } = await customer();
+  await assert.rejects(till.meter(call, () => chat("refused")), /No such model/);
+  assert.equal(await charged(), 0);
+  await till.meter(call, async (meter) => {
+    for await (const chunk of meter.stream(await chat("endless"))) {
+      if (chunk.choices[0].delta.content === "two ") break;
+    }
+  });
+  assert.equal(await charged(), 90 + 2 * 4);
+});
+
+test("calls add up, and a rate without cached prices it as input", async () => {
+  const { call, charged } = await customer();
+  await till.meter({ ...call, feature: "plain" }, async (meter) => {
+    meter.record(await openai.chat.completions.create({ model: "whole", messages }));
+    meter.record(await anthropic.messages.create({ model: "whole", messages, max_tokens: 100 }));
+  });
+  assert.equal(await charged(), 100 + 80 + (110 + 80));
+});
+
+test("a hold that timed out still takes what is left", async () => {
+  const { customer_id, call, charged } = await customer();
+  const meter = await till.meter({ ...call, ttl_seconds: 1 }, async (meter) => {
+    await read(meter.stream(await chat("whole")));
+    while ((await till.getCustomer(customer_id)).tokens_held) await setTimeout(200);
+    await till.spend({ customer_id, amount: 900 });
+    return meter;
+  });
+  assert.deepEqual([await charged(), meter.result?.shortfall], [1000, 26]);
+});
+
+test("only an unchanged, recent webhook is believed", async (t) => {
+  const { body, headers, secret } = JSON.parse(WEBHOOK!);
+  const sentAt = Number(headers["webhook-timestamp"]) * 1000;
+  const clock = t.mock.method(Date, "now", () => sentAt);
+  const refused = (...message: Parameters<typeof client.verifyWebhook>) =>
+    assert.rejects(client.verifyWebhook(...message), client.InvalidWebhook);
+  const event = await client.verifyWebhook(Buffer.from(body), new Headers(headers), secret);
+  assert.equal(event.type, "endpoint.test");
+  await refused(`${body} `, headers, secret);
+  await refused(body, {}, secret);
+  await refused(body, { ...headers, "webhook-signature": "v1,%" }, secret);
+  await refused(body, headers, `whsec_${btoa("another secret")}`);
+  clock.mock.mockImplementation(() => sentAt + 301_000);
+  await refused(body, headers, secret);
+});
