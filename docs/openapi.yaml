@@ -7,7 +7,7 @@ info:
 
     Customers and staff send `Authorization: Bearer <access>`, with a token from `/accounts/token/`. The seller's servers send `Authorization: Api-Key <key>`.
 
-    Amounts are decimal strings in major units, and times are ISO 8601 in UTC. Routes answer with or without the trailing slash. Every reply carries `X-Request-ID`.
+    Amounts are decimal strings in major units, and times are ISO 8601 in UTC. Routes answer with or without the trailing slash. Every reply carries `X-Request-ID`. A later release may add fields to a reply, and values to a reply's enum.
   license:
     name: MIT
 paths:
@@ -396,7 +396,10 @@ paths:
   /api/v1/payments/intent/:
     post:
       operationId: api_v1_payments_intent_create
-      description: The order can be paid through any gateway that takes its currency.
+      description: |-
+        The order can be paid through any gateway that takes its currency.
+
+        A service key needs the scope `checkout`.
       summary: Make an order from a cart of plans
       parameters:
       - in: header
@@ -434,6 +437,8 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - checkout
   /api/v1/payments/intent/{id}/:
     get:
       operationId: api_v1_payments_intent_retrieve
@@ -452,7 +457,7 @@ paths:
       - in: query
         name: user_id
         schema:
-          type: string
+          $ref: '#/components/schemas/UserId'
         description: The customer, when a service key is used.
       tags:
       - mercadopago
@@ -471,6 +476,10 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - read
+      - checkout
+      description: A service key needs the scope `read` or `checkout`.
   /api/v1/payments/process/:
     post:
       operationId: api_v1_payments_process_create
@@ -501,7 +510,6 @@ paths:
                   amount: 19.9
         required: true
       security:
-      - serviceKey: []
       - customerSession: []
       - jwtAuth: []
       responses:
@@ -562,7 +570,6 @@ paths:
               $ref: '#/components/schemas/AthmPaymentInputRequest'
         required: true
       security:
-      - serviceKey: []
       - customerSession: []
       - jwtAuth: []
       - cookieAuth: []
@@ -597,7 +604,6 @@ paths:
               $ref: '#/components/schemas/AthmPaymentInputRequest'
         required: true
       security:
-      - serviceKey: []
       - customerSession: []
       - jwtAuth: []
       - cookieAuth: []
@@ -637,7 +643,6 @@ paths:
                   phone: 787-555-0142
                 summary: A pack
       security:
-      - serviceKey: []
       - customerSession: []
       - jwtAuth: []
       - cookieAuth: []
@@ -669,7 +674,6 @@ paths:
       tags:
       - athmovil
       security:
-      - serviceKey: []
       - customerSession: []
       - jwtAuth: []
       - cookieAuth: []
@@ -741,15 +745,10 @@ paths:
           - cancelled
           - past_due
           - pending
-        description: |-
-          * `pending` - Pending
-          * `active` - Active
-          * `past_due` - Past Due
-          * `cancelled` - Cancelled
       - in: query
         name: user_id
         schema:
-          type: string
+          $ref: '#/components/schemas/UserId'
         description: The customer, when a service key is used.
       tags:
       - renewals
@@ -768,6 +767,9 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - read
+      description: A service key needs the scope `read`.
     post:
       operationId: billing_agreements_create
       summary: Agree to automatic renewal
@@ -807,10 +809,16 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - checkout
+      description: A service key needs the scope `checkout`.
   /billing/agreements/{id}/cancel/:
     post:
       operationId: billing_agreements_cancel_create
-      description: What is paid for runs to its end. A repeat changes nothing.
+      description: |-
+        What is paid for runs to its end. A repeat changes nothing.
+
+        A service key needs the scope `checkout`.
       summary: Cancel automatic renewal
       parameters:
       - in: path
@@ -840,6 +848,8 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - checkout
   /billing/agreements/preview/:
     get:
       operationId: billing_agreements_preview_retrieve
@@ -873,7 +883,7 @@ paths:
       - in: query
         name: user_id
         schema:
-          type: string
+          $ref: '#/components/schemas/UserId'
         description: The customer, when a service key is used.
       tags:
       - renewals
@@ -892,6 +902,9 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - checkout
+      description: A service key needs the scope `checkout`.
   /billing/agreements/return/{reference}/:
     get:
       operationId: billing_agreements_return_retrieve
@@ -974,6 +987,9 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - checkout
+      description: A service key needs the scope `checkout`.
   /billing/customer/:
     get:
       operationId: billing_customer_retrieve
@@ -981,7 +997,6 @@ paths:
       tags:
       - customers
       security:
-      - serviceKey: []
       - customerSession: []
       - jwtAuth: []
       responses:
@@ -1006,7 +1021,6 @@ paths:
             schema:
               $ref: '#/components/schemas/PatchedCompanyInputRequest'
       security:
-      - serviceKey: []
       - customerSession: []
       - jwtAuth: []
       responses:
@@ -1041,8 +1055,6 @@ paths:
       - customers
       security:
       - serviceKey: []
-      - customerSession: []
-      - jwtAuth: []
       responses:
         '200':
           content:
@@ -1054,6 +1066,9 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - read
+      description: A service key needs the scope `read`.
   /billing/customers/{customer_id}/:
     get:
       operationId: billing_customers_retrieve
@@ -1068,8 +1083,6 @@ paths:
       - customers
       security:
       - serviceKey: []
-      - customerSession: []
-      - jwtAuth: []
       responses:
         '200':
           content:
@@ -1081,6 +1094,9 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - read
+      description: A service key needs the scope `read`.
     put:
       operationId: billing_customers_update
       summary: Create or update a customer
@@ -1103,8 +1119,6 @@ paths:
                   email: ana@example.com
       security:
       - serviceKey: []
-      - customerSession: []
-      - jwtAuth: []
       responses:
         '200':
           content:
@@ -1122,9 +1136,15 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - customers
+      description: A service key needs the scope `customers`.
     delete:
       operationId: billing_customers_destroy
-      description: It cannot be undone. 409 while a payment or a refund is open.
+      description: |-
+        It cannot be undone. 409 while a payment or a refund is open.
+
+        A service key needs the scope `customers`.
       summary: Erase a customer
       parameters:
       - in: path
@@ -1136,8 +1156,6 @@ paths:
       - customers
       security:
       - serviceKey: []
-      - customerSession: []
-      - jwtAuth: []
       responses:
         '204':
           description: No response body
@@ -1145,6 +1163,8 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - customers
   /billing/customers/{customer_id}/members/{member}/:
     get:
       operationId: billing_customers_members_retrieve
@@ -1164,8 +1184,6 @@ paths:
       - customers
       security:
       - serviceKey: []
-      - customerSession: []
-      - jwtAuth: []
       responses:
         '200':
           content:
@@ -1177,6 +1195,9 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - read
+      description: A service key needs the scope `read`.
     put:
       operationId: billing_customers_members_update
       summary: Limit what a member may spend
@@ -1201,8 +1222,6 @@ paths:
         required: true
       security:
       - serviceKey: []
-      - customerSession: []
-      - jwtAuth: []
       responses:
         '200':
           content:
@@ -1220,6 +1239,9 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - customers
+      description: A service key needs the scope `customers`.
     delete:
       operationId: billing_customers_members_destroy
       summary: Remove a member's limit
@@ -1238,8 +1260,6 @@ paths:
       - customers
       security:
       - serviceKey: []
-      - customerSession: []
-      - jwtAuth: []
       responses:
         '204':
           description: No response body
@@ -1247,10 +1267,16 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - customers
+      description: A service key needs the scope `customers`.
   /billing/customers/{customer_id}/sessions/:
     post:
       operationId: billing_customers_sessions_create
-      description: The link and its token work for an hour.
+      description: |-
+        The link and its token work for an hour.
+
+        A service key needs the scope `checkout`.
       summary: Open the shop as a customer
       parameters:
       - in: path
@@ -1273,8 +1299,6 @@ paths:
                 summary: A pack
       security:
       - serviceKey: []
-      - customerSession: []
-      - jwtAuth: []
       responses:
         '201':
           content:
@@ -1286,6 +1310,8 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - checkout
   /billing/gateways/:
     get:
       operationId: billing_gateways_retrieve
@@ -1360,18 +1386,10 @@ paths:
           - failed
           - pending
           - refunded
-        description: |-
-          * `pending` - Pending
-          * `completed` - Completed
-          * `failed` - Failed
-          * `cancelled` - Cancelled
-          * `expired` - Expired
-          * `refunded` - Refunded
-          * `charged_back` - Charged Back
       - in: query
         name: user_id
         schema:
-          type: string
+          $ref: '#/components/schemas/UserId'
         description: The customer, when a service key is used.
       tags:
       - payments
@@ -1390,6 +1408,9 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - read
+      description: A service key needs the scope `read`.
   /billing/payments/{id}/:
     get:
       operationId: billing_payments_retrieve
@@ -1408,7 +1429,7 @@ paths:
       - in: query
         name: user_id
         schema:
-          type: string
+          $ref: '#/components/schemas/UserId'
         description: The customer, when a service key is used.
       tags:
       - payments
@@ -1427,6 +1448,9 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - read
+      description: A service key needs the scope `read`.
   /billing/payments/{id}/cancel/:
     post:
       operationId: billing_payments_cancel_create
@@ -1465,10 +1489,16 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - checkout
+      description: A service key needs the scope `checkout`.
   /billing/payments/{id}/receipt/:
     get:
       operationId: billing_payments_receipt_retrieve
-      description: A printable page, or JSON when `Accept` asks for `application/json`.
+      description: |-
+        A printable page, or JSON when `Accept` asks for `application/json`.
+
+        A service key needs the scope `read`.
       summary: A paid payment's receipt
       parameters:
       - in: query
@@ -1484,7 +1514,7 @@ paths:
       - in: query
         name: user_id
         schema:
-          type: string
+          $ref: '#/components/schemas/UserId'
         description: The customer, when a service key is used.
       tags:
       - payments
@@ -1506,6 +1536,8 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - read
   /billing/payments/{id}/refunds/:
     post:
       operationId: billing_payments_refunds_create
@@ -1543,8 +1575,6 @@ paths:
                   amount: '5.00'
                   reason: Unused
       security:
-      - serviceKey: []
-      - customerSession: []
       - jwtAuth: []
       responses:
         '201':
@@ -1608,10 +1638,16 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - read
+      - rates
+      description: A service key needs the scope `read` or `rates`.
     put:
       operationId: billing_rates_update
-      description: Rates that are not named stay as they are. A change reaches every
-        process within 3 seconds.
+      description: |-
+        Rates that are not named stay as they are. A change reaches every process within 3 seconds.
+
+        A service key needs the scope `rates`.
       summary: Add or replace rates
       tags:
       - tokens
@@ -1632,8 +1668,6 @@ paths:
         required: true
       security:
       - serviceKey: []
-      - customerSession: []
-      - jwtAuth: []
       responses:
         '200':
           content:
@@ -1654,6 +1688,8 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - rates
   /billing/return/{reference}/:
     get:
       operationId: billing_return_retrieve
@@ -1680,9 +1716,7 @@ paths:
       tags:
       - customers
       security:
-      - serviceKey: []
       - customerSession: []
-      - jwtAuth: []
       responses:
         '200':
           content:
@@ -1700,9 +1734,7 @@ paths:
       tags:
       - customers
       security:
-      - serviceKey: []
       - customerSession: []
-      - jwtAuth: []
       responses:
         '204':
           description: No response body
@@ -1723,7 +1755,7 @@ paths:
       - in: query
         name: user_id
         schema:
-          type: string
+          $ref: '#/components/schemas/UserId'
         description: The customer, when a service key is used.
       tags:
       - subscriptions
@@ -1742,6 +1774,9 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - read
+      description: A service key needs the scope `read`.
   /billing/subscriptions/:
     get:
       operationId: billing_subscriptions_list
@@ -1772,9 +1807,6 @@ paths:
           enum:
           - full_plan
           - token_plan
-        description: |-
-          * `token_plan` - Pack
-          * `full_plan` - Full plan
       - in: query
         name: status
         schema:
@@ -1787,17 +1819,10 @@ paths:
           - refunded
           - revoked
           - used_up
-        description: |-
-          * `active` - Active
-          * `queued` - Queued
-          * `used_up` - Used Up
-          * `expired` - Expired
-          * `refunded` - Refunded
-          * `revoked` - Revoked
       - in: query
         name: user_id
         schema:
-          type: string
+          $ref: '#/components/schemas/UserId'
         description: The customer, when a service key is used.
       tags:
       - subscriptions
@@ -1816,6 +1841,9 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - read
+      description: A service key needs the scope `read`.
   /billing/subscriptions/{id}/activate/:
     post:
       operationId: billing_subscriptions_activate_create
@@ -1854,6 +1882,9 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - checkout
+      description: A service key needs the scope `checkout`.
   /billing/subscriptions/{id}/revoke/:
     post:
       operationId: billing_subscriptions_revoke_create
@@ -1886,7 +1917,6 @@ paths:
         required: true
       security:
       - serviceKey: []
-      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -1899,6 +1929,9 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - grant
+      description: A service key needs the scope `grant`.
   /billing/tokens/balance/:
     get:
       operationId: billing_tokens_balance_retrieve
@@ -1912,7 +1945,7 @@ paths:
       - in: query
         name: user_id
         schema:
-          type: string
+          $ref: '#/components/schemas/UserId'
         description: The customer, when a service key is used.
       tags:
       - tokens
@@ -1938,10 +1971,16 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - read
+      description: A service key needs the scope `read`.
   /billing/tokens/grant/:
     post:
       operationId: billing_tokens_grant_create
-      description: Give exactly one of `amount`, `token_plan_id` and `full_plan_id`.
+      description: |-
+        Give exactly one of `amount`, `token_plan_id` and `full_plan_id`.
+
+        A service key needs the scope `grant`.
       summary: Grant a plan or tokens
       parameters:
       - in: header
@@ -1973,7 +2012,6 @@ paths:
         required: true
       security:
       - serviceKey: []
-      - customerSession: []
       - jwtAuth: []
       responses:
         '201':
@@ -1986,6 +2024,8 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - grant
   /billing/tokens/holds/:
     post:
       operationId: billing_tokens_holds_create
@@ -2013,8 +2053,6 @@ paths:
                 summary: A minute
       security:
       - serviceKey: []
-      - customerSession: []
-      - jwtAuth: []
       responses:
         '201':
           content:
@@ -2026,6 +2064,9 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - spend
+      description: A service key needs the scope `spend`.
   /billing/tokens/holds/{id}/release/:
     post:
       operationId: billing_tokens_holds_release_create
@@ -2046,8 +2087,6 @@ paths:
       - tokens
       security:
       - serviceKey: []
-      - customerSession: []
-      - jwtAuth: []
       responses:
         '200':
           content:
@@ -2059,10 +2098,16 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - spend
+      description: A service key needs the scope `spend`.
   /billing/tokens/holds/{id}/settle/:
     post:
       operationId: billing_tokens_holds_settle_create
-      description: Above the hold it takes what is available and reports the `shortfall`.
+      description: |-
+        Above the hold it takes what is available and reports the `shortfall`.
+
+        A service key needs the scope `spend`.
       summary: Settle a hold at its real cost
       parameters:
       - in: header
@@ -2090,8 +2135,6 @@ paths:
                 summary: Below the hold
       security:
       - serviceKey: []
-      - customerSession: []
-      - jwtAuth: []
       responses:
         '200':
           content:
@@ -2103,6 +2146,8 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - spend
   /billing/tokens/ledger/:
     get:
       operationId: billing_tokens_ledger_list
@@ -2147,15 +2192,6 @@ paths:
           - reversal
           - revocation
           - spend
-        description: |-
-          * `grant` - Grant
-          * `spend` - Spend
-          * `hold` - Hold
-          * `release` - Release
-          * `expiry` - Expiry
-          * `revocation` - Revocation
-          * `adjustment` - Adjustment
-          * `reversal` - Reversal
       - name: page_size
         required: false
         in: query
@@ -2169,7 +2205,7 @@ paths:
       - in: query
         name: user_id
         schema:
-          type: string
+          $ref: '#/components/schemas/UserId'
         description: The customer, when a service key is used.
       tags:
       - tokens
@@ -2188,11 +2224,16 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - read
+      description: A service key needs the scope `read`.
   /billing/tokens/spend/:
     post:
       operationId: billing_tokens_spend_create
-      description: 'All or nothing: with too few tokens it is a 402 and nothing is
-        taken.'
+      description: |-
+        All or nothing: with too few tokens it is a 402 and nothing is taken.
+
+        A service key needs the scope `spend`.
       summary: Spend tokens
       parameters:
       - in: header
@@ -2228,7 +2269,6 @@ paths:
                     output: 10
       security:
       - serviceKey: []
-      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -2247,11 +2287,15 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - spend
   /billing/tokens/spend/batch/:
     post:
       operationId: billing_tokens_spend_batch_create
-      description: Each item succeeds or fails alone, and `results` keeps their order.
-        A key on the batch covers every item that has none of its own.
+      description: |-
+        Each item succeeds or fails alone, and `results` keeps their order. A key on the batch covers every item that has none of its own.
+
+        A service key needs the scope `spend`.
       summary: Spend for many customers
       parameters:
       - in: header
@@ -2278,8 +2322,6 @@ paths:
         required: true
       security:
       - serviceKey: []
-      - customerSession: []
-      - jwtAuth: []
       responses:
         '200':
           content:
@@ -2299,6 +2341,8 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - spend
   /billing/tokens/spends/:
     get:
       operationId: billing_tokens_spends_list
@@ -2342,7 +2386,7 @@ paths:
       - in: query
         name: user_id
         schema:
-          type: string
+          $ref: '#/components/schemas/UserId'
         description: The customer, when a service key is used.
       tags:
       - tokens
@@ -2361,10 +2405,16 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - read
+      description: A service key needs the scope `read`.
   /billing/tokens/spends/{spend_id}/reverse/:
     post:
       operationId: billing_tokens_spends_reverse_create
-      description: A spend is reversed once. A repeat is answered with 200 too.
+      description: |-
+        A spend is reversed once. A repeat is answered with 200 too.
+
+        A service key needs the scope `grant`.
       summary: Give a spend's tokens back
       parameters:
       - in: header
@@ -2394,7 +2444,6 @@ paths:
         required: true
       security:
       - serviceKey: []
-      - customerSession: []
       - jwtAuth: []
       responses:
         '200':
@@ -2407,11 +2456,15 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - grant
   /billing/tokens/usage/:
     get:
       operationId: billing_tokens_usage_retrieve
-      description: Oldest first, leaving out days with no spend. A reversed spend
-        does not count. A page spans at most 366 days, or 31 with `group_by`.
+      description: |-
+        Oldest first, leaving out days with no spend. A reversed spend does not count. A page spans at most 366 days, or 31 with `group_by`.
+
+        A service key needs the scope `read`.
       summary: Tokens spent on each day
       parameters:
       - in: query
@@ -2447,7 +2500,7 @@ paths:
       - in: query
         name: user_id
         schema:
-          type: string
+          $ref: '#/components/schemas/UserId'
         description: The customer, when a service key is used.
       tags:
       - tokens
@@ -2474,6 +2527,8 @@ paths:
           $ref: '#/components/responses/Refused'
         5XX:
           $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - read
   /billing/webhooks/{gateway}/:
     post:
       operationId: billing_webhooks_create
@@ -2530,7 +2585,6 @@ paths:
                   token_plan_id: 1
                 summary: A pack
       security:
-      - serviceKey: []
       - customerSession: []
       - jwtAuth: []
       responses:
@@ -2609,12 +2663,6 @@ components:
           - fr
           - pt-br
           type: string
-          description: |-
-            * `en` - English
-            * `fa` - فارسی
-            * `es` - Español
-            * `fr` - Français
-            * `pt-br` - Português
           x-spec-enum-id: fc5673f21d828823
         first_name:
           type: string
@@ -2626,8 +2674,11 @@ components:
       - date_joined
       - email
       - email_verified
+      - first_name
       - id
       - is_staff
+      - language
+      - last_name
       - pending_email
     Agreement:
       type: object
@@ -2670,8 +2721,13 @@ components:
           nullable: true
           description: Your own id; null once erased.
         status:
+          enum:
+          - pending
+          - active
+          - past_due
+          - cancelled
           type: string
-          description: pending, active, past_due, cancelled
+          x-spec-enum-id: 0548ef95f7761d8e
         next_action:
           allOf:
           - $ref: '#/components/schemas/NextAction'
@@ -2716,6 +2772,106 @@ components:
       - next_charge_at
       - status
       - tokens_included
+    AgreementEvent:
+      type: object
+      properties:
+        type:
+          enum:
+          - agreement.activated
+          - agreement.renewed
+          - agreement.past_due
+          - agreement.expiring
+          - agreement.cancelled
+          type: string
+          x-spec-enum-id: 193ed93af32e6076
+        timestamp:
+          type: string
+          format: date-time
+        data:
+          $ref: '#/components/schemas/AgreementEventData'
+      required:
+      - data
+      - timestamp
+      - type
+    AgreementEventData:
+      type: object
+      properties:
+        customer_id:
+          type: string
+          nullable: true
+          description: Your own id; null once erased.
+        user:
+          example: 1
+          nullable: true
+          readOnly: true
+          allOf:
+          - $ref: '#/components/schemas/UserId'
+        id:
+          type: integer
+        status:
+          enum:
+          - pending
+          - active
+          - past_due
+          - cancelled
+          type: string
+          x-spec-enum-id: 0548ef95f7761d8e
+        gateway:
+          type: string
+        is_test:
+          type: boolean
+        full_plan:
+          type: integer
+        amount:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
+        currency:
+          type: string
+        interval_days:
+          type: integer
+        failures:
+          type: integer
+        next_charge_at:
+          type: string
+          format: date-time
+          nullable: true
+        expires_at:
+          type: string
+          format: date-time
+          nullable: true
+        activated_at:
+          type: string
+          format: date-time
+          nullable: true
+        cancel_reason:
+          type: string
+          nullable: true
+          description: requested, not_completed, payment_failed, at_gateway, expired,
+            plan_retired, customer_inactive, customer_erased, chargeback, test_ended
+        payment:
+          type: integer
+          description: With `renewed` and `past_due`.
+        period:
+          type: integer
+          description: With `renewed`.
+      required:
+      - activated_at
+      - amount
+      - cancel_reason
+      - currency
+      - customer_id
+      - expires_at
+      - failures
+      - full_plan
+      - gateway
+      - id
+      - interval_days
+      - is_test
+      - next_charge_at
+      - status
+      - user
     AgreementInputRequest:
       type: object
       description: Front ends send null or "" for a field they do not use, so those
@@ -2727,9 +2883,8 @@ components:
           - type: string
           description: A service gives this or `user_id`.
         user_id:
-          oneOf:
-          - type: integer
-          - type: string
+          allOf:
+          - $ref: '#/components/schemas/UserId'
         gateway:
           type: string
           minLength: 1
@@ -2860,9 +3015,15 @@ components:
         payment_id:
           type: integer
         status:
+          enum:
+          - OPEN
+          - CONFIRM
+          - COMPLETED
+          - CANCEL
+          - EXPIRED
           type: string
+          x-spec-enum-id: 74060e69467d83bf
           readOnly: true
-          description: OPEN, CONFIRM, COMPLETED, CANCEL or EXPIRED.
         status_message:
           type: string
           readOnly: true
@@ -2896,12 +3057,11 @@ components:
           nullable: true
           description: Your own id; null once erased.
         user_id:
-          oneOf:
-          - type: integer
-          - type: string
           example: 1
           nullable: true
           readOnly: true
+          allOf:
+          - $ref: '#/components/schemas/UserId'
         tokens_available:
           type: integer
           description: What a spend could take now.
@@ -2913,6 +3073,50 @@ components:
       - tokens_available
       - tokens_held
       - user_id
+    BalanceEvent:
+      type: object
+      properties:
+        type:
+          enum:
+          - balance.low
+          type: string
+          x-spec-enum-id: 60237b81c4d44730
+        timestamp:
+          type: string
+          format: date-time
+        data:
+          $ref: '#/components/schemas/BalanceEventData'
+      required:
+      - data
+      - timestamp
+      - type
+    BalanceEventData:
+      type: object
+      properties:
+        customer_id:
+          type: string
+          nullable: true
+          description: Your own id; null once erased.
+        user:
+          example: 1
+          nullable: true
+          readOnly: true
+          allOf:
+          - $ref: '#/components/schemas/UserId'
+        tokens_available:
+          type: integer
+        tokens_held:
+          type: integer
+        next_refill_at:
+          type: string
+          format: date-time
+          nullable: true
+      required:
+      - customer_id
+      - next_refill_at
+      - tokens_available
+      - tokens_held
+      - user
     BalanceState:
       type: object
       properties:
@@ -2962,9 +3166,8 @@ components:
           - type: string
           description: A service gives this or `user_id`.
         user_id:
-          oneOf:
-          - type: integer
-          - type: string
+          allOf:
+          - $ref: '#/components/schemas/UserId'
         token_plan_id:
           type: integer
           maximum: 9007199254740992
@@ -3087,10 +3290,9 @@ components:
           nullable: true
           description: At most 4096 bytes.
         user_id:
-          oneOf:
-          - type: integer
-          - type: string
           description: Give this user's customer the id.
+          allOf:
+          - $ref: '#/components/schemas/UserId'
     CustomerState:
       type: object
       properties:
@@ -3099,12 +3301,11 @@ components:
           nullable: true
           description: Your own id; null once erased.
         user_id:
-          oneOf:
-          - type: integer
-          - type: string
           example: 1
           nullable: true
           readOnly: true
+          allOf:
+          - $ref: '#/components/schemas/UserId'
         email:
           type: string
         name:
@@ -3192,6 +3393,24 @@ components:
           maxLength: 100
       required:
       - token
+    EndpointEvent:
+      type: object
+      properties:
+        type:
+          enum:
+          - endpoint.test
+          type: string
+          x-spec-enum-id: 65ff89bfb5ef62b3
+        timestamp:
+          type: string
+          format: date-time
+        data:
+          type: object
+          additionalProperties: {}
+      required:
+      - data
+      - timestamp
+      - type
     FullPlan:
       type: object
       properties:
@@ -3265,8 +3484,12 @@ components:
         label:
           type: string
         flow:
+          enum:
+          - redirect
+          - card
+          - confirm_in_app
           type: string
-          description: redirect, card or confirm_in_app.
+          x-spec-enum-id: 0683afe2b8d9826a
         currencies:
           type: array
           items:
@@ -3301,7 +3524,6 @@ components:
           description: The seller's cap.
         hosted_checkout:
           type: boolean
-          default: false
           description: Whether a card gateway also redirects, when given no token.
         simulator_url:
           type: string
@@ -3310,6 +3532,7 @@ components:
       required:
       - currencies
       - flow
+      - hosted_checkout
       - is_test
       - label
       - limits
@@ -3340,7 +3563,15 @@ components:
         subscription_id:
           type: integer
         status:
+          enum:
+          - active
+          - queued
+          - used_up
+          - expired
+          - refunded
+          - revoked
           type: string
+          x-spec-enum-id: 33aaaa9a21d5ae58
           description: active or queued.
         amount:
           type: integer
@@ -3360,9 +3591,8 @@ components:
           - type: string
           description: A service gives this or `user_id`.
         user_id:
-          oneOf:
-          - type: integer
-          - type: string
+          allOf:
+          - $ref: '#/components/schemas/UserId'
         idempotency_key:
           type: string
           maxLength: 255
@@ -3408,15 +3638,19 @@ components:
           nullable: true
           description: Your own id; null once erased.
         user_id:
-          oneOf:
-          - type: integer
-          - type: string
           example: 1
           nullable: true
           readOnly: true
+          allOf:
+          - $ref: '#/components/schemas/UserId'
         status:
+          enum:
+          - open
+          - settled
+          - released
+          - expired
           type: string
-          description: open, settled, released, expired
+          x-spec-enum-id: a3629374bbd45143
         amount:
           type: integer
           description: What was set aside.
@@ -3454,9 +3688,8 @@ components:
           - type: string
           description: A service gives this or `user_id`.
         user_id:
-          oneOf:
-          - type: integer
-          - type: string
+          allOf:
+          - $ref: '#/components/schemas/UserId'
         idempotency_key:
           type: string
           maxLength: 255
@@ -3493,7 +3726,8 @@ components:
           type: integer
           maximum: 86400
           minimum: 1
-          default: 300
+          x-default: 300
+          description: 'Default: 300.'
     Intent:
       type: object
       properties:
@@ -3529,8 +3763,14 @@ components:
           type: string
           format: date-time
         status:
+          enum:
+          - pending
+          - processing
+          - succeeded
+          - failed
+          - cancelled
           type: string
-          description: pending, processing, succeeded, failed, cancelled
+          x-spec-enum-id: 52ad2dd2cc4b7acd
       required:
       - currency
       - discount
@@ -3553,9 +3793,8 @@ components:
           - type: string
           description: A service gives this or `user_id`.
         user_id:
-          oneOf:
-          - type: integer
-          - type: string
+          allOf:
+          - $ref: '#/components/schemas/UserId'
         token_plan_ids:
           type: array
           items:
@@ -3587,8 +3826,11 @@ components:
       type: object
       properties:
         plan_type:
+          enum:
+          - token_plan
+          - full_plan
           type: string
-          description: token_plan or full_plan.
+          x-spec-enum-id: c4f30dcc4ed09e18
         plan_id:
           type: integer
         name:
@@ -3618,9 +3860,17 @@ components:
         id:
           type: integer
         kind:
+          enum:
+          - grant
+          - spend
+          - hold
+          - release
+          - expiry
+          - revocation
+          - adjustment
+          - reversal
           type: string
-          description: grant, spend, hold, release, expiry, revocation, adjustment,
-            reversal
+          x-spec-enum-id: bc28b2a6e8555c29
         amount:
           type: integer
           description: Negative when tokens leave.
@@ -3671,12 +3921,11 @@ components:
           nullable: true
           description: Your own id; null once erased.
         user_id:
-          oneOf:
-          - type: integer
-          - type: string
           example: 1
           nullable: true
           readOnly: true
+          allOf:
+          - $ref: '#/components/schemas/UserId'
         email:
           type: string
         name:
@@ -3713,7 +3962,12 @@ components:
         limit:
           type: integer
         per:
+          enum:
+          - day
+          - week
+          - month
           type: string
+          x-spec-enum-id: 273287207128dc4a
         tokens_spent:
           type: integer
           description: In the present period.
@@ -3746,12 +4000,7 @@ components:
           - month
           type: string
           x-spec-enum-id: 273287207128dc4a
-          description: |-
-            By the calendar in UTC. A week starts on Monday.
-
-            * `day` - day
-            * `week` - week
-            * `month` - month
+          description: By the calendar in UTC. A week starts on Monday.
       required:
       - limit
       - per
@@ -3764,9 +4013,8 @@ components:
           - type: string
           description: A service gives this or `user_id`.
         user_id:
-          oneOf:
-          - type: integer
-          - type: string
+          allOf:
+          - $ref: '#/components/schemas/UserId'
     NewAgreement:
       type: object
       properties:
@@ -3816,8 +4064,13 @@ components:
       type: object
       properties:
         type:
+          enum:
+          - redirect
+          - confirm_in_app
+          - three_ds
+          - none
           type: string
-          description: redirect, confirm_in_app, three_ds or none.
+          x-spec-enum-id: 9b79f1ec7e99926c
         url:
           type: string
         creq:
@@ -3876,12 +4129,11 @@ components:
           nullable: true
           description: Your own id; null once erased.
         user_id:
-          oneOf:
-          - type: integer
-          - type: string
           example: 1
           nullable: true
           readOnly: true
+          allOf:
+          - $ref: '#/components/schemas/UserId'
         email:
           type: string
         name:
@@ -3944,6 +4196,7 @@ components:
     PaginatedAgreementList:
       type: object
       required:
+      - next
       - results
       properties:
         next:
@@ -3958,6 +4211,7 @@ components:
     PaginatedLedgerEntryList:
       type: object
       required:
+      - next
       - results
       properties:
         next:
@@ -3972,6 +4226,7 @@ components:
     PaginatedListedCustomerList:
       type: object
       required:
+      - next
       - results
       properties:
         next:
@@ -3987,6 +4242,8 @@ components:
       type: object
       required:
       - count
+      - next
+      - previous
       - results
       properties:
         count:
@@ -4009,6 +4266,7 @@ components:
     PaginatedRateList:
       type: object
       required:
+      - next
       - results
       properties:
         next:
@@ -4023,6 +4281,7 @@ components:
     PaginatedSpendRecordList:
       type: object
       required:
+      - next
       - results
       properties:
         next:
@@ -4038,6 +4297,8 @@ components:
       type: object
       required:
       - count
+      - next
+      - previous
       - results
       properties:
         count:
@@ -4116,12 +4377,6 @@ components:
           - fr
           - pt-br
           type: string
-          description: |-
-            * `en` - English
-            * `fa` - فارسی
-            * `es` - Español
-            * `fr` - Français
-            * `pt-br` - Português
           x-spec-enum-id: fc5673f21d828823
         first_name:
           type: string
@@ -4155,12 +4410,11 @@ components:
           nullable: true
           description: Your own id; null once erased.
         user:
-          oneOf:
-          - type: integer
-          - type: string
           example: 1
           nullable: true
           readOnly: true
+          allOf:
+          - $ref: '#/components/schemas/UserId'
         payment_intent:
           type: string
         description:
@@ -4217,8 +4471,16 @@ components:
         currency:
           type: string
         status:
+          enum:
+          - pending
+          - completed
+          - failed
+          - cancelled
+          - expired
+          - refunded
+          - charged_back
           type: string
-          description: pending, completed, failed, cancelled, expired, refunded, charged_back
+          x-spec-enum-id: fea4778ddb45164c
         status_detail:
           type: string
         status_message:
@@ -4285,6 +4547,98 @@ components:
       - token_plan
       - updated_at
       - user
+    PaymentEvent:
+      type: object
+      properties:
+        type:
+          enum:
+          - payment.completed
+          - payment.failed
+          - payment.cancelled
+          - payment.expired
+          type: string
+          x-spec-enum-id: e879f86ff25be785
+        timestamp:
+          type: string
+          format: date-time
+        data:
+          $ref: '#/components/schemas/PaymentEventData'
+      required:
+      - data
+      - timestamp
+      - type
+    PaymentEventData:
+      type: object
+      properties:
+        customer_id:
+          type: string
+          nullable: true
+          description: Your own id; null once erased.
+        user:
+          example: 1
+          nullable: true
+          readOnly: true
+          allOf:
+          - $ref: '#/components/schemas/UserId'
+        id:
+          type: integer
+        payment_intent:
+          type: string
+        status:
+          enum:
+          - pending
+          - completed
+          - failed
+          - cancelled
+          - expired
+          - refunded
+          - charged_back
+          type: string
+          x-spec-enum-id: fea4778ddb45164c
+        gateway:
+          type: string
+        is_test:
+          type: boolean
+        amount:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
+        currency:
+          type: string
+        token_plan:
+          type: integer
+          nullable: true
+        full_plan:
+          type: integer
+          nullable: true
+        ref_id:
+          type: string
+          nullable: true
+        metadata_1:
+          type: string
+        metadata_2:
+          type: string
+        paid_at:
+          type: string
+          format: date-time
+          nullable: true
+      required:
+      - amount
+      - currency
+      - customer_id
+      - full_plan
+      - gateway
+      - id
+      - is_test
+      - metadata_1
+      - metadata_2
+      - paid_at
+      - payment_intent
+      - ref_id
+      - status
+      - token_plan
+      - user
     PlanState:
       type: object
       properties:
@@ -4340,8 +4694,12 @@ components:
         payment_id:
           type: integer
         status:
+          enum:
+          - approved
+          - pending
+          - rejected
           type: string
-          description: approved, pending or rejected.
+          x-spec-enum-id: 579e68b22fd1107f
         status_detail:
           type: string
         message:
@@ -4458,17 +4816,19 @@ components:
           nullable: true
           description: Your own id; null once erased.
         user:
-          oneOf:
-          - type: integer
-          - type: string
           example: 1
           nullable: true
           readOnly: true
+          allOf:
+          - $ref: '#/components/schemas/UserId'
         name:
           type: string
         plan_type:
+          enum:
+          - token_plan
+          - full_plan
           type: string
-          description: token_plan or full_plan.
+          x-spec-enum-id: c4f30dcc4ed09e18
         token_plan:
           type: integer
           nullable: true
@@ -4479,8 +4839,15 @@ components:
           type: integer
           nullable: true
         status:
+          enum:
+          - active
+          - queued
+          - used_up
+          - expired
+          - refunded
+          - revoked
           type: string
-          description: active, queued, used_up, expired, refunded or revoked.
+          x-spec-enum-id: 33aaaa9a21d5ae58
         tokens_included:
           type: integer
         tokens_remaining:
@@ -4713,16 +5080,16 @@ components:
           type: string
         company:
           type: string
-          default: ''
         address:
           type: string
-          default: ''
         tax_id:
           type: string
-          default: ''
       required:
+      - address
+      - company
       - email
       - name
+      - tax_id
     ReceiptLine:
       type: object
       properties:
@@ -4749,7 +5116,13 @@ components:
         id:
           type: integer
         kind:
+          enum:
+          - gateway
+          - dashboard
+          - manual
+          - chargeback
           type: string
+          x-spec-enum-id: 2cd085e1ac510501
         amount:
           type: string
           format: decimal
@@ -4796,11 +5169,22 @@ components:
         payment:
           type: integer
         kind:
+          enum:
+          - gateway
+          - dashboard
+          - manual
+          - chargeback
           type: string
-          description: gateway, dashboard, manual, chargeback
+          x-spec-enum-id: 2cd085e1ac510501
         status:
+          enum:
+          - unknown
+          - pending
+          - completed
+          - failed
+          - reversed
           type: string
-          description: unknown, pending, completed, failed, reversed
+          x-spec-enum-id: c98ae1f43ae0f998
         status_detail:
           type: string
         amount:
@@ -4831,6 +5215,84 @@ components:
       - status_detail
       - tokens_revoked
       - tokens_shortfall
+    RefundEvent:
+      type: object
+      properties:
+        type:
+          enum:
+          - refund.completed
+          - refund.failed
+          - refund.reversed
+          type: string
+          x-spec-enum-id: cbfff318b4085fe2
+        timestamp:
+          type: string
+          format: date-time
+        data:
+          $ref: '#/components/schemas/RefundEventData'
+      required:
+      - data
+      - timestamp
+      - type
+    RefundEventData:
+      type: object
+      properties:
+        customer_id:
+          type: string
+          nullable: true
+          description: Your own id; null once erased.
+        user:
+          example: 1
+          nullable: true
+          readOnly: true
+          allOf:
+          - $ref: '#/components/schemas/UserId'
+        id:
+          type: integer
+        payment:
+          type: integer
+        is_test:
+          type: boolean
+        kind:
+          enum:
+          - gateway
+          - dashboard
+          - manual
+          - chargeback
+          type: string
+          x-spec-enum-id: 2cd085e1ac510501
+        status:
+          enum:
+          - unknown
+          - pending
+          - completed
+          - failed
+          - reversed
+          type: string
+          x-spec-enum-id: c98ae1f43ae0f998
+        amount:
+          type: string
+          format: decimal
+          example: '19.90'
+          readOnly: true
+        currency:
+          type: string
+        tokens_revoked:
+          type: integer
+        tokens_shortfall:
+          type: integer
+      required:
+      - amount
+      - currency
+      - customer_id
+      - id
+      - is_test
+      - kind
+      - payment
+      - status
+      - tokens_revoked
+      - tokens_shortfall
+      - user
     RefundInputRequest:
       type: object
       properties:
@@ -4846,8 +5308,9 @@ components:
           maxLength: 200
         by_other_means:
           type: boolean
-          default: false
-          description: Record money that was paid back outside the gateway.
+          description: 'Record money that was paid back outside the gateway. Default:
+            false.'
+          x-default: false
     RegistrationRequest:
       type: object
       properties:
@@ -4869,12 +5332,6 @@ components:
           - fr
           - pt-br
           type: string
-          description: |-
-            * `en` - English
-            * `fa` - فارسی
-            * `es` - Español
-            * `fr` - Français
-            * `pt-br` - Português
           x-spec-enum-id: fc5673f21d828823
       required:
       - email
@@ -4916,7 +5373,15 @@ components:
         subscription_id:
           type: integer
         status:
+          enum:
+          - active
+          - queued
+          - used_up
+          - expired
+          - refunded
+          - revoked
           type: string
+          x-spec-enum-id: 33aaaa9a21d5ae58
           description: revoked, unless it had already ended.
         tokens_revoked:
           type: integer
@@ -5092,9 +5557,8 @@ components:
           - type: string
           description: A service gives this or `user_id`.
         user_id:
-          oneOf:
-          - type: integer
-          - type: string
+          allOf:
+          - $ref: '#/components/schemas/UserId'
         idempotency_key:
           type: string
           maxLength: 255
@@ -5159,9 +5623,8 @@ components:
           - type: string
           description: A service gives this or `user_id`.
         user_id:
-          oneOf:
-          - type: integer
-          - type: string
+          allOf:
+          - $ref: '#/components/schemas/UserId'
         idempotency_key:
           type: string
           maxLength: 255
@@ -5256,17 +5719,19 @@ components:
           nullable: true
           description: Your own id; null once erased.
         user:
-          oneOf:
-          - type: integer
-          - type: string
           example: 1
           nullable: true
           readOnly: true
+          allOf:
+          - $ref: '#/components/schemas/UserId'
         name:
           type: string
         plan_type:
+          enum:
+          - token_plan
+          - full_plan
           type: string
-          description: token_plan or full_plan.
+          x-spec-enum-id: c4f30dcc4ed09e18
         token_plan:
           type: integer
           nullable: true
@@ -5277,8 +5742,15 @@ components:
           type: integer
           nullable: true
         status:
+          enum:
+          - active
+          - queued
+          - used_up
+          - expired
+          - refunded
+          - revoked
           type: string
-          description: active, queued, used_up, expired, refunded or revoked.
+          x-spec-enum-id: 33aaaa9a21d5ae58
         tokens_included:
           type: integer
         tokens_remaining:
@@ -5333,6 +5805,91 @@ components:
       - tokens_remaining
       - tokens_to_come
       - user
+    SubscriptionEvent:
+      type: object
+      properties:
+        type:
+          enum:
+          - subscription.started
+          - subscription.queued
+          - subscription.ended
+          type: string
+          x-spec-enum-id: ac5268bce6825ad2
+        timestamp:
+          type: string
+          format: date-time
+        data:
+          $ref: '#/components/schemas/SubscriptionEventData'
+      required:
+      - data
+      - timestamp
+      - type
+    SubscriptionEventData:
+      type: object
+      properties:
+        customer_id:
+          type: string
+          nullable: true
+          description: Your own id; null once erased.
+        user:
+          example: 1
+          nullable: true
+          readOnly: true
+          allOf:
+          - $ref: '#/components/schemas/UserId'
+        id:
+          type: integer
+        payment:
+          type: integer
+          nullable: true
+        name:
+          type: string
+        status:
+          enum:
+          - active
+          - queued
+          - used_up
+          - expired
+          - refunded
+          - revoked
+          type: string
+          x-spec-enum-id: 33aaaa9a21d5ae58
+        token_plan:
+          type: integer
+          nullable: true
+        full_plan:
+          type: integer
+          nullable: true
+        tokens_remaining:
+          type: integer
+        start_date:
+          type: string
+          format: date-time
+          nullable: true
+        end_date:
+          type: string
+          format: date-time
+          nullable: true
+        expires_at:
+          type: string
+          format: date-time
+          nullable: true
+        is_default:
+          type: boolean
+      required:
+      - customer_id
+      - end_date
+      - expires_at
+      - full_plan
+      - id
+      - is_default
+      - name
+      - payment
+      - start_date
+      - status
+      - token_plan
+      - tokens_remaining
+      - user
     SubscriptionSummary:
       type: object
       properties:
@@ -5344,12 +5901,11 @@ components:
           nullable: true
           description: Your own id; null once erased.
         user:
-          oneOf:
-          - type: integer
-          - type: string
           example: 1
           nullable: true
           readOnly: true
+          allOf:
+          - $ref: '#/components/schemas/UserId'
         name:
           type: string
           nullable: true
@@ -5360,8 +5916,11 @@ components:
           type: integer
           nullable: true
         status:
+          enum:
+          - active
+          - none
           type: string
-          description: active, or none.
+          x-spec-enum-id: dbb874df5a7e93a0
         tokens_included:
           type: integer
         tokens_remaining:
@@ -5525,6 +6084,94 @@ components:
       - prices
       - prices_display
       - tokens_included
+    TokensEvent:
+      type: object
+      properties:
+        type:
+          enum:
+          - tokens.refilled
+          - tokens.expired
+          type: string
+          x-spec-enum-id: 9ea620d55f349c1f
+        timestamp:
+          type: string
+          format: date-time
+        data:
+          $ref: '#/components/schemas/TokensEventData'
+      required:
+      - data
+      - timestamp
+      - type
+    TokensEventData:
+      type: object
+      properties:
+        customer_id:
+          type: string
+          nullable: true
+          description: Your own id; null once erased.
+        user:
+          example: 1
+          nullable: true
+          readOnly: true
+          allOf:
+          - $ref: '#/components/schemas/UserId'
+        id:
+          type: integer
+        payment:
+          type: integer
+          nullable: true
+        name:
+          type: string
+        status:
+          enum:
+          - active
+          - queued
+          - used_up
+          - expired
+          - refunded
+          - revoked
+          type: string
+          x-spec-enum-id: 33aaaa9a21d5ae58
+        token_plan:
+          type: integer
+          nullable: true
+        full_plan:
+          type: integer
+          nullable: true
+        tokens_remaining:
+          type: integer
+        start_date:
+          type: string
+          format: date-time
+          nullable: true
+        end_date:
+          type: string
+          format: date-time
+          nullable: true
+        expires_at:
+          type: string
+          format: date-time
+          nullable: true
+        is_default:
+          type: boolean
+        amount:
+          type: integer
+          description: The tokens that came or expired.
+      required:
+      - amount
+      - customer_id
+      - end_date
+      - expires_at
+      - full_plan
+      - id
+      - is_default
+      - name
+      - payment
+      - start_date
+      - status
+      - token_plan
+      - tokens_remaining
+      - user
     Usage:
       type: object
       properties:
@@ -5602,6 +6249,43 @@ components:
       - payment_id
       - status
       - url
+    WebhookEvent:
+      oneOf:
+      - $ref: '#/components/schemas/PaymentEvent'
+      - $ref: '#/components/schemas/RefundEvent'
+      - $ref: '#/components/schemas/SubscriptionEvent'
+      - $ref: '#/components/schemas/TokensEvent'
+      - $ref: '#/components/schemas/BalanceEvent'
+      - $ref: '#/components/schemas/AgreementEvent'
+      - $ref: '#/components/schemas/EndpointEvent'
+      discriminator:
+        propertyName: type
+        mapping:
+          payment.completed: '#/components/schemas/PaymentEvent'
+          payment.failed: '#/components/schemas/PaymentEvent'
+          payment.cancelled: '#/components/schemas/PaymentEvent'
+          payment.expired: '#/components/schemas/PaymentEvent'
+          refund.completed: '#/components/schemas/RefundEvent'
+          refund.failed: '#/components/schemas/RefundEvent'
+          refund.reversed: '#/components/schemas/RefundEvent'
+          subscription.started: '#/components/schemas/SubscriptionEvent'
+          subscription.queued: '#/components/schemas/SubscriptionEvent'
+          subscription.ended: '#/components/schemas/SubscriptionEvent'
+          tokens.refilled: '#/components/schemas/TokensEvent'
+          tokens.expired: '#/components/schemas/TokensEvent'
+          balance.low: '#/components/schemas/BalanceEvent'
+          agreement.activated: '#/components/schemas/AgreementEvent'
+          agreement.renewed: '#/components/schemas/AgreementEvent'
+          agreement.past_due: '#/components/schemas/AgreementEvent'
+          agreement.expiring: '#/components/schemas/AgreementEvent'
+          agreement.cancelled: '#/components/schemas/AgreementEvent'
+          endpoint.test: '#/components/schemas/EndpointEvent'
+    UserId:
+      oneOf:
+      - type: integer
+      - type: string
+      description: An integer with the bundled user model. Another project's may be
+        text.
     Error:
       type: object
       required:
@@ -5672,3 +6356,536 @@ components:
         application/json:
           schema:
             $ref: '#/components/schemas/Error'
+x-webhooks:
+  payment.completed:
+    post:
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/PaymentEvent'
+        required: true
+      responses:
+        2XX:
+          description: Received. Any other reply is a failure.
+      description: Signed as Standard Webhooks specifies, and sent at least once.
+      parameters:
+      - in: header
+        name: webhook-id
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-timestamp
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-signature
+        required: true
+        schema:
+          type: string
+  payment.failed:
+    post:
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/PaymentEvent'
+        required: true
+      responses:
+        2XX:
+          description: Received. Any other reply is a failure.
+      description: Signed as Standard Webhooks specifies, and sent at least once.
+      parameters:
+      - in: header
+        name: webhook-id
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-timestamp
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-signature
+        required: true
+        schema:
+          type: string
+  payment.cancelled:
+    post:
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/PaymentEvent'
+        required: true
+      responses:
+        2XX:
+          description: Received. Any other reply is a failure.
+      description: Signed as Standard Webhooks specifies, and sent at least once.
+      parameters:
+      - in: header
+        name: webhook-id
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-timestamp
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-signature
+        required: true
+        schema:
+          type: string
+  payment.expired:
+    post:
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/PaymentEvent'
+        required: true
+      responses:
+        2XX:
+          description: Received. Any other reply is a failure.
+      description: Signed as Standard Webhooks specifies, and sent at least once.
+      parameters:
+      - in: header
+        name: webhook-id
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-timestamp
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-signature
+        required: true
+        schema:
+          type: string
+  refund.completed:
+    post:
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/RefundEvent'
+        required: true
+      responses:
+        2XX:
+          description: Received. Any other reply is a failure.
+      description: Signed as Standard Webhooks specifies, and sent at least once.
+      parameters:
+      - in: header
+        name: webhook-id
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-timestamp
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-signature
+        required: true
+        schema:
+          type: string
+  refund.failed:
+    post:
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/RefundEvent'
+        required: true
+      responses:
+        2XX:
+          description: Received. Any other reply is a failure.
+      description: Signed as Standard Webhooks specifies, and sent at least once.
+      parameters:
+      - in: header
+        name: webhook-id
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-timestamp
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-signature
+        required: true
+        schema:
+          type: string
+  refund.reversed:
+    post:
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/RefundEvent'
+        required: true
+      responses:
+        2XX:
+          description: Received. Any other reply is a failure.
+      description: Signed as Standard Webhooks specifies, and sent at least once.
+      parameters:
+      - in: header
+        name: webhook-id
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-timestamp
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-signature
+        required: true
+        schema:
+          type: string
+  subscription.started:
+    post:
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/SubscriptionEvent'
+        required: true
+      responses:
+        2XX:
+          description: Received. Any other reply is a failure.
+      description: Signed as Standard Webhooks specifies, and sent at least once.
+      parameters:
+      - in: header
+        name: webhook-id
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-timestamp
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-signature
+        required: true
+        schema:
+          type: string
+  subscription.queued:
+    post:
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/SubscriptionEvent'
+        required: true
+      responses:
+        2XX:
+          description: Received. Any other reply is a failure.
+      description: Signed as Standard Webhooks specifies, and sent at least once.
+      parameters:
+      - in: header
+        name: webhook-id
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-timestamp
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-signature
+        required: true
+        schema:
+          type: string
+  subscription.ended:
+    post:
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/SubscriptionEvent'
+        required: true
+      responses:
+        2XX:
+          description: Received. Any other reply is a failure.
+      description: Signed as Standard Webhooks specifies, and sent at least once.
+      parameters:
+      - in: header
+        name: webhook-id
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-timestamp
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-signature
+        required: true
+        schema:
+          type: string
+  tokens.refilled:
+    post:
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/TokensEvent'
+        required: true
+      responses:
+        2XX:
+          description: Received. Any other reply is a failure.
+      description: Signed as Standard Webhooks specifies, and sent at least once.
+      parameters:
+      - in: header
+        name: webhook-id
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-timestamp
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-signature
+        required: true
+        schema:
+          type: string
+  tokens.expired:
+    post:
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/TokensEvent'
+        required: true
+      responses:
+        2XX:
+          description: Received. Any other reply is a failure.
+      description: Signed as Standard Webhooks specifies, and sent at least once.
+      parameters:
+      - in: header
+        name: webhook-id
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-timestamp
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-signature
+        required: true
+        schema:
+          type: string
+  balance.low:
+    post:
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/BalanceEvent'
+        required: true
+      responses:
+        2XX:
+          description: Received. Any other reply is a failure.
+      description: Signed as Standard Webhooks specifies, and sent at least once.
+      parameters:
+      - in: header
+        name: webhook-id
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-timestamp
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-signature
+        required: true
+        schema:
+          type: string
+  agreement.activated:
+    post:
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/AgreementEvent'
+        required: true
+      responses:
+        2XX:
+          description: Received. Any other reply is a failure.
+      description: Signed as Standard Webhooks specifies, and sent at least once.
+      parameters:
+      - in: header
+        name: webhook-id
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-timestamp
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-signature
+        required: true
+        schema:
+          type: string
+  agreement.renewed:
+    post:
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/AgreementEvent'
+        required: true
+      responses:
+        2XX:
+          description: Received. Any other reply is a failure.
+      description: Signed as Standard Webhooks specifies, and sent at least once.
+      parameters:
+      - in: header
+        name: webhook-id
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-timestamp
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-signature
+        required: true
+        schema:
+          type: string
+  agreement.past_due:
+    post:
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/AgreementEvent'
+        required: true
+      responses:
+        2XX:
+          description: Received. Any other reply is a failure.
+      description: Signed as Standard Webhooks specifies, and sent at least once.
+      parameters:
+      - in: header
+        name: webhook-id
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-timestamp
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-signature
+        required: true
+        schema:
+          type: string
+  agreement.expiring:
+    post:
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/AgreementEvent'
+        required: true
+      responses:
+        2XX:
+          description: Received. Any other reply is a failure.
+      description: Signed as Standard Webhooks specifies, and sent at least once.
+      parameters:
+      - in: header
+        name: webhook-id
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-timestamp
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-signature
+        required: true
+        schema:
+          type: string
+  agreement.cancelled:
+    post:
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/AgreementEvent'
+        required: true
+      responses:
+        2XX:
+          description: Received. Any other reply is a failure.
+      description: Signed as Standard Webhooks specifies, and sent at least once.
+      parameters:
+      - in: header
+        name: webhook-id
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-timestamp
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-signature
+        required: true
+        schema:
+          type: string
+  endpoint.test:
+    post:
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/EndpointEvent'
+        required: true
+      responses:
+        2XX:
+          description: Received. Any other reply is a failure.
+      description: Signed as Standard Webhooks specifies, and sent at least once.
+      parameters:
+      - in: header
+        name: webhook-id
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-timestamp
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-signature
+        required: true
+        schema:
+          type: string

@@ -112,7 +112,7 @@ class TermsSerializer(Output):
 class AgreementSerializer(TermsSerializer):
     id = serializers.IntegerField()
     customer_id = CustomerId(source="customer.external_id")
-    status = serializers.CharField(help_text=", ".join(AgreementStatus.values))
+    status = serializers.ChoiceField(AgreementStatus.values)
     next_action = serializers.SerializerMethodField()
     failures = serializers.IntegerField(help_text="Declined charges for the present period.")
     created_at = UtcTime()

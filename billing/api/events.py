@@ -6,7 +6,15 @@ from drf_spectacular.utils import inline_serializer
 from rest_framework import serializers
 
 from billing.api.fields import CustomerId, MoneyText, Output, UserId, UtcTime
-from billing.models import EventType, PaymentStatus, RefundKind, RefundStatus, SubscriptionStatus
+from billing.models import (
+    AgreementStatus,
+    CancelReason,
+    EventType,
+    PaymentStatus,
+    RefundKind,
+    RefundStatus,
+    SubscriptionStatus,
+)
 
 
 class CustomerEventData(Output):
@@ -66,6 +74,24 @@ class BalanceEventData(CustomerEventData):
     next_refill_at = UtcTime(allow_null=True)
 
 
+class AgreementEventData(CustomerEventData):
+    id = serializers.IntegerField()
+    status = serializers.ChoiceField(AgreementStatus.values)
+    gateway = serializers.CharField()
+    is_test = serializers.BooleanField()
+    full_plan = serializers.IntegerField()
+    amount = MoneyText()
+    currency = serializers.CharField()
+    interval_days = serializers.IntegerField()
+    failures = serializers.IntegerField()
+    next_charge_at = UtcTime(allow_null=True)
+    expires_at = UtcTime(allow_null=True)
+    activated_at = UtcTime(allow_null=True)
+    cancel_reason = serializers.CharField(allow_null=True, help_text=", ".join(CancelReason.values))
+    payment = serializers.IntegerField(required=False, help_text="With `renewed` and `past_due`.")
+    period = serializers.IntegerField(required=False, help_text="With `renewed`.")
+
+
 EVENT_TYPES = [*(name for name in EventType.values if name != EventType.NOTE), "endpoint.test"]
 # By the first word of the type.
 EVENT_DATA: dict[str, Any] = {
@@ -74,6 +100,7 @@ EVENT_DATA: dict[str, Any] = {
     "subscription": SubscriptionEventData,
     "tokens": TokensEventData,
     "balance": BalanceEventData,
+    "agreement": AgreementEventData,
     "endpoint": serializers.DictField,
 }
 
@@ -83,12 +110,12 @@ def event_serializers() -> dict[str, Any]:
     topics: dict[str, list[str]] = {}
     for name in EVENT_TYPES:
         topics.setdefault(name.partition(".")[0], []).append(name)
-    messages = {}
+    messages: dict[str, Any] = {}
     for topic, names in topics.items():
         fields = {
             "type": serializers.ChoiceField(names),
             "timestamp": UtcTime(),
-            "data": EVENT_DATA.get(topic, CustomerEventData)(),
+            "data": EVENT_DATA[topic](),
         }
         messages |= dict.fromkeys(names, inline_serializer(f"{topic.title()}Event", fields))
     return messages

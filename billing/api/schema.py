@@ -4,7 +4,7 @@ from typing import Any
 
 from drf_spectacular.openapi import AutoSchema
 from rest_framework import serializers
-from rest_framework.permissions import AND, OR
+from rest_framework.permissions import OR
 
 from billing.api.auth import Caller
 
@@ -13,10 +13,9 @@ _CALLER_OF_SCHEME = {"serviceKey": Caller.SERVICE, "customerSession": Caller.SES
 
 
 def _admitted(permission: Any) -> Caller:
-    if isinstance(permission, OR):
-        return _admitted(permission.op1) | _admitted(permission.op2)
-    if isinstance(permission, AND):
-        return _admitted(permission.op1) & _admitted(permission.op2)
+    if hasattr(permission, "op2"):  # Two permissions, joined with | or &.
+        first, second = _admitted(permission.op1), _admitted(permission.op2)
+        return first | second if isinstance(permission, OR) else first & second
     return getattr(permission, "admits", ~Caller(0))
 
 

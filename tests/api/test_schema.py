@@ -10,11 +10,12 @@ from drf_spectacular.generators import SchemaGenerator
 from jsonschema import Draft7Validator
 
 from billing import tokens
-from billing.api.events import EVENT_DATA, EVENT_TYPES
+from billing.api.events import EVENT_DATA
 from billing.models import Event, EventType
 from billing.services.core.actors import Actor
 from billing.services.refunds.sending import refund_create
 from tests.api.test_access import SCOPES, SIGNED_IN, WHO_MAY_CALL, routes
+from tests.renewals.conftest import Subscriber
 from tests.support.factories import StaffFactory
 
 
@@ -87,29 +88,35 @@ def test_every_status_lists_its_values(schema):
 
 def test_every_webhook_is_described(schema):
     assert set(schema["x-webhooks"]) == {*EventType.values, "endpoint.test"} - {"note"}
-    assert {name.partition(".")[0] for name in EVENT_TYPES} == set(EVENT_DATA)
 
 
 def test_webhooks_have_exactly_the_fields_that_the_schema_gives(
-    schema, buyer, pack, monthly, settings
+    schema, buyer, sim, pack, monthly, settings
 ):
     settings.BILLING_LOW_BALANCE_TOKENS = 100
     refund_create(buyer.buy(pack, "wave"), actor=Actor.staff(StaffFactory()), reason="")
-    buyer.buy(monthly)
+    buyer.buy(monthly, "wave")
     tokens.spend(buyer.user, 4990)
     with time_machine.travel(timezone.now() + timedelta(days=31)):
         tokens.balance(buyer.user)
+    settings.BILLING_RENEWAL_GATEWAYS = "zarinpal"
+    subscriber = Subscriber(sim)
+    subscriber.gateway, subscriber.plan = "zarinpal", monthly
+    with time_machine.travel(timezone.now()) as subscriber.clock:
+        subscriber.subscribe()
+        subscriber.cancel()
 
     components = schema["components"]["schemas"]
     events = Event.objects.exclude(type=EventType.NOTE)
     topics = {event.type.partition(".")[0] for event in events}
-    assert topics >= {"payment", "refund", "subscription", "tokens", "balance"}
+    assert topics == set(EVENT_DATA) - {"endpoint"}
     for event in events:
         message = components["WebhookEvent"]["discriminator"]["mapping"][event.type]
         data = components[message.split("/")[-1]]["properties"]["data"]["$ref"]
         described = components[data.split("/")[-1]]
-        assert set(event.data) == set(described["required"]), event.type
-        for name, field in described["properties"].items():
+        assert set(described["required"]) <= set(event.data) <= set(described["properties"])
+        for name in event.data:
+            field = described["properties"][name]
             if event.data[name] is not None or not field.get("nullable"):
                 Draft7Validator(field | {"components": schema["components"]}).validate(
                     event.data[name]

@@ -33,9 +33,11 @@ def real_values(buyer, sim, pack, monthly):
     paid = buyer.buy(monthly, "mercadopago")
     queued, pending = buyer.buy(monthly), buyer.start(pack, "athmovil")
     intent = buyer.api.post("/api/v1/payments/intent/", {"token_plan_ids": [pack.pk]}).json()
+    agreement = {"gateway": "mercadopago", "full_plan_id": monthly.pk}
     return {
         "payments": paid.pk,
         "subscriptions": queued.subscriptions.get().pk,
+        "agreements": buyer.api.post("/billing/agreements/", agreement).json()["agreement"]["id"],
         "holds": tokens.hold(buyer.user, 10).id,
         "intent": paid.intent_id,
         "payment_id": queued.pk,
@@ -65,6 +67,11 @@ def aim(case, real):
     if isinstance(case.body, dict):
         case.body.setdefault("user_id", real["user_id"])
     case.query = {"user_id": real["user_id"], **(case.query or {})}
+
+
+@pytest.fixture(autouse=True)
+def _renewals(settings):
+    settings.BILLING_RENEWAL_GATEWAYS = "mercadopago"
 
 
 @pytest.mark.django_db(transaction=True)

@@ -277,10 +277,36 @@ class BalanceEvent(TypedDict):
     data: BalanceEventData
 
 
+class AgreementEventData(TypedDict):
+    customer_id: str | None  # Your own id; null once erased.
+    user: UserId | None
+    id: int
+    status: Literal["pending", "active", "past_due", "cancelled"]
+    gateway: str
+    is_test: bool
+    full_plan: int
+    amount: str
+    currency: str
+    interval_days: int
+    failures: int
+    next_charge_at: str | None
+    expires_at: str | None
+    activated_at: str | None
+    cancel_reason: str | None  # requested, not_completed, payment_failed, at_gateway, expired, plan_retired, customer_inactive, customer_erased, chargeback, test_ended
+    payment: NotRequired[int]  # With `renewed` and `past_due`.
+    period: NotRequired[int]  # With `renewed`.
+
+
+class AgreementEvent(TypedDict):
+    type: Literal["agreement.activated", "agreement.renewed", "agreement.past_due", "agreement.expiring", "agreement.cancelled"]
+    timestamp: str
+    data: AgreementEventData
+
+
 class EndpointEvent(TypedDict):
     type: Literal["endpoint.test"]
     timestamp: str
     data: Mapping[str, Any]
 
 
-WebhookEvent = PaymentEvent | RefundEvent | SubscriptionEvent | TokensEvent | BalanceEvent | EndpointEvent
+WebhookEvent = PaymentEvent | RefundEvent | SubscriptionEvent | TokensEvent | BalanceEvent | AgreementEvent | EndpointEvent

@@ -325,10 +325,40 @@ export interface BalanceEvent {
   data: BalanceEventData;
 }
 
+export interface AgreementEventData {
+  /** Your own id; null once erased. */
+  customer_id: string | null;
+  user: UserId | null;
+  id: number;
+  status: "pending" | "active" | "past_due" | "cancelled";
+  gateway: string;
+  is_test: boolean;
+  full_plan: number;
+  amount: string;
+  currency: string;
+  interval_days: number;
+  failures: number;
+  next_charge_at: string | null;
+  expires_at: string | null;
+  activated_at: string | null;
+  /** requested, not_completed, payment_failed, at_gateway, expired, plan_retired, customer_inactive, customer_erased, chargeback, test_ended */
+  cancel_reason: string | null;
+  /** With `renewed` and `past_due`. */
+  payment?: number;
+  /** With `renewed`. */
+  period?: number;
+}
+
+export interface AgreementEvent {
+  type: "agreement.activated" | "agreement.renewed" | "agreement.past_due" | "agreement.expiring" | "agreement.cancelled";
+  timestamp: string;
+  data: AgreementEventData;
+}
+
 export interface EndpointEvent {
   type: "endpoint.test";
   timestamp: string;
   data: Record<string, unknown>;
 }
 
-export type WebhookEvent = PaymentEvent | RefundEvent | SubscriptionEvent | TokensEvent | BalanceEvent | EndpointEvent;
+export type WebhookEvent = PaymentEvent | RefundEvent | SubscriptionEvent | TokensEvent | BalanceEvent | AgreementEvent | EndpointEvent;
