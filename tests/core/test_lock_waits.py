@@ -2,17 +2,20 @@
 
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import psycopg
 import pytest
 from django.db import connection, connections, transaction
 
 from billing import tokens
-from billing.models import FailedJob, Hold
+from billing.models import FailedJob, Hold, Payment
 from billing.services.core import lock_waits, sweeping
+from billing.services.core.actors import SYSTEM
 from billing.services.core.sweeping import SweepRun
 from billing.services.jobs.sweeps import all_sweeps
+from billing.services.payments import checkout
+from billing.services.payments.checks import payment_refresh
 from tests.support.factories import SuperuserFactory
 from tests.support.servers import wait_until
 from tests.support.shop import customer_of, later, service_client
@@ -70,6 +73,22 @@ def test_every_write_is_refused_and_can_be_sent_again():
     assert [send(*call).status_code for call in calls] == [200, 201, 200, 201]
     assert available(user) == 990
     audit()
+
+
+def test_buyer_whose_card_was_charged_is_not_told_to_try_again(buyer, pack, monkeypatch):
+    settle = checkout.payment_settle
+    with ExitStack() as meanwhile:
+
+        def settle_while_stuck(*arguments, **options):
+            meanwhile.enter_context(stuck(buyer.user))
+            return settle(*arguments, **options)
+
+        monkeypatch.setattr(checkout, "payment_settle", settle_while_stuck)
+        reply = buyer.checkout(pack, "mercadopago")
+    assert reply.status_code == 201
+    assert reply.json()["payment"]["status"] == "pending"
+    payment_refresh(Payment.objects.get(), actor=SYSTEM)
+    assert buyer.tokens == pack.tokens_included
 
 
 def test_batch_serves_the_others_in_its_one_statement(django_assert_max_num_queries):

@@ -10,7 +10,7 @@ from django.utils import timezone
 from django.utils.translation import get_language
 from django.utils.translation import gettext as _
 
-from billing.errors import Conflict, InvalidRequest
+from billing.errors import Conflict, CustomerBusy, InvalidRequest
 from billing.formats import money
 from billing.gateways.base import Gateway
 from billing.gateways.types import NEVER_STARTED, GatewayRefused, GatewayUnknown, State
@@ -118,7 +118,12 @@ def _checkout_try(
     if first is not None:
         payment = _await_first_answer(first["payment"], gateway)
     elif payment.is_pending:
-        payment = _payment_open(payment, gateway, idempotent)
+        try:
+            payment = _payment_open(payment, gateway, idempotent)
+        except CustomerBusy:
+            # A card may have been charged, so nobody may be told to try again. The sweep settles.
+            if gateway.flow != "card":
+                raise
     # Only a card can be charged without the buyer being told how to go on.
     is_stuck = payment.is_pending and not payment.gateway_id and gateway.flow != "card"
     if is_stuck or payment.status_detail == NEVER_STARTED:
