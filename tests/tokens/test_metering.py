@@ -10,6 +10,8 @@ from billing import tokens
 from billing.models import Hold, IdempotencyKey, Member, Rate, Spend
 from billing.services.core.actors import SYSTEM
 from billing.services.core.idempotency import fingerprint
+from billing.services.core.sweeping import SweepRun
+from billing.services.jobs.reconciliation import reconciliation_sweeps
 from billing.services.refunds.sending import refund_create
 from billing.services.tokens import rates
 from tests.erasure.test_deleting_a_user import dump
@@ -156,6 +158,15 @@ def test_a_hold_keeps_its_rate_and_its_settlement_inherits_the_rest(service, use
     assert len(api_client(user).get(SPENDS, {"feature": "chat"}).json()["results"]) == 2
     free = tokens.settle(tokens.hold(user, **chat(output=0)), quantities={"output": 0})
     assert (free.status, free.tokens_available) == ("settled", 950)
+    audit()
+
+
+def test_a_hold_that_cost_nothing_times_out_like_any_other(user):
+    late, forgotten = (tokens.hold(who, **chat(cached=9)) for who in (user, customer_with()))
+    with later(minutes=6):
+        assert attempt(tokens.settle, late, 40) == "hold_expired"
+        next(s for s in reconciliation_sweeps() if s.name == "expiry").run(SweepRun())
+    assert (Hold.objects.get(pk=forgotten.id).status, available(user)) == ("expired", 1000)
     audit()
 
 

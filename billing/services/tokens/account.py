@@ -186,6 +186,11 @@ class TokenAccount:
         self._end_hold_unspent(hold, HoldStatus.RELEASED)
         self._advance()
 
+    def expire_empty_holds(self) -> None:
+        """Quantities may cost nothing. Catching up looks for holds only while tokens are held."""
+        for hold in self._open_holds().filter(amount=0, expires_at__lte=self._now):
+            self._record_closing(hold, HoldStatus.EXPIRED, 0, 0)
+
     def settle_hold(self, hold: Hold, charge: Charge, cost: int) -> Spend:
         """Charge `cost` to the held tokens and then to what is available; return the rest."""
         spend = self._record_spend(charge, cost, hold)

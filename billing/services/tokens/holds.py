@@ -135,6 +135,8 @@ def _close(
         account = tx.load(TokenAccount)
         if first := idempotent.first_result():
             return _result(tx.customer, hold, first)
+        if not hold.amount:
+            account.expire_empty_holds()
         hold.refresh_from_db()
         charge, spend = charge.inheriting(hold), None
         if hold.status != HoldStatus.OPEN:

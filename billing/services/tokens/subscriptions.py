@@ -79,6 +79,7 @@ def summary_update(customer_pk: int) -> SubscriptionSummary:
     """Do what has fallen due."""
     with customer_transaction(customer_pk, SYSTEM) as tx:
         account = tx.load(TokenAccount)
+        account.expire_empty_holds()
         return SubscriptionSummary(account.live, account.held)
 
 
