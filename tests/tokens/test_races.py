@@ -114,6 +114,30 @@ class TestASpendThatWaitedForALock:
         audit()
 
 
+@pytest.mark.postgres
+@pytest.mark.parametrize("work", ["hold", "spend", "batch"])
+def test_tokens_taken_just_after_a_refill_belong_to_the_new_period(work):
+    user = customer_with(FullPlanFactory(tokens_included=200, duration_days=20, periods=2))
+    refill_at, second = Subscription.objects.get().expires_at, timedelta(seconds=1)
+    with time_machine.travel(refill_at - second, tick=False) as clock:
+
+        def refill_first(execute, sql, *arguments):
+            if "WITH" in sql and timezone.now() < refill_at:
+                clock.shift(2 * second)
+                race(lambda: available(user))
+            return execute(sql, *arguments)
+
+        with connection.execute_wrapper(refill_first):
+            if work == "hold":
+                tokens.release(tokens.hold(user, 30))
+            elif work == "spend":
+                tokens.reverse(tokens.spend(user, 30), reason="Failed")
+            else:
+                [spend] = tokens.spend_batch([{"user_id": user.pk, "amount": 30}])
+                tokens.reverse(spend, reason="Failed")
+        assert (timezone.now() > refill_at, available(user)) == (True, 100)
+
+
 def test_spends_racing_an_expiry_lose_no_token():
     user = customer_with(FullPlanFactory(tokens_included=1000, duration_days=1), 500)
     with time_machine.travel(timezone.now()) as clock:

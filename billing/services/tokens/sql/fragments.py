@@ -47,6 +47,11 @@ SELECT account.*, next.id, next.spend_rank, account.available - next.tokens_rema
 FROM {accounts} CROSS JOIN LATERAL ({next_row}) next WHERE next.spend_rank <> {follower}
 """
 
+# The locked `target` is still the one to take from. After a refill that is later than `$now`,
+# its tokens would be dated in the old period, and so would expire if they came back.
+_STILL_NEXT = """target.spend_rank = source.spend_rank
+    AND (target.refilled_at IS NULL OR target.refilled_at <= $now)"""
+
 # The least that a `source` may be left with: it neither runs out nor turns the balance low.
 _MUST_KEEP = """greatest(1, CASE WHEN NOT source.low_balance_noted THEN
     $low_balance + 1 - source.elsewhere - source.tokens_held
@@ -121,4 +126,5 @@ FRAGMENTS = {
     "room": "NULL",
     "room_left": _ROOM_LEFT,
     "source": _SOURCE,
+    "still_next": _STILL_NEXT,
 }

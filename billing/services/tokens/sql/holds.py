@@ -29,9 +29,9 @@ _OPEN = """
     SELECT source.* FROM source JOIN billing_customer customer ON customer.id = source.customer_id
     WHERE customer.is_active FOR NO KEY UPDATE OF customer
 ), locked AS MATERIALIZED (
-    SELECT owner.*, target.tokens_remaining
-    FROM owner JOIN billing_subscription target ON target.id = owner.id
-    WHERE target.spend_rank = owner.spend_rank AND target.tokens_remaining >= $amount
+    SELECT source.*, target.tokens_remaining
+    FROM owner source JOIN billing_subscription target ON target.id = source.id
+    WHERE {still_next} AND target.tokens_remaining >= $amount
     FOR NO KEY UPDATE OF target
 ), allowed AS ({allowed}), lowered AS (
     UPDATE billing_subscription target

@@ -29,7 +29,7 @@ RETURNING 0 AS place, target.customer_id, target.id AS subscription_id, NULL::bi
     $fingerprint AS fingerprint, target.tokens_remaining + source.elsewhere AS available
 """
 
-_CAN_PAY = """target.id = source.id AND target.spend_rank = source.spend_rank
+_CAN_PAY = """target.id = source.id AND {still_next}
     AND target.tokens_remaining - $amount >= {must_keep}"""
 
 _ONE = """
@@ -80,7 +80,7 @@ WITH items AS MATERIALIZED (
     SELECT source.turn, source.total, source.customer_id, source.id, source.elsewhere,
         target.tokens_remaining
     FROM source JOIN billing_subscription target ON target.id = source.id
-    WHERE target.spend_rank = source.spend_rank
+    WHERE {still_next}
         AND target.tokens_remaining - source.total >= {must_keep}
         AND source.turn NOT IN (SELECT turn FROM repeated)
     ORDER BY source.user_id, source.customer_id FOR NO KEY UPDATE OF target /* or skip */
