@@ -5,15 +5,17 @@ from zoneinfo import ZoneInfo
 
 import pytest
 import time_machine
+from django.core.management import CommandError
 from django.db import connection, connections, transaction
 from django.db.models import F
 
 from billing import tokens
 from billing.models import LedgerEntry, Subscription, UsageTotal
+from billing.models.usage import UsageState
 from billing.services.core.sweeping import SweepRun
 from billing.services.reports import usage_totals
 from tests.support.shop import api_client, customer_of
-from tests.tokens.support import customer_with, real_commits
+from tests.tokens.support import audit, customer_with, real_commits
 
 USAGE = "/billing/tokens/usage/"
 
@@ -52,8 +54,10 @@ def test_days_follow_the_zone_before_and_after_they_are_added_up(db, monkeypatch
                 assert {(d.date, d.feature or d.member): d.tokens for d in days} == wanted
 
     check()
+    audit()
     add_up()
     check()
+    audit()
 
 
 def test_a_reversal_leaves_the_day_of_its_spend(user):
@@ -63,6 +67,7 @@ def test_a_reversal_leaves_the_day_of_its_spend(user):
     tokens.reverse(spend, reason="Failed")
     for _before_and_after in range(2):
         assert tokens.usage(user) == tokens.usage(user, group_by="member") == []
+        audit()
         add_up()
 
 
@@ -79,6 +84,22 @@ def test_spends_of_the_first_release_count_with_no_feature(user):
             {"date": today, "tokens": 30, "feature": "chat"},
         ]
         add_up()
+
+
+def test_audit_finds_wrong_totals_and_deleting_them_mends_it(user):
+    tokens.spend(user, 40, feature="chat", member="ana")
+    for spoil in (
+        lambda: UsageTotal.objects.filter(name="chat").update(quarters={"0": 41}),
+        lambda: UsageTotal.objects.filter(name="ana").delete(),
+        lambda: UsageState.objects.all().delete(),
+    ):
+        add_up()
+        audit()
+        spoil()
+        with pytest.raises(CommandError):
+            audit()
+        UsageTotal.objects.all().delete()
+        UsageState.objects.all().delete()
 
 
 def test_grouped_usage_comes_in_pages_of_a_month(user):
@@ -125,6 +146,7 @@ def test_erasing_removes_members_names_even_from_a_sweep_under_way(user, monkeyp
     add_up()
     [row] = UsageTotal.objects.filter(customer=customer)
     assert (row.name, sum(row.quarters.values())) == ("", 2)
+    audit()
 
 
 @pytest.mark.postgres
@@ -141,5 +163,6 @@ def test_a_spend_that_commits_after_a_later_one_counts_once():
         tokens.spend(slow, 7)
         thread.submit(overtake).result()
     assert total(slow) == 7
+    audit()
     add_up()
     assert (total(slow), total(quick)) == (7, 1)

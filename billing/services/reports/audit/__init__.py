@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from django.db import connection, transaction
 
-from billing.services.reports.audit import agreements, metering, payments, tokens
+from billing.services.reports.audit import agreements, metering, payments, tokens, usage
 from billing.services.reports.audit.rules import Rule
 
 SLICE_ROWS = 2000
@@ -33,6 +33,7 @@ def audit_run(progress: Callable[[str, int, int], None]) -> Iterator[Fault]:
     with _snapshot():
         for rules in tables.values():
             yield from _check_table(rules, progress)
+        yield from (Fault(*fault) for fault in usage.faults(progress))
 
 
 def _check_table(rules: list[Rule], progress: Callable[[str, int, int], None]) -> Iterator[Fault]:
