@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from datetime import timedelta, timezone
 from typing import Any
 
-from django.core.cache import cache
 from django.utils.translation import gettext as _
 
 from billing.errors import InvalidRequest
@@ -27,7 +26,6 @@ from billing.text import ascii_digits, phone_e164
 DECLINED = "debit_declined"
 _TEHRAN = timezone(timedelta(hours=3, minutes=30))
 _NO_ACCESS, _TOO_MANY_CALLS, _UNEXPECTED = "-80", "-12", "-52"
-_BANKS_KEPT_SECONDS = 600
 
 
 class Payman(MerchantCharges):
@@ -35,10 +33,16 @@ class Payman(MerchantCharges):
     lifetime = timedelta(days=400)
 
     def banks(self, total: Money) -> list[Bank]:
-        url = addresses.payman_url("banksList")
-        rows = cache.get_or_set(f"billing:banks:{url}", lambda: _banks(url), _BANKS_KEPT_SECONDS)
-        fitting = (row for row in rows or () if not row[2] or row[2] >= wire.rials(total))
-        return [Bank(code, name) for code, name, _most in fitting]
+        reply = http.call(wire.NAME, "payman_banks", "GET", addresses.payman_url("banksList"))
+        if not reply.ok:
+            raise reply.unknown()
+        rials = wire.rials(total)
+        return [
+            Bank(code, bank.text("name", 100) or code)
+            for bank in reply.fields.child("data").required_children("banks")
+            if (code := bank.identifier("bank_code"))
+            if (bank.number("max_daily_amount") or rials) >= rials
+        ]
 
     def prepare(self, details: Mapping[str, Any], total: Money, email: str) -> Consent:
         typed = str(details.get("phone") or "").strip()
@@ -150,14 +154,3 @@ def _is_our_fault(answer: wire.Answer) -> bool:
 def _is_verdict(answer: wire.Answer) -> bool:
     """A no that is about this contract."""
     return answer.code.startswith("-") and answer.code != _UNEXPECTED and not _is_our_fault(answer)
-
-
-def _banks(url: str) -> list[tuple[str, str, int]]:
-    reply = http.call(wire.NAME, "payman_banks", "GET", url)
-    if not reply.ok:
-        raise reply.unknown()
-    return [
-        (code, bank.text("name", 100) or code, int(bank.number("max_daily_amount") or 0))
-        for bank in reply.fields.child("data").required_children("banks")
-        if (code := bank.identifier("bank_code"))
-    ]
