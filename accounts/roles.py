@@ -24,7 +24,7 @@ DESCRIPTIONS = {
 
 # An endpoint's address may hold a token.
 _OWNERS_ONLY = {"billing.view_servicekey", "billing.view_endpoint"}
-_SUPPORT_ACTIONS = ("change_payment", "change_email", "grant_tokens")
+_SUPPORT_ACTIONS = ("change_payment", "change_email", "grant_tokens", "cancel_agreement")
 _FINANCE_ACTIONS = ("refund_payment", "change_reviewitem", "view_dailytotal")
 _PRICES = ("tokenplan", "fullplan", "coupon", "rate")
 

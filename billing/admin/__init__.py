@@ -3,6 +3,7 @@
 from django.contrib import admin
 
 from billing.admin import (  # noqa: F401
+    agreements,
     catalogue,
     customers,
     dashboard,

@@ -18,6 +18,7 @@ from billing.admin.theme import TabularInline
 from billing.admin.translations import TranslationsField
 from billing.gateways import all_gateways, configured_gateways
 from billing.models import (
+    Agreement,
     Coupon,
     FullPlan,
     FullPlanPrice,
@@ -28,6 +29,7 @@ from billing.models import (
     TokenPlan,
     TokenPlanPrice,
 )
+from billing.models.agreements import RENEWING_STATUSES
 from billing.money import InvalidAmount, Money
 from billing.services.orders.coupons import order_is_delivered
 
@@ -179,6 +181,8 @@ class _PlanAdmin(_CatalogueAdmin):
         advice = "Retire it instead: switch off “On sale”."
         if any(model.objects.filter(**this).exists() for model in (IntentItem, Subscription)):
             return f"It has been ordered or granted. {advice}"
+        if Agreement.objects.filter(**this).exists():
+            return f"A buyer has agreed to renew it. {advice}"
         # A coupon left with no plans would apply to all of them.
         if coupon := Coupon.objects.filter(**{f"{row.plan_type}s": row}).first():
             return f"The coupon {coupon} is limited to it. {advice}"
@@ -238,6 +242,24 @@ class FullPlanAdmin(_PlanAdmin):
         *("features", "price", "currency", "is_active", "is_default", "translations"),
     )
     inlines = (FullPlanPriceInline,)
+
+    def get_form(self, request: HttpRequest, obj: Any = None, *args: Any, **kwargs: Any) -> Any:
+        if obj and (count := _agreements_to([obj])):
+            warning = f"Retiring it cancels its automatic renewals for good. It has {count:,}."
+            kwargs["help_texts"] = {"is_active": warning}
+        return super().get_form(request, obj, *args, **kwargs)
+
+    def _set_on_sale(self, request: HttpRequest, plans: Any, on_sale: bool, done: str) -> None:
+        # A list has no room for a warning, and a slip here could not be undone.
+        if not on_sale and _agreements_to(plans):
+            message = "Retiring would cancel automatic renewals. Open the plan to retire it."
+            messages.error(request, message)
+            return
+        super()._set_on_sale(request, plans, on_sale, done)
+
+
+def _agreements_to(plans: Any) -> int:
+    return Agreement.objects.filter(full_plan__in=plans, status__in=RENEWING_STATUSES).count()
 
 
 @admin.register(Coupon)

@@ -25,7 +25,7 @@ class CustomerAccessAdmin(ReadOnlyAdmin):
         if request.method != "POST":
             intro = (
                 "They cannot buy or spend until you reactivate them. They keep their tokens, but"
-                " a running plan's days go on passing."
+                " a running plan's days go on passing. Any automatic renewal is cancelled."
             )
             title = f"Deactivate {row}"
             return self.render(request, "form", title, row, intro=intro, submit="Deactivate")

@@ -14,6 +14,7 @@ from django.http.response import HttpResponseBase
 from django.utils import timezone
 
 from billing.admin import search, tables
+from billing.admin.agreements import agreements_table
 from billing.admin.base import button
 from billing.admin.customer_access import CustomerAccessAdmin
 from billing.admin.display import EMPTY, Table, admin_url, badge, column, link, when
@@ -186,6 +187,7 @@ class CustomerAdmin(CustomerAccessAdmin):
 
         return [
             _queue_table(row.summary, all_of(Subscription)),
+            agreements_table(row),
             tables.payments_table(Payment.objects.filter(customer=row), all_of(Payment)),
             tables.members_table(Member.objects.filter(customer=row), all_of(Member)),
             tables.spends_table(spends_get(row.pk), all_of(Spend)),

@@ -24,7 +24,7 @@ _TONES = {
     **dict.fromkeys(
         ("completed", "succeeded", "active", "processed", "resolved", "sent", "delivered"), "good"
     ),
-    **dict.fromkeys(("pending", "processing", "unknown", "open"), "warning"),
+    **dict.fromkeys(("pending", "processing", "unknown", "open", "past_due"), "warning"),
     **dict.fromkeys(("failed", "charged_back", "revoked"), "bad"),
     **dict.fromkeys(("refunded", "queued"), "info"),
     # Gateways and their credentials.

@@ -101,7 +101,8 @@ def period_text(period: Period) -> str:
 def present_figures(today: Totals, state: TotalsState) -> list[Figure]:
     revenue = {c: today.money_sums(c)[0] for c in today.keys_of(_MONEY[today.is_test][0])}
     snapshot = state.snapshot
-    unused = snapshot.get("tokens_unused")
+    unused, agreed = snapshot.get("tokens_unused"), snapshot.get("agreed")
+    meaning = "What active agreements will charge, per 30 days. Not those that are past due."
     return [
         Figure("Revenue today", _amounts(revenue), "Paid since midnight, before refunds and fees."),
         Figure(
@@ -109,6 +110,7 @@ def present_figures(today: Totals, state: TotalsState) -> list[Figure]:
             _amounts(snapshot["recurring"]) if snapshot else [EMPTY],
             "Paid for the full plans now running, less refunds, per 30 days.",
         ),
+        *([Figure("Renews automatically", _amounts(agreed), meaning)] if agreed else []),
         Figure("Tokens spent today", [_number(today.tokens["Spent"][0])], "Since midnight."),
         Figure(
             "Tokens sold, not yet used",

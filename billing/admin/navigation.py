@@ -22,6 +22,7 @@ GROUPS = {
     "Customers": [
         ("Customer", "Customers", "group"),
         ("Subscription", "Subscriptions", "event_repeat"),
+        ("Agreement", "Agreements", "autorenew"),
         ("Spend", "Spends", "bolt"),
         ("Member", "Members", "groups"),
         ("LedgerEntry", "Token ledger", "toll"),

@@ -6,7 +6,7 @@ from django.contrib.admin import AdminSite
 from django.http import HttpRequest
 
 from billing.admin.display import admin_url
-from billing.models import Payment
+from billing.models import Agreement, Payment
 from billing.models.notices import Receipt
 
 MOST_OF_A_KIND = 10
@@ -26,6 +26,8 @@ def related_links(site: AdminSite, request: HttpRequest, row: Any) -> list[tuple
             (payment.refunds, "{}"),
             (payment.reviews, "Review: {}"),
         ]
+        if payment.intent.is_renewal:
+            kinds.append((Agreement.objects.filter(renewals__intent=payment.intent_id), "{}"))
         for rows, text in kinds:
             found += [(text.format(each), each) for each in rows.order_by("pk")[:MOST_OF_A_KIND]]
     return [

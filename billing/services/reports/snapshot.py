@@ -11,7 +11,7 @@ from django.db.models import Count, Exists, F, OuterRef, Q, QuerySet, Subquery, 
 from django.utils import timezone
 
 from billing.gateways import configured_gateways
-from billing.models import IntentItem, Payment, PlanType, Subscription
+from billing.models import Agreement, AgreementStatus, IntentItem, Payment, PlanType, Subscription
 from billing.models.subscriptions import LIVE_STATUSES
 from billing.models.totals import DailyTotal, Metric, TotalsState
 from billing.services.reports.periods import USUAL_DAYS, Period
@@ -34,6 +34,7 @@ def snapshot_update() -> None:
         "taken_at": timezone.now().isoformat(),
         "is_test": is_test,
         "recurring": recurring_revenue(is_test),
+        "agreed": agreed_revenue(is_test),
         "tokens_unused": tokens_sold_unused(is_test),
         "customers": {_key(period): _customers(period, is_test) for period in periods},
     }
@@ -61,6 +62,16 @@ def recurring_revenue(is_test: bool) -> dict[str, int]:
     for currency, kept, price, whole, days, plans in groups:
         if whole:
             totals[currency] += Fraction(plans * kept * price * MONTH_DAYS, int(whole) * days)
+    return {currency: round(total) for currency, total in totals.items()}
+
+
+def agreed_revenue(is_test: bool) -> dict[str, int]:
+    """By currency, in minor units: what active agreements will charge, per 30 days."""
+    active = Agreement.objects.filter(status=AgreementStatus.ACTIVE, is_test=is_test)
+    groups = active.values_list("currency", "duration_days").annotate(price=Sum("amount_minor"))
+    totals: dict[str, Fraction] = defaultdict(Fraction)
+    for currency, days, price in groups:
+        totals[currency] += Fraction(int(price) * MONTH_DAYS, days or MONTH_DAYS)
     return {currency: round(total) for currency, total in totals.items()}
 
 
