@@ -53,6 +53,7 @@ def isolate(arguments: list[str]) -> None:
         SECRET_KEY=saved.get("SECRET_KEY") or secrets.token_urlsafe(50),
         PUBLIC_URL=f"http://127.0.0.1:{port if 0 < port < 65536 else 8000}",
         EMAIL_URL="consolemail://",
+        BILLING_RENEWAL_GATEWAYS="zarinpal,mercadopago",
         BILLING_ALLOW_PRIVATE_ENDPOINTS="true",
         # Everything the demo calls is on this machine, whatever proxy the shell names.
         no_proxy="*",

@@ -17,9 +17,14 @@ from django.core.management import (
     get_commands,
 )
 from django.db import connections
+from django.utils import timezone
 
 from accounts.models import User
+from billing.gateways.renewals import MandateReport, MandateState
+from billing.models import Agreement
+from billing.services.core.actors import SYSTEM
 from billing.services.customers.service_keys import service_key_create, service_key_find
+from billing.services.renewals.status import agreement_apply
 from config import env
 from config.demo import environment
 from config.server import runner
@@ -61,6 +66,7 @@ class Command(BaseCommand):
         simulator = _start_simulator(port + 1)
         try:
             simulator.webhooks.configure(retries=30)
+            simulator.subscriptions.set_quirk("charge_delay_seconds", 0)
             os.environ.update(simulator.settings())
             environment.save_environment(environment.folder / environment.ENV_FILE_NAME)
             self.stdout.write("Preparing the demo's database...")
@@ -94,6 +100,7 @@ def _start_simulator(preferred_port: int) -> Simulator:
 def _prepare_database() -> None:
     quiet = io.StringIO()
     call_command("migrate", stdout=quiet)
+    _end_earlier_agreements()
     if not User.objects.filter(is_superuser=True).exists():
         call_command("seed_demo", stdout=quiet)
         if not User.objects.filter(email=CUSTOMER).exists():
@@ -102,6 +109,14 @@ def _prepare_database() -> None:
             call_command("seed_history", stdout=quiet)
         # Last, so that an interrupted first run is finished by the next.
         User.objects.create_superuser(STAFF, PASSWORD)
+
+
+def _end_earlier_agreements() -> None:
+    """The simulator forgot them when it stopped."""
+    for earlier in Agreement.objects.filter(closed_at=None):
+        agreement_apply(
+            earlier, MandateReport(MandateState.ENDED), asked_at=timezone.now(), actor=SYSTEM
+        )
 
 
 def _service_key(path: Path) -> str:

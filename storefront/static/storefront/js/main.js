@@ -8,6 +8,7 @@ import * as auth from "./pages/auth.js";
 import { checkoutPage } from "./pages/checkout.js";
 import { paymentPage } from "./pages/payment.js";
 import { plansPage } from "./pages/plans.js";
+import { renewPage } from "./pages/renew.js";
 import * as settings from "./pages/settings.js";
 import { expiredPage, sessionPage } from "./pages/session.js";
 import { current, go, href, redraw } from "./routes.js";
@@ -31,11 +32,12 @@ const PAGES = new Map([
   ["delete", { draw: settings.deletePage, gate: "signin" }],
   ["deleted", { draw: settings.deletedPage }],
   ["checkout", { draw: checkoutPage, gate: "signup" }],
+  ["renew", { draw: renewPage, gate: "signup" }],
   ["payment", { draw: paymentPage, gate: "signin" }],
   ["account", { draw: accountPage, gate: "signin" }],
 ]);
 // The other gated pages are about a login, which a session does not have.
-const SESSION_PAGES = ["checkout", "payment", "account"];
+const SESSION_PAGES = ["checkout", "renew", "payment", "account"];
 
 const [main, nav, select, skip, seller] = ["main", "nav", "language", "skip", "seller"].map((id) =>
   document.getElementById(id));

@@ -5,6 +5,7 @@ import { companyForm } from "../company.js";
 import { h, put } from "../dom.js";
 import { actionButton, alertBox } from "../forms.js";
 import { amountOf, openPaymentNotice, receiptButton, TONES } from "../payments.js";
+import { renewalCard } from "../renewal.js";
 import { href, redraw } from "../routes.js";
 import { session } from "../session.js";
 import { whatIsSetAside } from "../start.js";
@@ -14,7 +15,7 @@ import { addressNotice, loadAccount, settingsLinks } from "./settings.js";
 
 const loadPayments = (page) => call(`/billing/payments/?page_size=10&page=${page}`);
 
-export async function accountPage() {
+export async function accountPage(visit) {
   const [summary, state, usage, payments, account] = await Promise.all([
     call("/billing/subscription/"),
     call("/billing/customer/"),
@@ -30,7 +31,7 @@ export async function accountPage() {
     account && addressNotice(account),
     payments.results.filter(({ status }) => status === "pending").map(openPaymentNotice),
     h("div.dashboard", balance(summary, state), usageChart(usage.results), expiries(state), features(state),
-      queue(summary), paymentList(payments)),
+      await renewalCard(summary, visit), queue(summary), paymentList(payments)),
     companyForm("details.card.company", state).element,
     account && settingsLinks(),
   ];

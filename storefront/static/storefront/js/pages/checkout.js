@@ -7,6 +7,7 @@ import { h, icon, put } from "../dom.js";
 import { alertBox, field, form, messageOf } from "../forms.js";
 import { chargeAmong, createIntent, isLive, payIntent, recentPayments, sameOpenPayment, unseenCharge } from "../order.js";
 import { openPaymentNotice } from "../payments.js";
+import { renewalOffer } from "../renewal.js";
 import { go, href, redraw } from "../routes.js";
 import { session } from "../session.js";
 import { StartChoice } from "../start.js";
@@ -52,7 +53,8 @@ export async function checkoutPage({ query, signal }) {
         checkout.couponBox.element,
         checkout.company.element,
         checkout.totals),
-      h("section.card.stack", checkout.choices, checkout.alert, checkout.notice, checkout.payArea)),
+      h("section.card.stack", checkout.choices, checkout.alert, checkout.notice, checkout.payArea,
+        renewalOffer(plan, gateways, currency))),
   ];
 }
 

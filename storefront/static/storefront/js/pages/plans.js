@@ -37,7 +37,7 @@ export async function plansPage({ query, signal }) {
         currencyName(value))));
   return [
     h("section.hero",
-      h("div", h("h1", t("plans.title")), h("p", t("plans.lead"))),
+      h("div", h("h1", t("plans.title")), h("p", t(gateways.some(({ renews }) => renews) ? "plans.lead_renewing" : "plans.lead"))),
       h("div.coins", { "aria-hidden": "true" }, h("i"), h("i"), h("i"))),
     query.renew && h("p.notice", t("plans.gone")),
     chosen ? [h("div.toolbar", currencies.length > 1 && picker, methods), shelves]
