@@ -63,6 +63,7 @@ class Cluster:
             "EMAIL_URL": "dummymail://",
             "TRUSTED_PROXY_COUNT": "1",
             "GATEWAY_TIMEOUT_SECONDS": str(GATEWAY_TIMEOUT_SECONDS),
+            "BILLING_RENEWAL_GATEWAYS": "zarinpal,mercadopago",
             "BILLING_ALLOW_PRIVATE_ENDPOINTS": "true",
             sabotage.VARIABLE: plan.sabotage or "",
         }

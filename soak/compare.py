@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
+from soak import compare_renewals
 from soak.plan import PERCENT_OFF, PERIODS, PRICES, as_gateway_counts, wrong_amount
 from soak.records import Order, Records
 from soak.shop_books import Row, ShopBooks
@@ -20,11 +21,14 @@ class Evidence:
     tampered: set[str]  # References about which a gateway gave wrong figures.
     records: Records
     announced: list[tuple[int, str]]  # Payment and message id of each outgoing webhook received.
+    renewals: compare_renewals.RenewalBooks
 
 
 def discrepancies(evidence: Evidence) -> list[str]:
     checks = (_payments, _orders, _reviews, _refund_requests, _spends, _messages, _subscribers)
-    return [*evidence.records.complaints, *(line for check in checks for line in check(evidence))]
+    records = evidence.records
+    renewals = compare_renewals.discrepancies(evidence.shop, evidence.renewals, records.consents)
+    return [*records.complaints, *renewals, *(line for check in checks for line in check(evidence))]
 
 
 def balance_discrepancies(evidence: Evidence, balances: Mapping[str, Any]) -> Iterator[str]:
@@ -181,7 +185,10 @@ def _reviews(evidence: Evidence) -> Iterator[str]:
     """Review is no hiding place: each item needs a cause that the trial knows to be real."""
     payments = {payment.id: payment for payment in evidence.shop.payments}
     delivered = {p.intent_id for p in payments.values() if p.subscriptions}
+    renewals = {payment.id for payment in evidence.shop.renewals}
     for item in evidence.shop.reviews:
+        if item.payment_id in renewals and item.reason in ("charge_unknown", "after_cancel"):
+            continue  # `compare_renewals` looks for their causes.
         payment = payments.get(item.payment_id)
         causes = payment and {
             "mismatch": payment.reference in evidence.tampered,
@@ -226,7 +233,8 @@ def _messages(evidence: Evidence) -> Iterator[str]:
     ids = defaultdict(set)
     for payment_id, message_id in evidence.announced:
         ids[payment_id].add(message_id)
-    granted = {payment.id for payment in evidence.shop.payments if payment.subscriptions}
+    payments = [*evidence.shop.payments, *evidence.shop.renewals]
+    granted = {payment.id for payment in payments if payment.subscriptions}
     for id in sorted(granted | ids.keys()):
         if len(ids[id]) != (id in granted):
             yield f"Outgoing webhooks differ: payment {id} was announced {len(ids[id])} times."

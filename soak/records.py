@@ -39,8 +39,19 @@ class StaffRefund:
 
 
 @dataclass
+class Consent:
+    """One customer's agreement to automatic renewal."""
+
+    customer_id: str
+    gateway: str
+    periods_due: int = 0
+    told_cancelled: bool = False
+
+
+@dataclass
 class Records:
     orders: dict[str, Order] = field(default_factory=dict)
+    consents: list[Consent] = field(default_factory=list)
     spends: list[Spend] = field(default_factory=list)
     holds: dict[int, str] = field(default_factory=dict)  # How each must have ended.
     refunds: list[StaffRefund] = field(default_factory=list)

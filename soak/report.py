@@ -18,7 +18,7 @@ def kinds(discrepancies: list[str]) -> Counter[str]:
 
 def figures(evidence: Evidence) -> dict[str, Mapping[str, int]]:
     shop, records = evidence.shop, evidence.records
-    gateways = {payment.id: payment.gateway for payment in shop.payments}
+    gateways = {payment.id: payment.gateway for payment in (*shop.payments, *shop.renewals)}
     taken = {entry["reference"] for entry in evidence.taken}
     refunds = [refund for refunds in shop.refunds.values() for refund in refunds]
     clients: dict[str, dict[str, int]] = {}
@@ -39,6 +39,8 @@ def figures(evidence: Evidence) -> dict[str, Mapping[str, int]]:
             for payment in shop.payments
             if payment.subscriptions
         ),
+        "Agreements": Counter(agreement.status for agreement in shop.agreements),
+        "Renewals taken": Counter(entry["gateway"] for entry in evidence.renewals.taken),
         "Refunds": Counter(f"{refund.kind} {refund.status}" for refund in refunds),
         "Spends and holds": Counter(
             "charged" if spend.tokens else "refused or free" for spend in records.spends

@@ -85,6 +85,7 @@ class Schedule:
     def skip_waits(self) -> None:
         is_first, self._since = self._since is None, self._since or datetime.now(UTC)
         work = OPEN_WORK | LATER_LOOKS
+        work["looks at agreements"] = ("billing_agreement", "next_check_at", "true")
         if is_first:
             work["refunds in review"] = ("billing_refund", "next_check_at", "true")
             self._end_leases("leases on sweeps", "sweep:%")

@@ -11,6 +11,9 @@ Row = Any
 
 _PAYMENTS = """
 SELECT p.*, c.user_id, c.external_id, p.paid_at IS NOT NULL AS is_paid,
+    (SELECT is_renewal FROM billing_paymentintent i WHERE i.id = p.intent_id) AS is_renewal,
+    EXISTS (SELECT FROM billing_reviewitem r WHERE r.payment_id = p.id
+        AND reason = 'charge_unknown' AND resolved_at IS NULL) AS in_doubt,
     (SELECT count(*) FROM billing_subscription s WHERE s.payment_id = p.id) AS subscriptions,
     (SELECT coalesce(sum(tokens_to_revoke), 0) FROM billing_subscription s
         WHERE s.payment_id = p.id) AS tokens_to_revoke,
@@ -18,6 +21,9 @@ SELECT p.*, c.user_id, c.external_id, p.paid_at IS NOT NULL AS is_paid,
         JOIN billing_ledgerentry e ON e.subscription_id = s.id
         WHERE s.payment_id = p.id AND e.kind = 'grant' AND e.customer_id = c.id) AS tokens_granted
 FROM billing_payment p JOIN billing_customer c ON c.id = p.customer_id ORDER BY p.id"""
+_AGREEMENTS = """
+SELECT a.id, reference, status, cancelled_at, external_id FROM billing_agreement a
+JOIN billing_customer c ON c.id = customer_id"""
 _SPENDS = """
 SELECT description, external_id, -sum(amount) AS tokens FROM billing_ledgerentry
 JOIN billing_customer c ON c.id = customer_id WHERE kind = 'spend' GROUP BY 1, 2"""
@@ -37,7 +43,9 @@ WHERE s.periods > 1 GROUP BY s.id"""
 
 @dataclass(frozen=True)
 class ShopBooks:
-    payments: list[Row]
+    payments: list[Row]  # Those from checkout.
+    renewals: list[Row]  # The other payments.
+    agreements: list[Row]
     refunds: dict[int, list[Row]]  # By payment.
     reviews: list[Row]  # Open ones.
     spends: dict[tuple[str, str], int]  # By description and customer.
@@ -56,8 +64,11 @@ class ShopBooks:
             refunds = defaultdict(list)
             for refund in rows("SELECT * FROM billing_refund ORDER BY id"):
                 refunds[refund.payment_id].append(refund)
+            payments = rows(_PAYMENTS)
             return cls(
-                payments=rows(_PAYMENTS),
+                payments=[row for row in payments if not row.is_renewal],
+                renewals=[row for row in payments if row.is_renewal],
+                agreements=rows(_AGREEMENTS),
                 refunds=refunds,
                 reviews=rows("SELECT * FROM billing_reviewitem WHERE resolved_at IS NULL"),
                 spends={

@@ -59,6 +59,10 @@ def batch_spend(job: Job) -> None:
         for place, customer in enumerate(customers)
     ]
     replies = job.post(job.service, "spend/batch", {"items": items}, job.key)
+    # "Busy" is no refusal: an earlier copy, whose reply was lost, may have spent that item.
+    while "customer_busy" in str(replies[-1].body):
+        job.client.records.count("retries: busy in a batch")
+        replies += job.post(job.service, "spend/batch", {"items": items}, job.key)
     answers = [reply.body["results"] for reply in replies if job.client.require(reply)]
     for place, item in enumerate(items):
         is_spent = any(results[place]["ok"] for results in answers)

@@ -20,6 +20,8 @@ _TOO_LONG = GATEWAY_TIMEOUT_SECONDS + 1
 FAULTS: list[tuple[str, str, dict[str, Any]]] = [
     ("refund", "lost_reply", {"probability": 0.3}),
     ("refund", "5xx", {"probability": 0.05}),
+    ("contract_charge", "lost_reply", {"probability": 0.2}),
+    ("subscribe", "lost_reply", {"probability": 0.2}),
     ("authorize", "lost_reply", {"probability": 0.1}),
     ("*", "lost_reply", {"probability": 0.03}),
     ("*", "5xx", {"probability": 0.02}),
@@ -50,6 +52,7 @@ class Storm:
         plan = self._plan
         for number, (call, kind, options) in enumerate(FAULTS):
             self._simulator.faults.add("*", call, kind, seed=plan.seed + number, **options)
+        self._simulator.subscriptions.set_quirk("charge_delay_seconds", 0)
         self._simulator.webhooks.configure(seed=plan.seed, **WEBHOOKS)
         self._product.failure_rate = 0.1
         kinds = [OTHER_KILLS[n % len(OTHER_KILLS)] for n in range(plan.kills - len(LAST_KILLS))]

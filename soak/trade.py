@@ -12,10 +12,12 @@ from soak import buying, refunding, spending
 from soak.client import Caller, Client, twice_at_once
 from soak.clock import Stopped
 from soak.plan import COUPONS, GATEWAYS, STAFF_EMAIL, Plan
+from soak.renewing import DETAILS, Renewer
 from soak.subscribing import Subscriber
 
 SPENDERS = 4
 COUPON_RACES = 2  # At a time.
+RENEWERS = 4
 REFUNDED_SHARE = 0.35
 Story = TypeVar("Story", bound=Callable[..., Any])
 
@@ -38,12 +40,13 @@ class Trade:
             for number in range(1, plan.customers + 1)
         ]
         self._orders, self._jobs = itertools.count(), itertools.count()
-        self._coupons = itertools.count()
+        self._coupons, self._renewers = itertools.count(), itertools.count()
         self._database_url, self._refilling_plan_id = database_url, refilling_plan_id
         self._is_closing = False
         self._buyers = [self._thread(self._buy) for _ in range(plan.buyers)]
         self._threads = [*self._buyers, *(self._thread(self._spend) for _ in range(SPENDERS))]
         self._threads += [self._thread(self._race_for_a_coupon) for _ in range(COUPON_RACES)]
+        self._threads += [self._thread(self._renew) for _ in range(RENEWERS)]
 
     def open(self) -> None:
         for thread in self._threads:
@@ -100,6 +103,19 @@ class Trade:
             return False
         rivals = [self._subscriber(2 * number + n, f"ONCE{number}") for n in range(2)]
         twice_at_once(lambda: rivals.pop().live())
+        self._client.clock.sleep(1)
+        return True
+
+    def _renew(self) -> bool:
+        number = next(self._renewers)
+        first = self._plan.customers + 2 * COUPONS + 1
+        customer = self._client.add_customer(first + number, self._service)
+        dice, gateway = (
+            random.Random(f"{self._plan.seed} renewer-{number}"),
+            list(DETAILS)[number % 2],
+        )
+        renewer = Renewer(self._client, dice, customer, gateway, self._database_url)
+        renewer.live(dict(self._plans)["full_plan_id"])
         self._client.clock.sleep(1)
         return True
 

@@ -12,9 +12,11 @@ from soak.client import Client
 from soak.clock import Clock
 from soak.cluster import Cluster, private_cluster
 from soak.compare import Evidence
+from soak.compare_renewals import RenewalBooks
 from soak.plan import Plan, our_reference
 from soak.receiver import Product
 from soak.records import Records
+from soak.renewing import DETAILS
 from soak.settling import Schedule, close_gateways
 from soak.shop_books import ShopBooks
 from soak.storm import Storm
@@ -71,6 +73,9 @@ class Trial:
         found += compare.balance_discrepancies(evidence, balances)
         if all(order.tokens_expired is None for order in self._records.orders.values()):
             found.append("Not tried: no subscriber's plan reached its end.")
+        for gateway in DETAILS:
+            if not any(p.gateway == gateway and p.subscriptions for p in evidence.shop.renewals):
+                found.append(f"Not tried: no renewal was delivered through {gateway}.")
         for worker, offset in calm_from.items():
             if not clock.wait(partial(worker.has_logged, "run_sweep[", offset), 60):
                 found.append(f"Never recovered: {worker.name} takes no tasks.")
@@ -123,8 +128,12 @@ class Trial:
             if payment.tampered
         }
         shop, taken = ShopBooks.read(connection), self._simulator.books()
+        renewals = RenewalBooks.read(self._simulator, shop)
+        taken = [entry for entry in taken if entry not in renewals.taken]
         taken = [entry | {"reference": our_reference(entry["reference"])} for entry in taken]
-        return Evidence(shop, taken, tampered, self._records, list(self._product.announced))
+        return Evidence(
+            shop, taken, tampered, self._records, list(self._product.announced), renewals
+        )
 
     def _pause(self) -> None:
         self._clock.sleep(1)
