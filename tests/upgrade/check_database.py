@@ -259,6 +259,16 @@ result = [spend.tokens_available, tokens.balance(user_id).tokens_available]
     ]
 
 
+def test_pruning_frees_an_old_spends_key_and_keeps_an_old_grants(site, old):
+    source = """
+from billing import tokens
+
+tokens.grant(user_id, 500, reason="Trial", idempotency_key="trial")
+result = tokens.spend(user_id, 1, idempotency_key="job").tokens_available
+"""
+    assert site.python(source, user_id=old.customers["early"].id) == 479
+
+
 @pytest.mark.parametrize("name", ["notified", "send-failed", "never-sent"])
 def test_each_payment_is_announced_once(site, old, name):
     customer, payment = old.customers[name], old.payments[name]

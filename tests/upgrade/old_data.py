@@ -27,6 +27,10 @@ get_user_model().objects.filter(pk=staff_id).update(is_staff=True)
 rows("Coupon").create(code="ONCE", percent_off=20, max_uses=1)
 rows("Coupon").create(code="FREE", percent_off=100)
 rows("ServiceKey").filter(name="revoked").update(revoked_at=timezone.now())
+# The first keys of all, since pruning stops at the first young one.
+with time_machine.travel(timezone.now() - datetime.timedelta(days=100)):
+    tokens.grant(early_id, 500, reason="Trial", idempotency_key="trial")
+    tokens.spend(early_id, 20, idempotency_key="job")
 for user_id, days in plan_ages.items():
     with time_machine.travel(timezone.now() - datetime.timedelta(days=days)):
         tokens.grant(user_id, plan=rows("FullPlan").get(name="Monthly"), reason="Moved in")
@@ -98,6 +102,7 @@ class OldData:
         made = self.site.python(
             SET_UP,
             staff_id=self.staff.id,
+            early_id=self._customer("early").id,
             receiver_url=self.site.receiver.url,
             plan_ages={self._customer("expired").id: 40, self._customer("ending").id: 28},
         )
