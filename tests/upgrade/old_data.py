@@ -145,7 +145,10 @@ class OldData:
         for name in ("refund-approved", "refund-rejected"):
             self.payments[name] = self._customer(name).buy(MONTHLY)
             self.sim.mercadopago.next_refund("pending")
-            assert self._refund(self.payments[name]) == "pending"
+            # The release takes the reply about a delayed refund for a refusal. Without a reply,
+            # its next `reconcile` finds the refund pending.
+            self.sim.faults.add("mercadopago", "refund", "lost_reply")
+            assert self._refund(self.payments[name]) == "unknown"
 
     def _queues(self):
         customer = self._customer("queue", language="fr")
