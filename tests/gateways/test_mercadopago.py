@@ -347,7 +347,7 @@ def test_later_changes_get_new_keys_and_a_resigned_retry_does_not():
 
 
 def test_other_topics_are_stored_and_ignored():
-    assert not read(f"ts=1800000000,v1={V1}", kind="subscription_preapproval").actionable
+    assert not read(f"ts=1800000000,v1={V1}", kind="subscription_preapproval_plan").actionable
 
 
 @pytest.mark.parametrize("trouble", ["other shape", 403, 404, 500])
