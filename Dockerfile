@@ -1,4 +1,4 @@
-# This file and compose.yaml have not been run under a Docker engine; see docs/settings.md.
+# This file and compose.yaml have not been run under a Docker engine; see docs/operations.md.
 FROM python:3.11-slim
 ENV PYTHONUNBUFFERED=1 PIP_NO_CACHE_DIR=1 DATA_DIR=/data
 

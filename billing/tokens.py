@@ -1,4 +1,4 @@
-"""Tokens from Python, for projects that install `billing`. docs/tokens.md has the rules.
+"""Tokens from Python, for projects that install `billing`. docs/python.md lists the calls.
 
 `user` is a user, their primary key, or a `CustomerId`. These calls act as the service: they share
 its idempotency keys with the REST API. Each commits by itself, or joins the transaction it is

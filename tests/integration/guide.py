@@ -1,12 +1,12 @@
-"""The examples in docs/integration.md. Each starts with a comment that names it."""
+"""The examples in docs/how-to/. Each starts with a comment that names it."""
 
 import re
 from types import ModuleType
 
 from tests.support.servers import ROOT
 
-_PAGE = (ROOT / "docs" / "integration.md").read_text()
-EXAMPLES = dict(re.findall(r"```\w+\n(?:#|//) (\S+)\n(.*?)```", _PAGE, re.DOTALL))
+_PAGES = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs/how-to").glob("*.md"))
+EXAMPLES = dict(re.findall(r"```\w+\n(?:#|//) (\S+)\n(.*?)```", _PAGES, re.DOTALL))
 
 
 def load(name):
