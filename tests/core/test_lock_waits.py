@@ -1,6 +1,7 @@
 """One customer is stuck behind another connection's transaction, which outlasts every test."""
 
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 
@@ -100,6 +101,25 @@ def test_batch_serves_the_others_in_its_one_statement(django_assert_max_num_quer
     assert codes == ["ok"] * 4 + ["customer_busy"] + ["ok"] * 4
     tokens.spend_batch(items, idempotency_key="batch")
     assert [available(user) for user in users] == [999] * 9
+
+
+def test_batch_outwaits_a_queue_of_other_batches(settings, django_assert_num_queries):
+    settings.BILLING_LOCK_TIMEOUT_SECONDS = 10
+    users = [customer_with(1000) for _ in range(3)]
+    items, is_locked = [{"user_id": user.pk, "amount": 1} for user in users], threading.Event()
+
+    def hold_a_while():
+        with stuck(users[1]):
+            is_locked.set()
+            time.sleep(1.5)  # Longer than a single spend's statement would wait.
+        connection.close()
+
+    other = threading.Thread(target=hold_a_while)
+    other.start()
+    is_locked.wait()
+    with django_assert_num_queries(1):
+        assert [result.amount for result in tokens.spend_batch(items)] == [1, 1, 1]
+    other.join()
 
 
 def test_limit_stays_out_of_the_callers_transaction_and_session():

@@ -28,6 +28,9 @@ THREADS_PER_CUSTOMER = 32
 REMEMBERED_SECONDS = 15
 # Shares of the time-out: for work that has other customers to serve, and the least for anyone.
 BRIEF, GLANCE = 0.25, 0.1
+# Batches that share customers wait for each other, so a batch must not take a queue for a stall.
+_BATCH = 0.5
+_SKIP_MARK = "/* or skip */"
 
 _LOCK_NOT_AVAILABLE = "55P03"
 _share: ContextVar[float] = ContextVar("lock_wait_share", default=1)
@@ -75,7 +78,8 @@ def with_limited_wait(statement: str) -> str:
         with _queues_lock:
             _forget_old_stalls()
             stalled = sorted(pk for pk, queue in _queues.items() if queue.stalled_seconds > glance)
-    return _with_limit(statement, glance, tuple(stalled))
+    limit = timeout_seconds(_BATCH) if _SKIP_MARK in statement else glance
+    return _with_limit(statement, limit, tuple(stalled))
 
 
 @lru_cache(maxsize=64)  # The driver saves work when it is given the very same string again.
@@ -89,7 +93,7 @@ def _with_limit(statement: str, seconds: float, stalled: tuple[int, ...]) -> str
 def skipping_locked(statement: str) -> str | None:
     """A statement for many customers marks its lock with /* or skip */. After a time-out it is
     run again in this form, for the other customers."""
-    skipping = statement.replace("/* or skip */", "SKIP LOCKED")
+    skipping = statement.replace(_SKIP_MARK, "SKIP LOCKED")
     return None if skipping == statement else skipping
 
 
