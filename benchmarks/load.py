@@ -96,5 +96,9 @@ def _read_reply(client: _Client, status: int) -> bytes | None:
         return None
     if not head.startswith(b"HTTP/1.1 %d" % status):
         raise RuntimeError(f"A reply is not a {status}: {bytes(client.reply[:1000])!r}")
+    if b'"ok":false' in body:
+        raise RuntimeError(
+            f"A batch's item was refused: {bytes(body).partition(b':false')[2][:200]!r}"
+        )
     client.reply.clear()
     return bytes(body)

@@ -2,13 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Collection
-from contextlib import nullcontext
 from dataclasses import asdict
 
 from billing.errors import BillingError
 from billing.services.core.actors import Actor
 from billing.services.core.idempotency import IdempotentRequest, key_clean
-from billing.services.core.lock_waits import waiting_briefly
 from billing.services.core.transaction import customer_transaction
 from billing.services.customers.identity import (
     CustomerRef,
@@ -54,8 +52,7 @@ def tokens_spend_batch(
     for ref in refs:
         requests = by_customer[ref]
         if next(iter(requests)) not in outcomes:
-            with waiting_briefly() if len(refs) > 1 else nullcontext():
-                locked = _spend_locked(ref, requests.values(), actor)
+            locked = _spend_locked(ref, requests.values(), actor)
             outcomes.update(zip(requests, locked, strict=True))
     return [outcomes[place] for place in range(len(outcomes))]
 
