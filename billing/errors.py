@@ -42,6 +42,9 @@ class GatewayTrouble(BillingError):
 
 
 class CustomerBusy(BillingError):
-    """Another transaction has held the customer's lock for too long. Try again."""
+    """Another transaction has held the customer's lock for too long.
+
+    Try again with the same idempotency key: an earlier try with that key may have succeeded.
+    """
 
     code = "customer_busy"

@@ -4,6 +4,7 @@ from rest_framework.test import APIClient
 from billing.models import Agreement, Payment, ReviewItem
 from billing.services.core.actors import SYSTEM
 from billing.services.review.decisions import Decision, review_decide
+from tests.core.test_lock_waits import stuck
 from tests.renewals.conftest import sweep
 from tests.support.shop import audit, error_code, post_webhook
 
@@ -105,3 +106,57 @@ def test_cancellation_that_the_gateway_never_confirms_goes_to_staff(buyer, sim):
     review_decide(ReviewItem.objects.get(), Decision.DISMISS, note="It is ended", actor=SYSTEM)
     buyer.wait(hours=2)
     assert (buyer.agreement.secret, buyer.agreement.next_check_at) == ("", None)
+
+
+@mercadopago
+def test_subscription_that_staff_wrongly_call_ended_is_still_ended(buyer, sim):
+    buyer.subscribe()
+    sim.faults.add("mercadopago", "subscription_change", "5xx", times=99)
+    buyer.cancel()
+    buyer.wait(hours=2)
+    review_decide(ReviewItem.objects.get(), Decision.DISMISS, note="It is ended", actor=SYSTEM)
+    buyer.wait(hours=2)
+    sim.faults.clear()
+    buyer.wait(days=1)
+    buyer.wait(days=40)
+    assert (buyer.open_at_gateway, buyer.charges) == (0, 1)
+
+
+@mercadopago
+def test_charge_at_a_gateway_that_was_switched_off_goes_to_staff(buyer, settings):
+    buyer.subscribe()
+    token, settings.MERCADOPAGO_ACCESS_TOKEN = settings.MERCADOPAGO_ACCESS_TOKEN, ""
+    buyer.wait(days=32)
+    item = ReviewItem.objects.get()
+    assert (buyer.charges, buyer.deliveries) == (2, 1) and str(buyer.agreement) in item.detail
+    settings.MERCADOPAGO_ACCESS_TOKEN = token
+    buyer.wait(minutes=11)
+    assert buyer.deliveries == 2 and ReviewItem.objects.get().resolved_at
+
+
+def test_gateway_that_charges_by_itself_cannot_follow_an_unknown_charge(buyer, sim):
+    sim.payman.set_quirk("inquiry_shows_charges", False)
+    sim.faults.add("zarinpal", "contract_charge", "lost_reply")
+    buyer.agree()
+    buyer.wait()
+    buyer.cancel()
+    buyer.gateway = "mercadopago"
+    assert error_code(buyer.ask()) == "agreement_in_progress"
+    sim.payman.set_quirk("inquiry_shows_charges", True)
+    buyer.wait(hours=1)
+    buyer.agree()
+    buyer.wait(hours=1)
+    assert (buyer.charges, buyer.tokens) == (0, 5000)
+
+
+@pytest.mark.postgres
+@pytest.mark.django_db(transaction=True)
+def test_signature_that_comes_while_the_customer_is_locked_is_kept(buyer, sim, settings):
+    settings.BILLING_LOCK_TIMEOUT_SECONDS = 0.1
+    sim.payman.set_quirk("repeats_refused", True)
+    buyer.ask()
+    with stuck(buyer.user):
+        reply = APIClient().get(buyer.sign())
+    buyer.wait(minutes=1)
+    assert (buyer.agreement.status, buyer.tokens) == ("active", 5000)
+    assert "status=pending" in reply["Location"]

@@ -191,3 +191,15 @@ def test_turning_renewals_off_stops_our_charges_but_not_cancelling(buyer, settin
     buyer.renew()
     assert (buyer.charges, buyer.cancel().status_code, buyer.open_at_gateway) == (1, 200, 0)
     assert error_code(buyer.ask()) == "renewal_unavailable"
+
+
+@on_both
+def test_plan_that_waits_behind_a_pack_is_not_charged_for_again(buyer, pack):
+    buyer.buy(pack, "wave")
+    buyer.subscribe()
+    buyer.wait(days=31)
+    assert (buyer.charges, buyer.agreement.status) == (1, "active")
+    tokens.spend(buyer.user, pack.tokens_included + 1)  # The plan starts.
+    buyer.wait()
+    buyer.renew()
+    assert (buyer.charges, Subscription.objects.latest("pk").status) == (2, "queued")

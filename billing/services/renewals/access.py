@@ -8,7 +8,7 @@ from django.utils.translation import gettext as _
 
 from billing.conf import public_url
 from billing.errors import InvalidRequest
-from billing.gateways import configured_gateways, renewing_gateways
+from billing.gateways import all_gateways, configured_gateways, renewing_gateways
 from billing.gateways.base import Gateway
 from billing.gateways.renewals import GatewayCharges, Mandate, Renewals
 from billing.gateways.types import GatewayUnknown
@@ -44,6 +44,12 @@ def renewals_require(agreement: Agreement) -> Renewals:
     if renewals := renewals_of(agreement):
         return renewals
     raise GatewayUnknown(f"The gateway {agreement.gateway!r} is not configured.")
+
+
+def gateway_charges(agreement: Agreement) -> bool:
+    """Whether its gateway charges by itself. Taking our credentials away does not stop that."""
+    gateway = all_gateways().get(agreement.gateway)
+    return gateway is not None and isinstance(gateway.renewals, GatewayCharges)
 
 
 def is_charged(agreement: Agreement) -> bool:

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 from django.utils import timezone
 
-from billing.gateways.renewals import MandateState
+from billing.gateways.renewals import MandateReport, MandateState
 from billing.gateways.types import GatewayError
 from billing.models import Agreement, CancelReason, PaymentStatus, ReviewItem, ReviewReason
 from billing.models.agreements import OPEN_STATUSES
@@ -18,6 +18,7 @@ from billing.services.renewals.access import (
     agreement_lock,
     agreement_transaction,
     calling_about,
+    gateway_charges,
     renewals_require,
 )
 from billing.services.renewals.orders import payments_of
@@ -54,7 +55,8 @@ def agreements_erase(tx: CustomerTransaction) -> None:
 
 def agreement_close(agreement: Agreement, actor: Actor) -> Agreement:
     """One try at ending a cancelled agreement at the gateway. Safe to run twice at once."""
-    if agreement.closed_at:
+    # Staff may have vouched for an end that never happened, and such a gateway would charge on.
+    if agreement.closed_at and not (agreement.gateway_id and gateway_charges(agreement)):
         return agreement
     try:
         renewals = renewals_require(agreement)
@@ -65,12 +67,18 @@ def agreement_close(agreement: Agreement, actor: Actor) -> Agreement:
             agreement = agreement_apply(agreement, report, asked_at=asked_at, actor=actor)
             if report.state is MandateState.ABSENT:
                 return _not_closed(agreement, actor, None)
-            if agreement.closed_at:
+            if _is_over(agreement, report):
                 break
     except GatewayError as error:
         logger.warning("Agreement %s is not yet ended at its gateway: %s", agreement.pk, error)
         return _not_closed(agreement, actor, error)
     return agreement
+
+
+def _is_over(agreement: Agreement, report: MandateReport) -> bool:
+    if gateway_charges(agreement):
+        return report.state is MandateState.ENDED
+    return agreement.closed_at is not None
 
 
 def _not_closed(agreement: Agreement, actor: Actor, error: GatewayError | None) -> Agreement:

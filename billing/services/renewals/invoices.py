@@ -6,13 +6,14 @@ from django.utils import timezone
 
 from billing.gateways import offered_gateways
 from billing.gateways.renewals import GatewayCharges, Invoice, MandateReport, MandateState
-from billing.models import Agreement, CancelReason, PaymentStatus
+from billing.models import Agreement, CancelReason, Payment, PaymentStatus
 from billing.services.core.actors import Actor
 from billing.services.core.transaction import CustomerTransaction
 from billing.services.payments.checks import payment_refresh
 from billing.services.renewals import orders, timing
 from billing.services.renewals.access import agreement_transaction, calling_about
 from billing.services.renewals.status import agreement_apply, agreement_end, agreement_end_if_void
+from billing.services.tokens import queue
 from billing.services.tokens.account import TokenAccount
 
 # A gateway charges up to this long after a period's time.
@@ -38,7 +39,9 @@ def _collect(agreement: Agreement, invoice: Invoice, actor: Actor) -> None:
     if gateway is None:
         return  # Test money, on a site that now takes real money.
     with agreement_transaction(agreement, actor) as (tx, agreement):
-        if orders.payments_of(agreement).filter(gateway_id=invoice.payment_id).exists():
+        # Among all of the customer's, since staff can move a payment to an order of its own.
+        payments = Payment.objects.filter(customer=tx.customer, gateway=gateway.name)
+        if payments.filter(gateway_id=invoice.payment_id).exists():
             return
         renewal = agreement.renewals.filter(invoice_id=invoice.id).first()
         if renewal is None:
@@ -63,9 +66,12 @@ def invoices_follow(
         agreement_end_if_void(tx, agreement)
         if not agreement.is_renewing:
             return
-        covered = timing.covered_until(tx.load(TokenAccount).live, tx.now)
+        live = tx.load(TokenAccount).live
+        covered = timing.covered_until(live, tx.now)
         upcoming = _upcoming(tx, agreement, report, invoices)
-        skipped = max((covered - upcoming) // agreement.interval, 0)
+        # Plans behind a pack use no days while they wait, so they may all be left by then.
+        left = covered - (tx.now if queue.follower_of(live) else upcoming)
+        skipped = max(left // agreement.interval, 0)
         agreement.next_charge_at = upcoming + skipped * agreement.interval
         is_retry_needless = _follow_declines(tx, agreement, invoices, covered)
         if agreement.is_cancelled:

@@ -10,11 +10,21 @@ from django.utils import timezone
 from django.utils.translation import get_language
 from django.utils.translation import gettext as _
 
-from billing.errors import Conflict, InvalidRequest
+from billing.errors import Conflict, CustomerBusy, InvalidRequest
+from billing.formats import money
 from billing.gateways.base import Gateway
 from billing.gateways.renewals import Bank, Consent, GatewayCharges, Renewals
 from billing.gateways.types import GatewayError, GatewayRefused
-from billing.models import Agreement, AgreementStatus, CallKind, CancelReason, Customer, PlanType
+from billing.models import (
+    Agreement,
+    AgreementStatus,
+    CallKind,
+    CancelReason,
+    Customer,
+    Payment,
+    PaymentStatus,
+    PlanType,
+)
 from billing.models.plans import plan_terms
 from billing.money import InvalidAmount, Money
 from billing.services.core.actors import CUSTOMER, Actor
@@ -92,6 +102,8 @@ def agreement_start(
             return _repeat(first["agreement"])
         customer_require_active(tx.customer)
         _require_no_other(tx.customer)
+        if isinstance(renewals, GatewayCharges):
+            _require_no_undecided_charge(tx.customer)
         agreement = _draft(tx, gateway, renewals, request)
         agreement.private, agreement.is_unconfirmed = dict(consent.private), consent.is_immediate
         agreement.next_check_at = tx.now + timing.FIRST_LOOK
@@ -112,7 +124,9 @@ def agreement_return(agreement: Agreement, query: Mapping[str, str]) -> Agreemen
         logger.warning("No answer about agreement %s: %s", agreement.pk, error)
         Agreement.objects.filter(pk=agreement.pk).update(next_check_at=timezone.now())
         return agreement
-    return agreement_apply(agreement, report, asked_at=asked_at, actor=CUSTOMER)
+    with suppress(CustomerBusy):  # The buyer sees it pending, and the sweep goes on.
+        return agreement_apply(agreement, report, asked_at=asked_at, actor=CUSTOMER)
+    return agreement
 
 
 def _draft(
@@ -147,7 +161,7 @@ def _require_expected_price(price: Money, expected: object) -> None:
     with suppress(InvalidAmount):
         if expected is None or Money.parse(expected, price.currency) == price:
             return
-    message = _("This order's total is %(total)s.") % {"total": price}
+    message = _("This order's total is %(total)s.") % {"total": money(price)}
     raise InvalidRequest(message, code="amount_mismatch", attr="amount")
 
 
@@ -178,6 +192,13 @@ def _require_no_other(customer: Customer) -> None:
             raise Conflict(message, code="agreement_exists")
         if not other.is_cancelled or _gateway_may_charge(other):
             raise _in_progress()
+
+
+def _require_no_undecided_charge(customer: Customer) -> None:
+    """Our own charges wait for its outcome. A gateway would charge for the same days again."""
+    pending = Payment.objects.filter(customer=customer, status=PaymentStatus.PENDING)
+    if pending.filter(intent__is_renewal=True).exists():
+        raise _in_progress()
 
 
 def _in_progress() -> Conflict:

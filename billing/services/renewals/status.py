@@ -2,6 +2,8 @@
 
 from datetime import datetime
 
+from django.utils import timezone
+
 from billing.errors import BillingError
 from billing.gateways import configured_gateways, offered_gateways
 from billing.gateways.renewals import MandateReport, MandateState
@@ -16,6 +18,7 @@ from billing.models import (
 )
 from billing.services.core.actors import Actor
 from billing.services.core.encryption import encrypt
+from billing.services.core.lock_waits import atomic_with_timeout
 from billing.services.core.review_items import review_key, reviews_close
 from billing.services.core.transaction import CustomerTransaction
 from billing.services.customers.identity import customer_require_active
@@ -72,12 +75,10 @@ def agreement_apply(
     agreement: Agreement, report: MandateReport, *, asked_at: datetime, actor: Actor
 ) -> Agreement:
     """The one place where a gateway's word changes an agreement. A repeat changes nothing."""
+    if report.secret:
+        _secret_store(agreement, report.secret)
     with agreement_transaction(agreement, actor) as (tx, agreement):
         agreement_identify(agreement, report.gateway_id)
-        if report.secret and not agreement.secret:
-            # Also for one that has ended, which cannot be ended at the gateway without it.
-            agreement.secret, agreement.closed_at = encrypt(report.secret), None
-            agreement.next_check_at = tx.now
         # Of two answers that overlap, either may be the older. Only a pause can be undone.
         is_fresh = agreement.checked_at is None or asked_at >= agreement.checked_at
         agreement.checked_at = tx.now
@@ -92,6 +93,17 @@ def agreement_apply(
         elif agreement.status == AgreementStatus.PENDING and report.next_action:
             agreement.next_action = dict(report.next_action)
         return agreement
+
+
+def _secret_store(agreement: Agreement, secret: str) -> None:
+    """The gateway may give it only once, so this does not wait for the customer's lock.
+
+    An agreement that has ended needs it too, to be ended at the gateway.
+    """
+    with atomic_with_timeout():
+        Agreement.objects.filter(pk=agreement.pk, secret="").update(
+            secret=encrypt(secret), closed_at=None, next_check_at=timezone.now()
+        )
 
 
 def _apply_end(tx: CustomerTransaction, agreement: Agreement) -> None:

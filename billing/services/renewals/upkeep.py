@@ -29,6 +29,7 @@ from billing.services.renewals import charging, invoices, orders, timing
 from billing.services.renewals.access import (
     agreement_transaction,
     calling_about,
+    gateway_charges,
     renewals_of,
     renewals_require,
 )
@@ -39,6 +40,7 @@ from billing.services.renewals.status import (
     agreement_end_if_void,
     agreement_identify,
 )
+from billing.text import storable
 
 logger = logging.getLogger(__name__)
 
@@ -51,7 +53,7 @@ WATCH_AFTER_CLOSE = timedelta(days=11)
 
 def agreement_advance(agreement: Agreement, actor: Actor = SYSTEM) -> GatewayError | None:
     """Safe to run twice at once. Returns the fault that made it stop early, if one did."""
-    fault = None
+    fault, was_late = None, _is_charge_unread(agreement)
     try:
         _work(agreement, actor)
     except GatewayError as error:
@@ -60,6 +62,8 @@ def agreement_advance(agreement: Agreement, actor: Actor = SYSTEM) -> GatewayErr
     with agreement_transaction(agreement, actor) as (tx, agreement):
         if isinstance(renewals_of(agreement), MerchantCharges):
             charging.charges_follow(tx, agreement)
+        if was_late:
+            _review_unread_charge(agreement, fault)
         _keep_secret(agreement)
         _announce_expiry(tx, agreement)
         # A time that has come was set by a change that this pass may have missed.
@@ -116,7 +120,9 @@ def _work(agreement: Agreement, actor: Actor) -> None:
         agreement_end_if_void(tx, agreement)
     if agreement.status == AgreementStatus.PENDING:
         agreement = _wait_for_buyer(agreement, actor)
-    renewals = renewals_of(agreement)
+    # A gateway that is switched off here still charges, so that is a fault.
+    must_ask = agreement.is_renewing and gateway_charges(agreement)
+    renewals = renewals_require(agreement) if must_ask else renewals_of(agreement)
     if agreement.is_renewing and isinstance(renewals, MerchantCharges):
         charging.charge_if_due(agreement, renewals)
     elif agreement.is_renewing and isinstance(renewals, GatewayCharges):
@@ -146,6 +152,23 @@ def _wait_for_buyer(agreement: Agreement, actor: Actor) -> Agreement:
         if agreement.status == AgreementStatus.PENDING and tx.now >= deadline:
             agreement_end(tx, agreement, CancelReason.NOT_COMPLETED)
         return agreement
+
+
+def _is_charge_unread(agreement: Agreement) -> bool:
+    """Reading a gateway's charges moves `next_charge_at` on."""
+    charge_at = agreement.next_charge_at
+    is_late = charge_at is not None and charge_at + LONGEST_GAP < timezone.now()
+    return is_late and agreement.is_renewing and gateway_charges(agreement)
+
+
+def _review_unread_charge(agreement: Agreement, fault: GatewayError | None) -> None:
+    reason, subject = ReviewReason.STATEMENT_FAILED, f"agreement:{agreement.pk}:"
+    if fault is None:
+        key = review_key(reason, subject)
+        reviews_close(SYSTEM.label, "Its charges have been read.", key__startswith=key)
+    elif _is_charge_unread(agreement):
+        detail = f"{agreement} may have been charged, and nothing was delivered: {fault}"
+        review_put(reason, f"{subject}{agreement.next_charge_at:%F}", storable(detail, 500))
 
 
 def _keep_secret(agreement: Agreement) -> None:
@@ -179,7 +202,7 @@ def _next_check(agreement: Agreement, now: datetime, *, has_failed: bool) -> dat
     if agreement.cancelled_at and not agreement.closed_at:
         moments.append(min(retry_at(agreement.cancelled_at, now), now + 6 * SHORT_GAP))
     elif agreement.closed_at:
-        could_charge = agreement.gateway_id and isinstance(renewals_of(agreement), GatewayCharges)
+        could_charge = agreement.gateway_id and gateway_charges(agreement)
         if could_charge and now < agreement.closed_at + WATCH_AFTER_CLOSE:
             moments.append(max(retry_at(agreement.closed_at, now), now + SHORT_GAP))
     else:
