@@ -1,5 +1,8 @@
 """Paths of billing's own routes, however the project included them."""
 
+from collections.abc import Mapping
+from urllib.parse import urlencode, urlsplit
+
 from django.urls import NoReverseMatch, get_script_prefix, reverse
 from django.utils.encoding import iri_to_uri
 
@@ -18,3 +21,9 @@ def route_href(name: str, *args: object) -> str:
         return reverse(f"{NAMESPACE}:{name}", args=args)
     except NoReverseMatch:
         return reverse(name, args=args)
+
+
+def with_query(url: str, facts: Mapping[str, object]) -> str:
+    """Added after any query that the address already has."""
+    parts = urlsplit(url)
+    return parts._replace(query="&".join(filter(None, [parts.query, urlencode(facts)]))).geturl()

@@ -1,7 +1,7 @@
 """Agreements to renew a plan automatically."""
 
 from typing import Any
-from urllib.parse import urlencode, urlsplit
+from urllib.parse import urlencode
 
 import django_filters
 from django.http import HttpResponse, HttpResponseRedirect
@@ -56,7 +56,7 @@ from billing.api.returns import REDIRECT, RETURNS_PER_PAYMENT, AnyAccept
 from billing.api.routing import route
 from billing.conf import public_url, setting
 from billing.errors import NotFound
-from billing.links import route_path
+from billing.links import route_path, with_query
 from billing.models import Agreement, AgreementStatus, CancelReason, Scope
 from billing.services.core.inputs import refuse_unknown
 from billing.services.customers.identity import customer_get
@@ -264,12 +264,11 @@ def _outcome(request: Any, agreement: Agreement | None) -> HttpResponse:
 
 
 def _next_page(agreement: Agreement, outcome: str) -> str:
-    facts = urlencode({"agreement_id": agreement.pk, "status": agreement.status})
+    facts = {"agreement_id": agreement.pk, "status": agreement.status}
     if url := setting(f"BILLING_{outcome.upper()}_URL"):
-        parts = urlsplit(url)
-        return parts._replace(query="&".join(filter(None, [parts.query, facts]))).geturl()
+        return with_query(url, facts)
     try:
-        return public_url(f"{route_path('storefront:shop')}#/account?{facts}")
+        return public_url(f"{route_path('storefront:shop')}#/account?{urlencode(facts)}")
     except NoReverseMatch:
         return ""
 

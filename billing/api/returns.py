@@ -1,7 +1,6 @@
 """Buyers coming back from a gateway. They need no login, and are sent on to a result page."""
 
 from typing import Any
-from urllib.parse import urlencode, urlsplit
 
 from django.http import HttpResponseRedirect
 from drf_spectacular.utils import OpenApiResponse, extend_schema
@@ -11,7 +10,7 @@ from rest_framework.request import Request
 from billing.api.base import PublicView
 from billing.api.ratelimits import enforce
 from billing.conf import public_url, setting
-from billing.links import route_path
+from billing.links import route_path, with_query
 from billing.models import Payment, PaymentStatus
 from billing.services.payments.checks import payment_return
 from billing.services.payments.return_links import return_token
@@ -36,8 +35,7 @@ def result_url(payment: Payment | None) -> str:
             facts["back"] = return_token(payment)
         if payment and payment.is_pending:
             facts["follow"] = return_token(payment)
-    parts = urlsplit(url)
-    return parts._replace(query="&".join(filter(None, [parts.query, urlencode(facts)]))).geturl()
+    return with_query(url, facts)
 
 
 class AnyAccept(BaseContentNegotiation):
