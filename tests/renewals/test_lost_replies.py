@@ -142,8 +142,8 @@ def test_gateway_that_charges_by_itself_cannot_follow_an_unknown_charge(buyer, s
     buyer.cancel()
     buyer.gateway = "mercadopago"
     assert error_code(buyer.ask()) == "agreement_in_progress"
-    sim.payman.set_quirk("inquiry_shows_charges", True)
     buyer.wait(hours=1)
+    review_decide(ReviewItem.objects.get(), Decision.GRANT, note="Seen in the panel", actor=SYSTEM)
     buyer.agree()
     buyer.wait(hours=1)
     assert (buyer.charges, buyer.tokens) == (0, 5000)
