@@ -7,12 +7,12 @@ from django.conf import settings
 from django.contrib import admin, messages
 from django.contrib.auth.decorators import login_not_required
 from django.contrib.auth.forms import SetPasswordForm
+from django.contrib.auth.views import redirect_to_login
 from django.core.exceptions import PermissionDenied
 from django.db import transaction
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import redirect
+from django.shortcuts import redirect, resolve_url
 from django.template.response import TemplateResponse
-from django.urls import reverse
 from django.views.decorators.cache import never_cache
 from django.views.decorators.csrf import csrf_protect
 from django.views.decorators.debug import sensitive_post_parameters
@@ -24,6 +24,7 @@ from billing.admin.display import admin_url
 from billing.admin.forms import posted
 from billing.conf import public_url
 from billing.errors import Conflict
+from billing.links import route_path
 
 logger = logging.getLogger(__name__)
 
@@ -72,7 +73,7 @@ def invite(request: HttpRequest) -> HttpResponse:
 
 
 def _join_url(request: HttpRequest) -> str:
-    path = reverse("admin:accounts_user_join")
+    path = route_path("admin:accounts_user_join")
     return public_url(path.removeprefix(request.META.get("SCRIPT_NAME", "").rstrip("/")))
 
 
@@ -101,7 +102,7 @@ def join(request: HttpRequest) -> HttpResponse:
         user.is_active = user.email_verified = True
         form.save()
         messages.success(request, f"Your password is set. Sign in as {user.email}.")
-        return redirect(f"{reverse('admin:login')}?next={reverse('admin:index')}")
+        return redirect_to_login(resolve_url("admin:index"), "admin:login")
     if form:
         form.fields["new_password1"].help_text = ""  # A list of rules. Errors name the broken one.
     page = {"title": "Join the staff", "form": form, "invited": user}

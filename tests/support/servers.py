@@ -96,7 +96,7 @@ class Process:
             with suppress(OSError):
                 return condition()
 
-        wait_until(met)
+        wait_until(met, timeout_seconds=200)  # The demo seeds a month of trade before it starts.
 
     def output(self):
         return Path(self._log_path).read_text(errors="replace")
