@@ -11,7 +11,7 @@ from billing.models.notices import Delivery, Endpoint
 from billing.services.core.retries import notices_resend
 from tests.integration.guide import EXAMPLES, load
 from tests.support.servers import serve
-from tests.support.shop import reconcile
+from tests.support.shop import customer_of, reconcile
 
 
 @contextmanager
@@ -72,5 +72,6 @@ def test_receiver_counts_a_repeated_message_once_and_refuses_an_unsigned_one(
         assert requests.post(endpoint.url, json={}, timeout=30).status_code == 401
 
     assert list(Delivery.objects.values_list("log__status_code", flat=True)) == [204] * 4
+    customer_id = customer_of(buyer.user).external_id
     with closing(sqlite3.connect(tmp_path / "app.sqlite3")) as db:
-        assert db.execute("SELECT * FROM sales").fetchall() == [(buyer.user.pk, "3000", "XOF")]
+        assert db.execute("SELECT * FROM sales").fetchall() == [(customer_id, "3000", "XOF")]
