@@ -61,7 +61,7 @@ def invite(request: HttpRequest) -> HttpResponse:
         else:
             screen = admin.site.get_model_admin(User)
             screen.log_change(request, user, f"Invited as {user.role_name}.")
-            link = mail.link(_join_url(request), token=token)
+            link = mail.link(_join_url(), token=token)
             if not (problem := _send(user, inviter, link)):
                 messages.success(request, f"Invited {user.email} as {user.role_name}.")
                 return redirect(list_url)
@@ -72,9 +72,8 @@ def invite(request: HttpRequest) -> HttpResponse:
     return TemplateResponse(request, "accounts/invite.html", context)
 
 
-def _join_url(request: HttpRequest) -> str:
-    path = route_path("admin:accounts_user_join")
-    return public_url(path.removeprefix(request.META.get("SCRIPT_NAME", "").rstrip("/")))
+def _join_url() -> str:
+    return public_url(route_path("admin:accounts_user_join"))
 
 
 def _send(user: User, inviter: User, link: str) -> str:
