@@ -7,9 +7,10 @@ from tests.support import servers
 expect.set_options(timeout=30_000)
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def server(simulator, django_db_setup):
-    """One `manage.py serve`, with its background work, for every test of the shop."""
+    """`manage.py serve`. Only for one module, or its background work would take the rows of a
+    module that starts a server with other settings."""
     with servers.serve(**simulator.settings(), BILLING_SELLER_NAME="Quill & <Ink>") as process:
         yield process
 
