@@ -38,8 +38,8 @@ export function renewalFacts({ amount, amount_display, interval_days, next_charg
 }
 
 /** The account's card: the agreement, or an offer to renew the running plan. */
-export async function renewalCard(summary, { query, signal }) {
-  const [agreement, { plans, gateways }] = await Promise.all([loadAgreement(), loadCatalogue()]);
+export async function renewalCard(agreement, summary, { query, signal }) {
+  const { plans, gateways } = await loadCatalogue();
   const isOpen = agreement && agreement.status !== "cancelled";
   // One that never began is news only to a buyer who has just come back from it.
   const isShown = isOpen || agreement?.activated_at || (agreement && String(agreement.id) === query.agreement_id);

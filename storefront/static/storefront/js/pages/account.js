@@ -5,7 +5,7 @@ import { companyForm } from "../company.js";
 import { h, put } from "../dom.js";
 import { actionButton, alertBox } from "../forms.js";
 import { amountOf, openPaymentNotice, receiptButton, TONES } from "../payments.js";
-import { renewalCard } from "../renewal.js";
+import { loadAgreement, renewalCard } from "../renewal.js";
 import { href, redraw } from "../routes.js";
 import { session } from "../session.js";
 import { whatIsSetAside } from "../start.js";
@@ -16,6 +16,8 @@ import { addressNotice, loadAccount, settingsLinks } from "./settings.js";
 const loadPayments = (page) => call(`/billing/payments/?page_size=10&page=${page}`);
 
 export async function accountPage(visit) {
+  // Before the balance, or a charge that lands in between would be neither shown nor waited for.
+  const agreement = await loadAgreement();
   const [summary, state, usage, payments, account] = await Promise.all([
     call("/billing/subscription/"),
     call("/billing/customer/"),
@@ -31,7 +33,7 @@ export async function accountPage(visit) {
     account && addressNotice(account),
     payments.results.filter(({ status }) => status === "pending").map(openPaymentNotice),
     h("div.dashboard", balance(summary, state), usageChart(usage.results), expiries(state), features(state),
-      await renewalCard(summary, visit), queue(summary), paymentList(payments)),
+      await renewalCard(agreement, summary, visit), queue(summary), paymentList(payments)),
     companyForm("details.card.company", state).element,
     account && settingsLinks(),
   ];
