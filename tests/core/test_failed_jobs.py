@@ -63,7 +63,7 @@ def open_item():
 @pytest.mark.parametrize(
     "target",
     [
-        "notices.dispatch.receipt_issue",
+        "notices.receipts._receipt_of",
         "notices.emails.wording_of",
         "notices.outgoing.Webhook",
         "notices.outgoing.post",
@@ -152,7 +152,7 @@ def test_expiry_that_raises_reaches_staff(buyer, pack):
 
 def test_staff_who_closed_the_item_early_hear_when_the_tries_run_out(buyer, pack, clock):
     buyer.buy(pack)
-    with broken("notices.dispatch.receipt_issue"):
+    with broken("notices.receipts._receipt_of"):
         run_for(clock, hours=4)
         decision = {"decision": "dismiss", "note": "Seen"}
         signed_in(SuperuserFactory()).post(page_of(open_item(), "resolve"), decision)

@@ -5,7 +5,7 @@ from billing.models import Event, IdempotencyKey
 from billing.models.notices import Delivery
 from billing.services.core.sweeping import SweepRun
 from billing.services.jobs import pruning
-from billing.services.notices.dispatch import event_dispatch
+from billing.services.notices.dispatch import events_dispatch
 from tests.support.factories import EndpointFactory
 from tests.support.shop import later
 from tests.tokens.support import audit, available, customer_with
@@ -57,7 +57,7 @@ def test_events_go_once_sent_but_for_timelines(buyer, pack):
         customer_with(10)
     sent, awaited, undispatched = Event.objects.filter(payment=None).order_by("pk")
     for event in (*timeline, sent, awaited):
-        event_dispatch(event)
+        events_dispatch([event])
     Delivery.objects.exclude(event=awaited).update(status="sent", next_attempt_at=None)
     with later(days=91):
         prune()

@@ -9,6 +9,9 @@
 4. A coupon, or a payer's Client row.
 5. The receipt counter.
 
+Dispatching events locks no customer. It takes their agreements in ascending order, then the events
+that nobody else holds, then the receipt counter.
+
 No lock is ever held while a gateway is called. On SQLite these locks are no-ops: an immediate
 transaction already excludes every other writer. `lock_waits` limits how long they are waited for.
 """

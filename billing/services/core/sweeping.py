@@ -47,13 +47,26 @@ class SweepRun:
             self._work_through(rows, handle)
         jobs_forget_done(rows)
 
-    def _work_through(self, rows: QuerySet[Row], handle: Callable[[Row], object]) -> None:
+    def in_batches(self, rows: QuerySet[Row], handle: Callable[[list[Row]], object]) -> None:
+        """Like `each`, for a `handle` that does many rows in one transaction."""
+        with waiting_briefly():
+            self._work_through(rows, lambda row: handle([row]), handle)
+        jobs_forget_done(rows)
+
+    def _work_through(
+        self,
+        rows: QuerySet[Row],
+        handle: Callable[[Row], object],
+        handle_batch: Callable[[list[Row]], object] | None = None,
+    ) -> None:
         rows = without_failed(rows, force=self.force)
         seen: set[Any] = set()
         stuck: set[Any] = set()
         while len(stuck) < BATCH_SIZE and (batch := self._next_batch(rows, stuck)):
             stuck |= {row.pk for row in batch if row.pk in seen}
             seen = {row.pk for row in batch}
+            if handle_batch and self._try_batch(batch, handle_batch):
+                continue
             for row in batch:
                 if self.is_out_of_time():
                     return
@@ -61,6 +74,20 @@ class SweepRun:
                     with self.working_on(row):
                         handle(row)
                         self.done += 1
+
+    def _try_batch(self, batch: list[Row], handle: Callable[[list[Row]], object]) -> bool:
+        """After a failure the rows are tried one by one, so only the one at fault is held back."""
+        if len(batch) == 1 or self.is_out_of_time():
+            return False
+        try:
+            handle(batch)
+        except (InterfaceError, OperationalError):
+            raise
+        except Exception as error:
+            logger.warning("A batch failed with %s, and is split.", type(error).__name__)
+            return False
+        self.done += len(batch)
+        return True
 
     def _next_batch(self, rows: QuerySet[Row], stuck: set[Any]) -> list[Row]:
         if self._busy_customers and hasattr(rows.model, "customer_id"):

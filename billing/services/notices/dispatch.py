@@ -1,19 +1,19 @@
 """Turns recorded events into receipts, e-mails and outgoing webhooks, away from any payment."""
 
-from datetime import timedelta
-
 from billing.models import Event, EventType, RefundKind
-from billing.models.notices import EmailKind
+from billing.models.notices import Email, EmailKind
 from billing.services.core.lock_waits import atomic_with_timeout
 from billing.services.core.sweeping import Sweep, SweepRun
-from billing.services.notices.emails import email_queue, sweep_emails
+from billing.services.notices.emails import email_about, emails_queue, sweep_emails
 from billing.services.notices.outage_alerts import sweep_outage_alerts
 from billing.services.notices.outgoing import deliveries_queue, sweep_deliveries
-from billing.services.notices.receipts import receipt_issue
-from billing.services.notices.reminders import reminder_set, sweep_reminders
-from billing.services.renewals.access import agreement_wake
+from billing.services.notices.receipts import receipts_issue
+from billing.services.notices.reminders import reminders_set, sweep_reminders
+from billing.services.renewals.access import agreements_wake
 
-_LEASE = timedelta(minutes=1)
+_NEEDS_RECEIPT = (EventType.PAYMENT_COMPLETED, EventType.REFUND_COMPLETED)
+# An ending matters too: a refund may have emptied the queue behind the running plan.
+_CHANGES_REMINDERS = (EventType.SUBSCRIPTION_STARTED, EventType.SUBSCRIPTION_ENDED)
 _CHANGES_RENEWALS = ("payment.", "refund.", "subscription.")
 _AGREEMENT_EMAILS = {
     EventType.AGREEMENT_ACTIVATED.value: EmailKind.AGREED,
@@ -35,38 +35,37 @@ def notice_sweeps() -> list[Sweep]:
 
 
 def _sweep_events(run: SweepRun) -> None:
-    run.each_due(Event.objects.all(), "dispatch_at", event_dispatch, lease=_LEASE)
+    waiting = Event.objects.filter(dispatch_at__isnull=False)
+    run.in_batches(waiting.order_by("dispatch_at").only("customer_id", "type"), events_dispatch)
 
 
-def event_dispatch(event: Event) -> None:
-    """The event leaves the outbox in the transaction that writes its notices: once, or not yet."""
+def events_dispatch(batch: list[Event]) -> None:
+    """Events leave the outbox in the transaction that writes their notices: once, or not yet.
+
+    The number of queries does not grow with the batch, so one thread keeps up with many servers.
+    """
     with atomic_with_timeout():
-        waiting = Event.objects.filter(pk=event.pk, dispatch_at__isnull=False)
-        if not waiting.update(dispatch_at=None):
-            return
-        if event.type.startswith(_CHANGES_RENEWALS):
-            agreement_wake(event.customer_id)  # First, by the lock order.
-        deliveries_queue(event)
-        payment, data = event.payment, event.data
-        if event.type == EventType.PAYMENT_COMPLETED and payment:
-            receipt_issue(payment)
-            email_queue(EmailKind.RECEIPT, payment.pk, event.customer_id, payment.pk)
-        elif event.type == EventType.REFUND_COMPLETED and payment:
-            receipt_issue(payment)
-            # A chargeback is the buyer's own doing, and their bank tells them of it.
-            if data["kind"] != RefundKind.CHARGEBACK:
-                refund_id = data["id"]
-                email_queue(
-                    EmailKind.REFUND, refund_id, event.customer_id, payment.pk, refund=refund_id
-                )
-        elif event.type in _AGREEMENT_EMAILS:
-            if data["activated_at"] and data["customer_id"]:
-                about = {"agreement": data["id"], "failures": data["failures"]}
-                email_queue(
-                    _AGREEMENT_EMAILS[event.type], event.pk, event.customer_id, None, **about
-                )
-        elif event.type == EventType.BALANCE_LOW:
-            email_queue(EmailKind.LOW_BALANCE, event.pk, event.customer_id, None)
-        elif event.type in (EventType.SUBSCRIPTION_STARTED, EventType.SUBSCRIPTION_ENDED):
-            # An ending matters too: a refund may have emptied the queue behind the running plan.
-            reminder_set(event.customer_id)
+        # First, by the lock order.
+        agreements_wake({e.customer_id for e in batch if e.type.startswith(_CHANGES_RENEWALS)})
+        waiting = Event.objects.filter(pk__in=[e.pk for e in batch], dispatch_at__isnull=False)
+        events = list(waiting.select_for_update(skip_locked=True, no_key=True).order_by("pk"))
+        Event.objects.filter(pk__in=[event.pk for event in events]).update(dispatch_at=None)
+        deliveries_queue(events)
+        emails_queue(email for event in events if (email := _email_for(event)))
+        reminders_set({event.customer_id for event in events if event.type in _CHANGES_REMINDERS})
+        receipts_issue([e.payment_id for e in events if e.payment_id and e.type in _NEEDS_RECEIPT])
+
+
+def _email_for(event: Event) -> Email | None:
+    customer_pk, payment_id, data = event.customer_id, event.payment_id, event.data
+    if event.type == EventType.PAYMENT_COMPLETED and payment_id:
+        return email_about(EmailKind.RECEIPT, payment_id, customer_pk, payment_id)
+    # A chargeback is the buyer's own doing, and their bank tells them of it.
+    if event.type == EventType.REFUND_COMPLETED and data["kind"] != RefundKind.CHARGEBACK:
+        return email_about(EmailKind.REFUND, data["id"], customer_pk, payment_id, refund=data["id"])
+    if event.type in _AGREEMENT_EMAILS and data["activated_at"] and data["customer_id"]:
+        about = {"agreement": data["id"], "failures": data["failures"]}
+        return email_about(_AGREEMENT_EMAILS[event.type], event.pk, customer_pk, None, **about)
+    if event.type == EventType.BALANCE_LOW:
+        return email_about(EmailKind.LOW_BALANCE, event.pk, customer_pk, None)
+    return None

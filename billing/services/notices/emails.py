@@ -1,6 +1,7 @@
 """Queuing and sending e-mails to customers."""
 
 import logging
+from collections.abc import Iterable
 from datetime import timedelta
 from email.utils import formataddr
 from smtplib import SMTPDataError, SMTPRecipientsRefused
@@ -37,19 +38,17 @@ class _NotWanted(Exception):
     pass
 
 
-def email_queue(
+def email_about(
     kind: EmailKind, about: int | str, customer_pk: int, payment_id: int | None, **data: int
-) -> None:
+) -> Email:
     """At most one e-mail of a kind is ever queued `about` the same thing."""
+    key = f"{kind}:{about}"
+    return Email(key=key, kind=kind, customer_id=customer_pk, payment_id=payment_id, data=data)
+
+
+def emails_queue(emails: Iterable[Email]) -> None:
     if setting("BILLING_SEND_EMAILS"):
-        email = Email(
-            key=f"{kind}:{about}",
-            kind=kind,
-            customer_id=customer_pk,
-            payment_id=payment_id,
-            data=data,
-        )
-        Email.objects.bulk_create([email], ignore_conflicts=True)
+        Email.objects.bulk_create(emails, ignore_conflicts=True)
 
 
 def sweep_emails(run: SweepRun) -> None:

@@ -36,11 +36,12 @@ _LEASE = timedelta(minutes=1)
 _LOOK_AGAIN_SECONDS = 0.5
 
 
-def deliveries_queue(event: Event) -> None:
-    message_id = f"msg_{secrets.token_hex(16)}"
+def deliveries_queue(events: list[Event]) -> None:
+    message_ids = {event.pk: f"msg_{secrets.token_hex(16)}" for event in events}
     Delivery.objects.bulk_create(
-        Delivery(endpoint=endpoint, event=event, message_id=message_id)
+        Delivery(endpoint=endpoint, event=event, message_id=message_ids[event.pk])
         for endpoint in Endpoint.objects.filter(is_active=True)
+        for event in events
         if not endpoint.event_types or event.type in endpoint.event_types
     )
 

@@ -26,43 +26,61 @@ _LINK_SALT = "billing.receipt"
 
 
 def receipt_issue(payment: Payment) -> Receipt:
-    """The payment's receipt, numbered now if it has none.
-
-    Locks the counter and no customer, so issuing receipts never holds up a payment or a spend.
-    """
-    if not payment.is_paid:
-        raise Conflict(_("This payment has not been paid, so it has no receipt."), code="not_paid")
+    """The payment's receipt, numbered now if it has none."""
+    _require_paid(payment)
     issued = Receipt.objects.filter(payment=payment)
     if receipt := issued.first():
         return receipt
+    receipts_issue([payment.pk])
+    return issued.get()
+
+
+def receipts_issue(payment_pks: list[int]) -> None:
+    """Number the receipts that these payments still lack, in this order.
+
+    Locks the counter and no customer, so issuing receipts never holds up a payment or a spend.
+    """
+    if not payment_pks:
+        return
     with transaction.atomic():
         counter = receipt_counter_lock()
-        # The buyer or the sweep may have issued it while we waited.
-        if receipt := issued.first():
-            return receipt
-        counter.last_number += 1
+        # Read only now: while we waited, one may have been issued, or its customer erased.
+        lacking = Payment.objects.filter(receipt=None).select_related("customer", "intent")
+        payments = lacking.prefetch_related("customer__user", "intent__items").in_bulk(payment_pks)
+        names, receipts = PlanNames(), []
+        for pk in dict.fromkeys(payment_pks):
+            if pk in payments:
+                counter.last_number += 1
+                receipts.append(_receipt_of(payments[pk], counter.last_number, names))
+        Receipt.objects.bulk_create(receipts)
         counter.save()
-        # Read again, since the customer may have been erased while we waited.
-        customer = Customer.objects.get(pk=payment.customer_id)
-        language = buyer_language(customer, payment)
-        with translation.override(language):
-            lines = _lines(payment.intent)
-        return Receipt.objects.create(
-            payment=payment,
-            number=counter.last_number,
-            seller={**seller_details(), "brand": asdict(brand())},
-            buyer=_buyer_details(customer),
-            lines=lines,
-            language=language,
-            # A seller's quote has its own tax, added to the price.
-            tax_percent=None if payment.intent.tax_minor else tax_rates().get(payment.currency),
-            coupon_code=payment.intent.coupon_code,
-            discount_minor=payment.intent.discount_minor,
-        )
 
 
-def _lines(intent: PaymentIntent) -> list[dict[str, Any]]:
-    names = PlanNames()
+def _require_paid(payment: Payment) -> None:
+    if not payment.is_paid:
+        raise Conflict(_("This payment has not been paid, so it has no receipt."), code="not_paid")
+
+
+def _receipt_of(payment: Payment, number: int, names: PlanNames) -> Receipt:
+    _require_paid(payment)
+    intent, language = payment.intent, buyer_language(payment.customer, payment)
+    with translation.override(language):
+        lines = _lines(intent, names)
+    return Receipt(
+        payment=payment,
+        number=number,
+        seller={**seller_details(), "brand": asdict(brand())},
+        buyer=_buyer_details(payment.customer),
+        lines=lines,
+        language=language,
+        # A seller's quote has its own tax, added to the price.
+        tax_percent=None if intent.tax_minor else tax_rates().get(payment.currency),
+        coupon_code=intent.coupon_code,
+        discount_minor=intent.discount_minor,
+    )
+
+
+def _lines(intent: PaymentIntent, names: PlanNames) -> list[dict[str, Any]]:
     lines: list[dict[str, Any]] = [
         {
             "name": names.of(item),

@@ -10,20 +10,21 @@ from billing.models.notices import EmailKind, RenewalReminder
 from billing.services.core.lock_waits import atomic_with_timeout
 from billing.services.core.sweeping import SweepRun
 from billing.services.notices.email_wording import plan_ending_alone
-from billing.services.notices.emails import email_queue
+from billing.services.notices.emails import email_about, emails_queue
 
 
-def reminder_set(customer_pk: int) -> None:
-    plan = Subscription.objects.filter(
-        customer_id=customer_pk, status=SubscriptionStatus.ACTIVE, is_default=False
-    ).first()
-    if plan is None or plan.start_date is None or plan.end_date is None:
-        return
+def reminders_set(customer_pks: set[int]) -> None:
+    plans = Subscription.objects.filter(
+        customer_id__in=customer_pks, status=SubscriptionStatus.ACTIVE, is_default=False
+    )
     notice = timedelta(days=setting("BILLING_RENEWAL_NOTICE_DAYS"))
-    # Or the buyer of a two-day plan would hear of its end along with their receipt.
-    notice = min(notice, (plan.end_date - plan.start_date) / 2)
     RenewalReminder.objects.bulk_create(
-        [RenewalReminder(subscription=plan, due_at=plan.end_date - notice)],
+        [
+            # Half the plan at most, or the buyer of a two-day plan would hear of its end at once.
+            RenewalReminder(subscription_id=pk, due_at=end - min(notice, (end - start) / 2))
+            for pk, start, end in plans.order_by("pk").values_list("pk", "start_date", "end_date")
+            if start and end
+        ],
         update_conflicts=True,
         update_fields=["due_at"],
         unique_fields=["subscription"],
@@ -42,10 +43,11 @@ def _remind(reminder: RenewalReminder) -> None:
         if taken and plan.end_date and plan_ending_alone(plan):
             # A plan that was set aside and resumed has a new end, and earns a new reminder.
             about = f"{plan.pk}:{plan.end_date.timestamp():.0f}"
-            email_queue(
+            email = email_about(
                 EmailKind.PLAN_ENDING,
                 about,
                 plan.customer_id,
                 plan.payment_id,
                 subscription=plan.pk,
             )
+            emails_queue([email])

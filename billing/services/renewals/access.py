@@ -66,14 +66,15 @@ def agreement_renewing(customer_pk: int) -> Agreement | None:
     return found if found and found.next_charge_at and is_charged(found) else None
 
 
-def agreement_wake(customer_pk: int) -> None:
-    """Have the sweep look at the customer's agreement: something that it follows has changed."""
-    agreements = Agreement.objects.filter(customer_id=customer_pk, status__in=OPEN_STATUSES)
-    agreements.update(next_check_at=timezone.now())
+def agreements_wake(customer_pks: set[int]) -> None:
+    """Have the sweep look at these customers' agreements: something that they follow changed."""
+    agreements = Agreement.objects.filter(customer_id__in=customer_pks, status__in=OPEN_STATUSES)
+    locked = agreements.select_for_update(no_key=True).order_by("pk").values_list("pk", flat=True)
+    Agreement.objects.filter(pk__in=list(locked)).update(next_check_at=timezone.now())
 
 
 def agreement_lock(tx: CustomerTransaction, agreement_id: int) -> Agreement:
-    """`agreement_wake` skips the customer's lock, so this row needs its own."""
+    """`agreements_wake` skips the customer's lock, so this row needs its own."""
     [agreement] = rows.select(Agreement, lock=True, id=agreement_id, customer_id=tx.customer.pk)
     customer: Customer = tx.customer
     agreement.customer = customer
