@@ -94,10 +94,12 @@ class Trial:
             close_gateways(self._simulator, self._plan.seed)
             return schedule.open_work()
 
-        clock.say("Calm")
+        def backlog() -> str:
+            return report.listing({name: len(ids) for name, ids in unfinished().items()})
+
+        clock.say(f"The faults have stopped. Open: {backlog()}")
         clock.wait(lambda: not unfinished(), self._plan.patience_seconds, every=1)
-        counts = {name: len(ids) for name, ids in unfinished().items()}
-        clock.say(f"Skipping waits. Still open: {report.listing(counts)}")
+        clock.say(f"Skipping waits. Still open: {backlog()}")
         early = compare.discrepancies(self._evidence(connection))
         self._figures["Not yet right when waits were skipped"] = report.kinds(early)
 
