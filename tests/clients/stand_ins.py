@@ -35,9 +35,10 @@ MESSAGE_USAGE = {
 
 
 def chat_events(request):
-    words = [{"choices": [{"index": 0, "delta": {"content": w}}], "usage": None} for w in WORDS]
+    chunk = {"object": "chat.completion.chunk", "usage": None}
+    words = [chunk | {"choices": [{"index": 0, "delta": {"content": w}}]} for w in WORDS]
     wants_usage = request.get("stream_options", {}).get("include_usage")
-    return [], words, [{"choices": [], "usage": CHAT_USAGE}] if wants_usage else []
+    return [], words, [chunk | {"choices": [], "usage": CHAT_USAGE}] if wants_usage else []
 
 
 def response_events(request):

@@ -1,12 +1,12 @@
 """The meter, with the vendors' own packages. A whole OpenAI answer costs 40 + 6 + 80 tokens."""
 
 import asyncio
-from contextlib import closing
+from contextlib import closing, suppress
 
 import anyio
 import pytest
 from django.utils import timezone
-from tokentill_client import AsyncTokentill, InsufficientTokens, Tokentill, Unsettled
+from tokentill_client import AsyncTokentill, InsufficientTokens, Tokentill, Unsettled, quantities_of
 
 from billing import tokens
 from billing.models import Hold, Spend
@@ -144,3 +144,60 @@ def test_a_cancelled_task_still_settles(till, model):
     asyncio.run(main())
     assert charged() == 126 + 102
     assert model.hung_up.wait(30)
+
+
+def test_openais_stream_helper_is_counted(till, openai):
+    options = {"model": "whole", "messages": MESSAGES, "stream_options": {"include_usage": True}}
+    with till.meter(**CALL) as meter, openai.chat.completions.stream(**options) as stream:
+        list(meter.stream(stream))
+    assert (charged(), meter.is_estimated) == (126, False)
+
+
+def test_a_refusal_inside_a_responses_stream_costs_nothing(till):
+    start = [{"type": "response.created"}, {"type": "response.in_progress"}]
+    failed = {"type": "response.failed", "response": {"usage": None}}
+
+    def raising():
+        yield from start
+        raise OSError("You exceeded your quota.")
+
+    for stream in (raising(), [*start, {"type": "error"}], [*start, failed]):
+        with suppress(OSError), till.meter(**CALL) as meter:
+            list(meter.stream(stream))
+        assert charged() == 0
+    with till.meter(**CALL) as meter:
+        list(meter.stream([*start, {"type": "response.output_text.delta", "delta": "One"}, failed]))
+    assert charged() == 90 + 4
+
+
+def test_anthropics_compaction_is_counted():
+    answer = {"input_tokens": 23, "output_tokens": 1}
+    summary = {"input_tokens": 180, "cache_read_input_tokens": 7, "output_tokens": 3}
+    steps = [summary | {"type": "compaction"}, answer | {"type": "message"}]
+    assert quantities_of(answer | {"iterations": steps}) == {"input": 203, "cached": 7, "output": 4}
+
+
+def test_a_stream_keeps_usage_fields_that_the_vendors_package_does_not_know(till):
+    from anthropic.types import MessageDeltaUsage
+
+    summary = {"type": "compaction", "input_tokens": 180, "output_tokens": 0}
+    usage = MessageDeltaUsage(input_tokens=20, output_tokens=1, iterations=[summary])
+    with till.meter(**CALL) as meter:
+        list(meter.stream([{"type": "message_delta", "usage": usage}]))
+    assert charged() == 204
+
+
+@pytest.mark.parametrize("usage", [{"total_tokens": 9}, {"prompt_tokens": None}])
+def test_a_report_without_counts_is_estimated(till, usage):
+    with till.meter(**CALL) as meter:
+        list(meter.stream(["One ", {"usage": usage}]))
+    assert charged() == 90 + 4
+
+
+def test_a_tokenizer_that_fails_does_not_lose_the_charge(till):
+    def count_tokens(text):
+        raise ValueError("As tiktoken does for a special token.")
+
+    with till.meter(**CALL, count_tokens=count_tokens) as meter:
+        list(meter.stream(["<|endoftext|>"]))
+    assert charged() == 90 + 4 * 4

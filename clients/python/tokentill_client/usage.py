@@ -1,5 +1,6 @@
 """Turns what OpenAI and Anthropic report into quantities. Each token is under one unit."""
 
+import logging
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -23,6 +24,10 @@ _INPUT_PARTS = {
 }
 _OUTPUT_PARTS = {"reasoning": "reasoning_tokens", "audio_output": "audio_tokens"}
 _CHARACTERS_PER_TOKEN = 4
+_TOTALS = ("prompt_tokens", "input_tokens", "output_tokens")
+# OpenAI's Responses can send the first kind, and then refuse the call with the second.
+_WAITING_EVENTS = ("response.created", "response.queued", "response.in_progress")
+_FAILURE_EVENTS = ("error", "response.failed")
 
 
 def _get(value: Any, *names: str) -> Any:
@@ -62,6 +67,10 @@ def quantities_of(reply: Any) -> dict[str, int]:
         )
         details = _get(usage, "output_tokens_details")
         counts |= _split("output", written, details, {"reasoning": "thinking_tokens"})
+        # It also leaves out the calls that compacted the context, which Anthropic bills.
+        for step in _get(usage, "iterations") or ():
+            if _get(step, "type") == "compaction":
+                counts |= {u: counts.get(u, 0) + n for u, n in quantities_of(step).items()}
     return {unit: count for unit, count in counts.items() if count}
 
 
@@ -88,13 +97,22 @@ class StreamUsage:
         self._texts: list[str] = []  # What came after the last report.
 
     def see(self, chunk: Any) -> None:
-        self.has_begun = True
+        if _get(chunk, "type") == "chunk":  # From `chat.completions.stream()`.
+            chunk = _get(chunk, "chunk") or chunk
+        kind = _get(chunk, "type")
+        if kind in _FAILURE_EVENTS:
+            self.has_failed = True
+        elif kind not in _WAITING_EVENTS:
+            self.has_begun = True
         if text := _text_of(chunk):
             self._texts.append(text)
-        is_start = _get(chunk, "type") == "message_start"
+        is_start = kind == "message_start"
         usage = _get(chunk, "message", "usage") if is_start else _get(chunk, "usage")
-        if usage := usage or _get(chunk, "response", "usage"):
-            fields = usage if isinstance(usage, Mapping) else vars(usage)
+        usage = usage or _get(chunk, "response", "usage")
+        if any(_get(usage, name) is not None for name in _TOTALS):
+            self.has_begun = True
+            fields = dict(usage if isinstance(usage, Mapping) else vars(usage))
+            fields |= _get(usage, "model_extra") or {}  # Those newer than the vendor's package.
             # Counts are totals so far, and Anthropic's later reports leave some out.
             self._usage |= {name: value for name, value in fields.items() if value is not None}
             self._texts.clear()
@@ -114,6 +132,12 @@ class StreamUsage:
     def unreported_output(self, count_tokens: Callable[[str], int] | None) -> int:
         text = "".join(self._texts)
         if count_tokens:
-            return count_tokens(text)
+            # A tokenizer can refuse what the customer made the model write, such as <|endoftext|>.
+            try:
+                return count_tokens(text)
+            except Exception as error:
+                logging.getLogger("tokentill_client").warning(
+                    "count_tokens raised %s, so the output is estimated", type(error).__name__
+                )
         # A chunk has at least one token, which matters in scripts with few characters a token.
         return max(len(self._texts), math.ceil(len(text) / _CHARACTERS_PER_TOKEN))

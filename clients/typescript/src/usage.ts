@@ -21,11 +21,17 @@ const INPUT_PARTS = {
 export const INPUT_UNITS = ["input", "cache_write_1h", ...Object.keys(INPUT_PARTS)];
 const OUTPUT_PARTS = { reasoning: "reasoning_tokens", audio_output: "audio_tokens" };
 const CHARACTERS_PER_TOKEN = 4;
+const TOTALS = ["prompt_tokens", "input_tokens", "output_tokens"];
+// OpenAI's Responses can send the first kind, and then refuse the call with the second.
+const WAITING_EVENTS = ["response.created", "response.queued", "response.in_progress"];
+const FAILURE_EVENTS = ["error", "response.failed"];
 
 export function sum(...parts: Quantities[]): Quantities {
   const total = new Map<string, number>();
   for (const [unit, count] of parts.flatMap((part) => Object.entries(part))) {
-    total.set(unit, (total.get(unit) ?? 0) + count);
+    const added = (total.get(unit) ?? 0) + count;
+    // The server rounds up, so the noise in 0.1 + 0.2 could cost a token.
+    total.set(unit, Number.isInteger(added) ? added : Number(Number(added).toPrecision(15)));
   }
   return Object.fromEntries([...total].filter(([, count]) => count !== 0));
 }
@@ -62,6 +68,8 @@ export function quantitiesOf(reply: unknown): Quantities {
       cache_write_1h: "ephemeral_1h_input_tokens",
     }),
     split("output", written, usage.output_tokens_details, { reasoning: "thinking_tokens" }),
+    // It also leaves out the calls that compacted the context, which Anthropic bills.
+    ...(usage.iterations ?? []).filter((step: any) => step.type === "compaction").map(quantitiesOf),
   );
 }
 
@@ -87,14 +95,16 @@ export class StreamUsage {
   #texts: string[] = [];
 
   see(chunk: any) {
-    this.#hasBegun = true;
+    if (FAILURE_EVENTS.includes(chunk?.type)) this.hasFailed = true;
+    else if (!WAITING_EVENTS.includes(chunk?.type)) this.#hasBegun = true;
     const text = textOf(chunk);
     if (text) this.#texts.push(text);
     const isStart = chunk?.type === "message_start";
     const usage = isStart ? chunk.message?.usage : (chunk?.usage ?? chunk?.response?.usage);
-    // Counts are totals so far, and Anthropic's later reports leave some out.
-    const given = Object.entries(usage ?? {}).filter(([, value]) => value != null);
-    if (given.length) {
+    if (TOTALS.some((name) => usage?.[name] != null)) {
+      this.#hasBegun = true;
+      // Counts are totals so far, and Anthropic's later reports leave some out.
+      const given = Object.entries(usage).filter(([, value]) => value != null);
       this.#usage = { ...this.#usage, ...Object.fromEntries(given) };
       this.#texts = [];
       this.#hasTotal = !isStart;
@@ -115,7 +125,12 @@ export class StreamUsage {
 
   unreportedOutput(countTokens?: (text: string) => number) {
     const text = this.#texts.join("");
-    if (countTokens) return countTokens(text);
+    try {
+      if (countTokens) return countTokens(text);
+    } catch {
+      // A tokenizer can refuse what the customer made the model write, such as <|endoftext|>.
+      console.warn("tokentill-client: countTokens threw, so the output is estimated.");
+    }
     // A chunk has at least one token, which matters in scripts with few characters a token.
     return Math.max(this.#texts.length, Math.ceil([...text].length / CHARACTERS_PER_TOKEN));
   }

@@ -149,3 +149,50 @@ test("only an unchanged, recent webhook is believed", async (t) => {
   clock.mock.mockImplementation(() => sentAt + 301_000);
   await refused(body, headers, secret);
 });
+
+async function* streamOf(...chunks: unknown[]) {
+  for (const chunk of chunks) {
+    if (chunk instanceof Error) throw chunk;
+    yield chunk;
+  }
+}
+
+test("a refusal inside a Responses stream costs nothing", async () => {
+  const { call, charged } = await customer();
+  const start = [{ type: "response.created" }, { type: "response.in_progress" }];
+  const failed = { type: "response.failed", response: { usage: null } };
+  for (const end of [new Error("You exceeded your quota."), { type: "error" }, failed]) {
+    await till.meter(call, (meter) => read(meter.stream(streamOf(...start, end))).catch(() => {}));
+    assert.equal(await charged(), 0);
+  }
+  const word = { type: "response.output_text.delta", delta: "One" };
+  await till.meter(call, (meter) => read(meter.stream(streamOf(...start, word, failed))));
+  assert.equal(await charged(), 90 + 4);
+});
+
+test("Anthropic's compaction is counted", () => {
+  const answer = { input_tokens: 23, output_tokens: 1 };
+  const summary = { input_tokens: 180, cache_read_input_tokens: 7, output_tokens: 3 };
+  const iterations = [
+    { ...summary, type: "compaction" },
+    { ...answer, type: "message" },
+  ];
+  const used = client.quantitiesOf({ ...answer, iterations });
+  assert.deepEqual(used, { input: 203, cached: 7, output: 4 });
+});
+
+test("a report without counts is estimated", async () => {
+  for (const usage of [{ total_tokens: 9 }, { prompt_tokens: null }]) {
+    const { call, charged } = await customer();
+    await till.meter(call, (meter) => read(meter.stream(streamOf("One ", { usage }))));
+    assert.equal(await charged(), 90 + 4);
+  }
+});
+
+test("a tokenizer that fails does not lose the charge", async () => {
+  const { call, charged } = await customer();
+  const countTokens = () => assert.fail("As tiktoken does for a special token.");
+  const stream = streamOf("<|endoftext|>");
+  await till.meter({ ...call, countTokens }, (meter) => read(meter.stream(stream)));
+  assert.equal(await charged(), 90 + 4 * 4);
+});
