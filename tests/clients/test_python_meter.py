@@ -146,6 +146,23 @@ def test_a_cancelled_task_still_settles(till, model):
     assert model.hung_up.wait(30)
 
 
+def test_a_settlement_that_the_loops_end_cancels_is_logged(till, caplog):
+    async def main():
+        own = AsyncTokentill()
+        with anyio.CancelScope() as scope:
+            async with own.meter(**CALL) as meter:
+                meter.add({"output": 10})
+                scope.cancel()
+        return own
+
+    with asyncio.Runner() as runner:
+        own = runner.run(main())
+        for task in asyncio.all_tasks(runner.get_loop()):
+            task.cancel()
+        runner.run(own.close())
+    assert "{'output': 10} was used" in caplog.text
+
+
 def test_openais_stream_helper_is_counted(till, openai):
     options = {"model": "whole", "messages": MESSAGES, "stream_options": {"include_usage": True}}
     with till.meter(**CALL) as meter, openai.chat.completions.stream(**options) as stream:
@@ -201,3 +218,35 @@ def test_a_tokenizer_that_fails_does_not_lose_the_charge(till):
     with till.meter(**CALL, count_tokens=count_tokens) as meter:
         list(meter.stream(["<|endoftext|>"]))
     assert charged() == 90 + 4 * 4
+
+
+def test_a_stream_cannot_be_read_on_after_the_block(till):
+    with till.meter(**CALL) as meter:
+        words = meter.stream(["One ", "two "])
+        next(words)
+    with pytest.raises(RuntimeError, match="inside its `with` block"):
+        next(words)
+
+
+def test_a_repeated_settlement_is_the_same_request(till, network):
+    metadata = {"job": 1}
+    with Tokentill(f"{network.url}/lose/settle", retries=0) as hasty:
+        with pytest.raises(Unsettled), hasty.meter(**CALL, metadata=metadata) as meter:
+            list(meter.stream(["One "]))
+        metadata["job"] = 2
+        meter.close()
+    assert charged() == 90 + 4
+
+
+def test_metadata_is_measured_as_the_server_measures_it(till):
+    with till.meter(**CALL, metadata={"title": "س" * 400}) as meter:
+        list(meter.stream(["One "]))
+    assert Spend.objects.get().metadata["usage_estimated"]
+
+
+def test_fractions_add_up_exactly(till):
+    till.set_rates({"audio": {"second": "10"}})
+    with till.meter(customer_id="acme", feature="audio", estimate={"second": 1}) as meter:
+        meter.add({"second": 0.1})
+        meter.add({"second": 0.2})
+    assert charged() == 3

@@ -2,6 +2,7 @@
 
 import asyncio
 import inspect
+import json
 import logging
 import math
 import uuid
@@ -94,13 +95,18 @@ class _BaseMeter:
     def _opening(self) -> dict[str, Any]:
         if self._hold_id is not None:
             raise RuntimeError("A meter is used once. Make a new one for each call.")
+        # Copies, because the caller may change or reuse its objects before the settlement.
+        self._fields, self._estimate = json.loads(to_json(self._fields)), dict(self._estimate)
         return {**self._fields, "quantities": self._estimate}
+
+    def _stop_counting(self) -> None:
+        """Call it before closing the streams, which can make a waiting reader fail."""
+        if self._due is None:
+            self._due = self.quantities
 
     def _closing(self) -> Generator[tuple[str, dict[str, Any]], Hold, None]:
         """Yields each POST, and is sent its reply or thrown its refusal. Running it again repeats
         the last request with the same key, so it charges once."""
-        if self._due is None:
-            self._due = self.quantities
         if not self._due:
             # If this fails, the hold times out and has the same effect.
             with suppress(TokentillError):
@@ -109,7 +115,8 @@ class _BaseMeter:
         details = {}
         given: Any = self._fields.get("metadata") or {}
         marked = {**given, "usage_estimated": True}
-        if self.is_estimated and len(to_json(marked)) <= _MAX_METADATA_BYTES:
+        size = len(json.dumps(marked, ensure_ascii=False, separators=(",", ":")).encode())
+        if self.is_estimated and size <= _MAX_METADATA_BYTES:
             details["metadata"] = marked
         while True:
             key = f"{self._key}:{self._hold_id}"
@@ -142,7 +149,9 @@ def _sum(*parts: Mapping[str, float]) -> dict[str, float]:
     total: dict[str, float] = {}
     for part in parts:
         for unit, count in part.items():
-            total[unit] = total.get(unit, 0) + count
+            added = total.get(unit, 0) + count
+            # The server rounds up, so the noise in 0.1 + 0.2 could cost a token.
+            total[unit] = float(f"{added:.15g}") if isinstance(added, float) else added
     return {unit: count for unit, count in total.items() if count}
 
 
@@ -162,10 +171,11 @@ class Meter(_BaseMeter):
             self._require_open()
             try:
                 for chunk in stream:
+                    self._require_open()
                     usage.see(chunk)
                     yield chunk
             except Exception:
-                usage.has_failed = True
+                usage.has_failed |= self._due is None
                 raise
 
         return chunks()
@@ -174,6 +184,7 @@ class Meter(_BaseMeter):
         """Stop the streams and settle. The end of the `with` block calls this."""
         if self.result is not None:
             return
+        self._stop_counting()
         for stream, _ in self._streams:
             with suppress(Exception):
                 stream.close()
@@ -215,10 +226,11 @@ class AsyncMeter(_BaseMeter):
             self._require_open()
             try:
                 async for chunk in stream:
+                    self._require_open()
                     usage.see(chunk)
                     yield chunk
             except Exception:
-                usage.has_failed = True
+                usage.has_failed |= self._due is None
                 raise
 
         return chunks()
@@ -227,6 +239,7 @@ class AsyncMeter(_BaseMeter):
         """Stop the streams and settle. The end of the `async with` block calls this."""
         if self.result is not None:
             return
+        self._stop_counting()
         # A web framework cancels the task when the reader leaves, and may cancel it again here.
         task = asyncio.create_task(self._close())
         self._closings.add(task)
@@ -234,7 +247,7 @@ class AsyncMeter(_BaseMeter):
         try:
             await asyncio.shield(task)
         except asyncio.CancelledError:
-            task.add_done_callback(_log_failure)
+            task.add_done_callback(self._log_failure)
             raise
 
     async def _close(self) -> None:
@@ -258,7 +271,10 @@ class AsyncMeter(_BaseMeter):
         except TokentillError as error:
             raise self._unsettled(error) from error
 
-
-def _log_failure(task: asyncio.Task[None]) -> None:
-    if not task.cancelled() and (error := task.exception()):
-        logging.getLogger("tokentill_client").error("A meter was not settled", exc_info=error)
+    def _log_failure(self, task: asyncio.Task[None]) -> None:
+        log = logging.getLogger("tokentill_client")
+        if task.cancelled():  # As when the event loop ends.
+            message = "A meter was not settled: %s was used on hold %s"
+            log.error(message, self._due, self._hold_id)
+        elif error := task.exception():
+            log.error("A meter was not settled", exc_info=error)

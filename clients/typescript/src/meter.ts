@@ -21,7 +21,7 @@ export class Meter {
   readonly #client: Tokentill;
   readonly #options: MeterOptions;
   readonly #key = `meter:${crypto.randomUUID()}`;
-  readonly #streams: { stream: any; usage: StreamUsage }[] = [];
+  readonly #streams: { stream: any; source: AsyncGenerator; usage: StreamUsage }[] = [];
   #added: Quantities = {};
   #holdId: number;
   /** Set when the work ends. */
@@ -34,6 +34,8 @@ export class Meter {
   }
 
   static async open(client: Tokentill, options: MeterOptions) {
+    // A copy, because the caller may change or reuse its objects before the settlement.
+    options = { ...JSON.parse(JSON.stringify(options)), countTokens: options.countTokens };
     const hold = await client.hold({ ...holdFields(options), quantities: options.estimate });
     return new Meter(client, options, hold.id);
   }
@@ -54,8 +56,9 @@ export class Meter {
   stream<Chunk>(stream: AsyncIterable<Chunk>): AsyncGenerator<Chunk> {
     this.#requireOpen();
     const usage = new StreamUsage();
-    this.#streams.push({ stream, usage });
-    return this.#chunks(stream, usage);
+    const source = generatorOf(stream);
+    this.#streams.push({ stream, source, usage });
+    return this.#chunks(source, usage);
   }
 
   async *#chunks<Chunk>(stream: AsyncIterable<Chunk>, usage: StreamUsage) {
@@ -67,7 +70,7 @@ export class Meter {
         yield chunk;
       }
     } catch (error) {
-      usage.hasFailed = true;
+      usage.hasFailed ||= !this.#due;
       throw error;
     }
   }
@@ -93,7 +96,8 @@ export class Meter {
   /** Stops the streams and settles. `Tokentill.meter` calls this when its work ends. */
   async close() {
     if (this.result) return;
-    for (const { stream } of this.#streams) stream.controller?.abort();
+    this.#due ??= this.quantities;
+    for (const { stream, source } of this.#streams) stop(stream, source).catch(() => undefined);
     try {
       this.result = await this.#settle();
     } catch (error) {
@@ -103,8 +107,7 @@ export class Meter {
 
   /** Running this again repeats the last request with the same key, so it charges once. */
   async #settle() {
-    this.#due ??= this.quantities;
-    if (!Object.keys(this.#due).length) {
+    if (!this.#due || !Object.keys(this.#due).length) {
       // If this fails, the hold times out and has the same effect.
       return this.#client.release(this.#holdId).catch(() => undefined);
     }
@@ -146,6 +149,18 @@ export class Meter {
   #requireOpen() {
     if (this.#due) throw new Error("Use the meter, and read its streams, before its work ends.");
   }
+}
+
+async function* generatorOf<Chunk>(stream: AsyncIterable<Chunk>) {
+  yield* stream;
+}
+
+/** Do not wait for this: `return` waits for any chunk that a reader has asked for. */
+async function stop(stream: any, source: AsyncGenerator) {
+  // With no listener, the vendors' stream helpers turn an abort into an unhandled rejection.
+  stream.on?.("abort", () => undefined);
+  stream.controller?.abort();
+  await source.return(undefined);
 }
 
 function holdFields({ estimate, countTokens, ...fields }: MeterOptions) {

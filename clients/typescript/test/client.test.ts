@@ -196,3 +196,51 @@ test("a tokenizer that fails does not lose the charge", async () => {
   await till.meter({ ...call, countTokens }, (meter) => read(meter.stream(stream)));
   assert.equal(await charged(), 90 + 4 * 4);
 });
+
+test("a stream that the work abandons is closed", async () => {
+  const { call } = await customer();
+  const stream = streamOf("One ", "two ");
+  await till.meter(call, (meter) => meter.stream(stream).next());
+  assert.ok((await stream.next()).done);
+});
+
+test("stopping a vendor's unread stream helper does not end the process", async () => {
+  const { call } = await customer();
+  await till.meter(call, (meter) => {
+    meter.stream(anthropic.messages.stream({ model: "endless", messages, max_tokens: 100 }));
+    meter.stream(openai.chat.completions.stream({ model: "endless", messages }));
+  });
+});
+
+test("a repeated settlement is the same request", async () => {
+  const { call, charged } = await customer();
+  const hasty = new client.Tokentill({ url: `${NETWORK_URL}/lose/settle`, retries: 0 });
+  const metadata = { job: 1 };
+  const error = await hasty
+    .meter({ ...call, metadata }, (meter) => read(meter.stream(streamOf("One "))))
+    .catch((e) => e);
+  metadata.job = 2;
+  await error.meter.close();
+  assert.equal(await charged(), 90 + 4);
+});
+
+test("options that are reused for another customer do not move a late charge", async () => {
+  const [first, second] = [await customer(), await customer()];
+  const options = { ...first.call, ttl_seconds: 1 };
+  await till.meter(options, async (meter) => {
+    meter.add({ output: 10 });
+    options.customer_id = second.customer_id;
+    while ((await till.getCustomer(first.customer_id)).tokens_held) await setTimeout(200);
+  });
+  assert.deepEqual([await first.charged(), await second.charged()], [40, 0]);
+});
+
+test("fractions add up exactly", async () => {
+  const { customer_id, charged } = await customer();
+  await till.setRates({ audio: { second: "10" } });
+  await till.meter({ customer_id, feature: "audio", estimate: { second: 1 } }, (meter) => {
+    meter.add({ second: 0.1 });
+    meter.add({ second: 0.2 });
+  });
+  assert.equal(await charged(), 3);
+});
