@@ -146,6 +146,18 @@ def test_a_cancelled_task_still_settles(till, model):
     assert model.hung_up.wait(30)
 
 
+def test_a_cancelled_task_that_closes_its_own_client_still_settles(till):
+    async def main():
+        with anyio.CancelScope() as scope:
+            async with AsyncTokentill() as own, own.meter(**CALL) as meter:
+                meter.add({"output": 10})
+                scope.cancel()
+        await asyncio.wait(asyncio.all_tasks() - {asyncio.current_task()})
+
+    asyncio.run(main())
+    assert charged() == 40
+
+
 def test_a_settlement_that_the_loops_end_cancels_is_logged(till, caplog):
     async def main():
         own = AsyncTokentill()

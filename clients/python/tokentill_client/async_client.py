@@ -33,6 +33,10 @@ class AsyncTokentill:
         await self.close()
 
     async def close(self) -> None:
+        # Without the shield, cancelling this would cancel the settlements that it waits for.
+        await asyncio.shield(self._close())
+
+    async def _close(self) -> None:
         await asyncio.gather(*self._closings, return_exceptions=True)
         await self._http.aclose()
 
