@@ -2,6 +2,7 @@ import asyncio
 import json
 import shutil
 import sys
+import uuid
 from datetime import UTC, date, datetime, timedelta
 
 import pytest
@@ -82,6 +83,33 @@ def test_a_lost_reply_is_retried_and_charges_once(till, network):
         hasty.spend(customer_id="acme", amount=5)
     till.spend(customer_id="acme", amount=5, idempotency_key=failure.value.idempotency_key)
     assert (len(network.lost), till.get_customer("acme")["tokens_available"]) == (2, 985)
+
+
+def test_zero_is_an_idempotency_key(till):
+    for _ in range(2):
+        assert (
+            till.spend(customer_id="acme", amount=5, idempotency_key=0)["tokens_available"] == 995
+        )
+
+
+def test_an_id_names_the_same_customer_in_a_path_and_in_a_body(till):
+    for name in ("a%2Fb", "%2e%2e", "a\\b", " a+b ", "...", 0, uuid.uuid4()):
+        assert till.save_customer(name)["customer_id"] == str(name)
+        till.grant(customer_id=name, amount=5, reason="Trial")
+        assert till.get_customer(name)["tokens_available"] == 5
+    with pytest.raises(client.InvalidRequest):
+        till.save_customer(False)
+
+
+def test_fields_are_added_to_the_query_of_a_path(till):
+    till.spend(customer_id="acme", amount=5)
+    page = till.request("GET", "/billing/tokens/usage/?customer_id=acme", {"group_by": "member"})
+    assert [(day["tokens"], day["member"]) for day in page["results"]] == [(5, None)]
+
+
+def test_an_address_with_a_password_is_refused(key, server):
+    with pytest.raises(ValueError, match="password"):
+        Tokentill(server.url.replace("//", "//ana:hunter2@"))
 
 
 def test_only_an_unchanged_webhook_is_believed(webhook):

@@ -31,6 +31,8 @@ def http_options(url: str | None, key: str | None, timeout_seconds: float) -> di
     key = (os.environ.get("TOKENTILL_KEY", "") if key is None else key).strip()
     if not url.lower().startswith(("http://", "https://")):
         raise ValueError("Give Tokentill's http or https address, as `url` or TOKENTILL_URL.")
+    if httpx.URL(url).userinfo:  # httpx would send it in place of the key.
+        raise ValueError("Give Tokentill's address without a user name or password.")
     if not (key and key.isascii() and key.isprintable()):
         raise ValueError("Give a service key, as `key` or TOKENTILL_KEY.")
     headers = {"Authorization": f"Api-Key {key}", "Content-Type": "application/json"}
@@ -38,7 +40,8 @@ def http_options(url: str | None, key: str | None, timeout_seconds: float) -> di
 
 
 def customer_path(customer_id: str | int) -> str:
-    text = str(customer_id) if isinstance(customer_id, str | int) else ""
+    is_id = isinstance(customer_id, str | int | uuid.UUID) and not isinstance(customer_id, bool)
+    text = str(customer_id) if is_id else ""
     # In a path, each of these would name another route.
     if text in ("", ".", "..") or "/" in text:
         message = "A customer's id is text or a number with no slash, and is not empty, . or .."
@@ -72,14 +75,17 @@ class Call:
         self.key: str | None = None
         body = dict(fields or {})
         if self.method == "POST":
-            self.key = str(body.pop("idempotency_key", None) or "").strip() or str(uuid.uuid4())
+            given = body.pop("idempotency_key", None)
+            self.key = ("" if given is None else str(given)).strip() or str(uuid.uuid4())
             # A header cannot carry every key that the server takes, such as one in Persian.
             if self.key.isascii() and self.key.isprintable():
                 self.options["headers"] = {"Idempotency-Key": self.key}
             else:
                 body["idempotency_key"] = self.key
         if self.method in ("GET", "DELETE"):
-            self.options["params"] = {k: v for k, v in body.items() if v is not None} or None
+            # httpx's own `params` would replace a query that the path has.
+            if params := {k: v for k, v in body.items() if v is not None}:
+                self.options["url"] = httpx.URL(path).copy_merge_params(params)
         else:
             self.options["content"] = to_json(body)
 

@@ -48,6 +48,10 @@ export class Tokentill {
     if (!/^https?:\/\//i.test(this.#url)) {
       throw new TypeError("Give Tokentill's http or https address, as `url` or TOKENTILL_URL.");
     }
+    // fetch would refuse it, with the password in its error.
+    if (/^https?:\/\/[^/?#]*@/i.test(this.#url)) {
+      throw new TypeError("Give Tokentill's address without a user name or password.");
+    }
     if (!PLAIN.test(this.#key)) throw new TypeError("Give a service key, as `key` or TOKENTILL_KEY.");
   }
 
@@ -187,7 +191,8 @@ function refusal(status: number, first?: Record<string, string>, idempotencyKey?
 }
 
 function customerPath(customerId: string | number) {
-  const text = ["string", "number", "bigint"].includes(typeof customerId) ? `${customerId}` : "";
+  const isId = ["string", "bigint"].includes(typeof customerId) || Number.isInteger(customerId);
+  const text = isId ? `${customerId}` : "";
   // In a path, each of these would name another route.
   if (["", ".", ".."].includes(text) || text.includes("/")) {
     const detail = "A customer's id is text or a number with no slash, and is not empty, . or ..";

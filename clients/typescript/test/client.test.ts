@@ -244,3 +244,17 @@ test("fractions add up exactly", async () => {
   });
   assert.equal(await charged(), 3);
 });
+
+test("an id names the same customer in a path and in a body", async () => {
+  for (const customer_id of ["a%2Fb", "%2e%2e", "a\\b", " a+b ", "...", 0]) {
+    assert.equal((await till.saveCustomer(customer_id)).customer_id, `${customer_id}`);
+    await till.grant({ customer_id, amount: 5, reason: "Trial" });
+    assert.equal((await till.getCustomer(customer_id)).tokens_available, 5);
+  }
+  await assert.rejects(till.saveCustomer(NaN), client.InvalidRequest);
+});
+
+test("an address with a password is refused without showing it", () => {
+  const url = NETWORK_URL!.replace("//", "//ana:hunter2@");
+  assert.throws(() => new client.Tokentill({ url }), (error) => !`${error}`.includes("hunter2"));
+});
