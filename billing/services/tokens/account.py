@@ -1,15 +1,11 @@
-"""A customer's subscriptions and holds while locked: the only code that changes them.
+"""A customer's subscriptions and holds while locked: the only way to change them.
 
 Changes are made in memory and written together by `save`.
 """
 
-from collections import deque
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from operator import attrgetter
-from typing import Any
 
-from django.db.models import QuerySet
 from django.utils.translation import gettext as _
 
 from billing.conf import setting
@@ -30,10 +26,13 @@ from billing.services.core.events import time_json
 from billing.services.core.locks import lock_live_subscriptions
 from billing.services.core.transaction import CustomerTransaction
 from billing.services.tokens import default_plan, periods, queue, spend_order
+from billing.services.tokens.catch_up import catch_up
 from billing.services.tokens.charges import Charge
+from billing.services.tokens.hold_moves import HoldMoves
 from billing.services.tokens.members import Members
 from billing.services.tokens.movements import Movements
 from billing.services.tokens.queue_moves import QueueMoves
+from billing.services.tokens.subscription_rows import SubscriptionRows
 
 
 class TokenAccount:
@@ -48,12 +47,12 @@ class TokenAccount:
         self._events = tx.events
         self._now = tx.now
         self._subscriptions = self._load_live()
-        self._by_id = {s.pk: s for s in self._subscriptions}
-        self._as_stored = {s.pk: rows.values_of(s) for s in self._subscriptions}
+        self._rows = SubscriptionRows(tx.customer.pk, self._subscriptions)
         self._queue = QueueMoves(self._subscriptions, tx.events)
         self._tokens = Movements(tx.events, self._queue)
         self.members = Members(tx.customer.pk, tx.now)
-        self._catch_up()
+        self._holds = HoldMoves(tx.customer, self._rows, self._tokens, self.members, tx.now)
+        catch_up(self._subscriptions, self._queue, self._tokens, self._holds, tx.now)
         self._refresh()
         self._rearm_low_balance()
 
@@ -71,11 +70,7 @@ class TokenAccount:
 
     def get(self, subscription_id: int) -> Subscription:
         """Any subscription of this customer, as the one object that `save` will write."""
-        if subscription_id not in self._by_id:
-            found = Subscription.objects.get(pk=subscription_id, customer_id=self._customer.pk)
-            self._subscriptions.append(found)
-            self._by_id[found.pk], self._as_stored[found.pk] = found, rows.values_of(found)
-        return self._by_id[subscription_id]
+        return self._rows.get(subscription_id)
 
     def add(
         self,
@@ -176,25 +171,21 @@ class TokenAccount:
 
     def open_hold(self, hold: Hold) -> None:
         """Held tokens still count as their subscription's, so nothing starts or ends."""
-        for subscription, part in self._parts(hold.amount):
-            self._tokens.post(subscription, EntryKind.HOLD, -part, hold.description, hold)
-            subscription.tokens_held += part
-            self._customer.tokens_held += part
-        self.members.add_held(hold.member, hold.amount)
+        self._holds.open(hold, self._parts(hold.amount))
 
     def release_hold(self, hold: Hold) -> None:
-        self._end_hold_unspent(hold, HoldStatus.RELEASED)
+        self._holds.end_unspent(hold, HoldStatus.RELEASED)
         self._advance()
 
     def expire_empty_holds(self) -> None:
         """Quantities may cost nothing. Catching up looks for holds only while tokens are held."""
-        for hold in self._open_holds().filter(amount=0, expires_at__lte=self._now):
-            self._record_closing(hold, HoldStatus.EXPIRED, 0, 0)
+        for hold in self._holds.still_open().filter(amount=0, expires_at__lte=self._now):
+            self._holds.record_closing(hold, HoldStatus.EXPIRED, 0, 0)
 
     def settle_hold(self, hold: Hold, charge: Charge, cost: int) -> Spend:
         """Charge `cost` to the held tokens and then to what is available; return the rest."""
         spend = self._record_spend(charge, cost, hold)
-        unpaid, spent_from = self._return_held(hold, spend)
+        unpaid, spent_from = self._holds.return_held(hold, spend)
         self._advance(spent_from)
         if unpaid:
             unpaid -= self.take(unpaid, EntryKind.SPEND, spend.description, spend)
@@ -202,7 +193,7 @@ class TokenAccount:
             self.members.add_spent(spend, -unpaid)
             spend.amount -= unpaid
             rows.update(spend, ["amount"])
-        self._record_closing(hold, HoldStatus.SETTLED, cost, unpaid)
+        self._holds.record_closing(hold, HoldStatus.SETTLED, cost, unpaid)
         return spend
 
     def revoke(
@@ -264,8 +255,8 @@ class TokenAccount:
 
     def close(self) -> None:
         """Release every hold, and end every subscription with its tokens."""
-        for hold in self._open_holds():
-            self._end_hold_unspent(hold, HoldStatus.RELEASED)
+        for hold in self._holds.still_open():
+            self._holds.end_unspent(hold, HoldStatus.RELEASED)
         for subscription in self.live:
             self._tokens.forfeit(subscription)
             self._queue.end(
@@ -347,83 +338,8 @@ class TokenAccount:
         spend_order.mark(self._subscriptions)
         self._customer.low_balance_noted = self._is_low()
 
-    def _catch_up(self) -> None:
-        """Do what has fallen due, in the order in which it did, however long ago that was."""
-        dated = [s for s in self._subscriptions if s.is_pack or s.is_default]
-        overdue: list[Any] = [s for s in dated if s.expires_at and s.expires_at <= self._now]
-        overdue += self._open_holds().filter(expires_at__lte=self._now) if self.held else []
-        waiting = deque(sorted(overdue, key=attrgetter("expires_at")))
-        while True:
-            plan, until = self._queue.active, waiting[0].expires_at if waiting else self._now
-            if plan and (period_end := periods.period_end(plan)) and period_end <= until:
-                self._end_period(plan, period_end)
-            elif not waiting:
-                return
-            elif isinstance(row := waiting.popleft(), Hold):
-                self._end_hold_unspent(row, HoldStatus.EXPIRED)
-                self._queue.advance(until)
-            elif row.is_live:
-                self._expire(row, until)
-
-    def _end_period(self, plan: Subscription, at: datetime) -> None:
-        if plan.periods_begun < plan.periods:
-            self._tokens.begin_period(plan, at)
-            self._queue.advance(at)  # A refund may have left it nothing more.
-        else:
-            self._expire(plan, at)
-
-    def _expire(self, subscription: Subscription, at: datetime) -> None:
-        self._tokens.expire(subscription)
-        self._queue.end(subscription, Status.EXPIRED, at)
-        self._queue.advance(at)
-
-    def _open_holds(self) -> QuerySet[Hold]:
-        holds = Hold.objects.filter(customer_id=self._customer.pk, status=HoldStatus.OPEN)
-        return holds.order_by("expires_at", "pk")
-
-    def _end_hold_unspent(self, hold: Hold, status: HoldStatus) -> None:
-        self._return_held(hold, None)
-        self._record_closing(hold, status, 0, 0)
-
-    def _return_held(self, hold: Hold, spend: Spend | None) -> tuple[int, list[Subscription]]:
-        """Return what the held tokens could not pay, and where they were spent from."""
-        parts = hold.entries.filter(kind=EntryKind.HOLD).order_by("pk")
-        cost, spent_from = spend.amount if spend else 0, []
-        for subscription_id, signed_amount in parts.values_list("subscription_id", "amount"):
-            subscription, held = self.get(subscription_id), -signed_amount
-            if spent := min(cost, held):
-                spent_from.append(subscription)
-            cost -= spent
-            subscription.tokens_held -= held
-            self._tokens.post(subscription, EntryKind.RELEASE, held, hold.description, hold)
-            if spend:
-                self._tokens.post(
-                    subscription, EntryKind.SPEND, -spent, spend.description, hold, spend
-                )
-            self._tokens.give_back(
-                subscription, held - spent, hold.created_at, "Taken back meanwhile"
-            )
-        self._customer.tokens_held -= hold.amount
-        self.members.add_held(hold.member, -hold.amount)
-        return cost, spent_from
-
-    def _record_closing(self, hold: Hold, status: HoldStatus, cost: int, unpaid: int) -> None:
-        hold.status, hold.closed_at = status, self._now
-        hold.tokens_spent, hold.shortfall = cost - unpaid, unpaid
-        hold.save(update_fields=["status", "closed_at", "tokens_spent", "shortfall"])
-
     def _write_subscriptions(self) -> None:
-        # An active one goes last: its predecessor must first give up the unique place.
-        for is_active in (False, True):
-            group = [s for s in self._subscriptions if (s.status == Status.ACTIVE) == is_active]
-            changes = [(s, rows.changed(s, self._as_stored[s.pk])) for s in group if s.pk]
-            changes = [(s, names) for s, names in changes if names]
-            rows.update_all(changes)
-            for subscription in (new := [s for s in group if not s.pk]):
-                rows.insert(subscription)
-                self._by_id[subscription.pk] = subscription
-            for subscription in (*new, *(s for s, _names in changes)):
-                self._as_stored[subscription.pk] = rows.values_of(subscription)
+        self._rows.write()
 
     def _rearm_low_balance(self) -> None:
         self._customer.low_balance_noted &= self._is_low()
