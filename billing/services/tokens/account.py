@@ -5,6 +5,7 @@ Changes are made in memory and written together by `save`.
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from typing import Self
 
 from django.utils.translation import gettext as _
 
@@ -265,14 +266,30 @@ class TokenAccount:
         spend_order.mark(self._subscriptions)
 
     def save(self) -> None:
-        if self._customer.erased_at:
-            self.close()  # A failed refund or a won chargeback may have brought tokens back.
-        self._write_subscriptions()
-        self._tokens.save()
-        self.members.save()
-        self._rearm_low_balance()
-        if names := rows.changed(self._customer, self._customer_as_stored):
-            rows.update(self._customer, names)
+        self.save_all([self])
+
+    @classmethod
+    def save_all(cls, accounts: Sequence[Self]) -> None:
+        for account in accounts:
+            if account._customer.erased_at:
+                account.close()  # A failed refund or a won chargeback may have brought tokens back.
+        cls._save_subscriptions(accounts)
+        rows.insert_all([entry for account in accounts for entry in account._tokens.to_insert()])
+        for account in accounts:
+            account.members.save()
+            account._rearm_low_balance()
+        cls._save_customers(accounts)
+
+    @classmethod
+    def _save_subscriptions(cls, accounts: Sequence[Self]) -> None:
+        for account in accounts:
+            account._write_subscriptions()
+
+    @classmethod
+    def _save_customers(cls, accounts: Sequence[Self]) -> None:
+        for account in accounts:
+            if names := rows.changed(account._customer, account._customer_as_stored):
+                rows.update(account._customer, names)
 
     def _load_live(self) -> list[Subscription]:
         return lock_live_subscriptions(self._customer)

@@ -7,7 +7,6 @@ from datetime import datetime
 
 from billing.models import EntryKind, EventType, Hold, LedgerEntry, Spend, Subscription
 from billing.models import SubscriptionStatus as Status
-from billing.services.core import rows
 from billing.services.core.events import EventRecorder
 from billing.services.tokens import periods
 from billing.services.tokens.queue_moves import QueueMoves
@@ -111,9 +110,6 @@ class Movements:
             self.expire(subscription)
         elif subscription.is_pack and subscription.is_live and subscription.is_empty:
             self._queue.end(subscription, Status.USED_UP)
-
-    def save(self) -> None:
-        rows.insert_all(self.to_insert())
 
     def to_insert(self) -> list[LedgerEntry]:
         for entry in self._entries:

@@ -5,6 +5,7 @@ need no lock and have nothing to read.
 """
 
 from collections.abc import Sequence
+from typing import Self
 
 from billing.models import Customer, Subscription
 from billing.services.core import rows
@@ -20,9 +21,14 @@ class NewAccount(TokenAccount):
     def _write_subscriptions(self) -> None:
         """Left to `save_all`."""
 
-    @staticmethod
-    def save_all(accounts: Sequence["NewAccount"]) -> None:
-        """In place of each transaction's `save`."""
+    @classmethod
+    def save_all(cls, accounts: Sequence[Self]) -> None:
+        """In place of each transaction's `save`, so it writes their events too."""
+        super().save_all(accounts)
+        rows.insert_all([event for account in accounts for event in account._events.to_insert()])
+
+    @classmethod
+    def _save_subscriptions(cls, accounts: Sequence[Self]) -> None:
         customers = [account._customer for account in accounts]
         subscriptions = [s for account in accounts for s in account._subscriptions]
         rows.insert_all(subscriptions)
@@ -32,7 +38,9 @@ class NewAccount(TokenAccount):
             subscriptions, stored.values_list("pk", flat=True), strict=True
         ):
             subscription.pk, subscription._state.adding = pk, False
-        rows.insert_all([entry for account in accounts for entry in account._tokens.to_insert()])
-        rows.insert_all([event for account in accounts for event in account._events.to_insert()])
-        low = [customer.pk for customer in customers if customer.low_balance_noted]
+
+    @classmethod
+    def _save_customers(cls, accounts: Sequence[Self]) -> None:
+        """Nothing else of a new customer can have changed."""
+        low = [account._customer.pk for account in accounts if account._customer.low_balance_noted]
         Customer.objects.filter(pk__in=low).update(low_balance_noted=True)
