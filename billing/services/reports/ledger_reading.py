@@ -8,10 +8,10 @@ from django.utils import timezone
 
 from billing.models import LedgerEntry
 from billing.models.totals import LedgerPosition
+from billing.services.core.inputs import MAX_ID
 
 # Rows are dated by the clock of whichever machine wrote them.
 CLOCK_ALLOWANCE = timedelta(minutes=2)
-_MAX_ID = 2**63 - 1
 
 
 def commit_horizon() -> datetime:
@@ -37,7 +37,7 @@ def entries_read_on(
     """
     read = []
     gaps, position.entry_gaps = position.entry_gaps, []
-    for first_id, last_id, missed_at in [*gaps, (position.last_entry_id + 1, _MAX_ID, None)]:
+    for first_id, last_id, missed_at in [*gaps, (position.last_entry_id + 1, MAX_ID, None)]:
         is_gap = missed_at is not None
         found = LedgerEntry.objects.filter(pk__range=(first_id, last_id)).order_by("pk")
         rows = found.values_list("pk", *columns)
