@@ -10,15 +10,9 @@ from billing.services.notices.receipts import receipt_url
 from billing.services.refunds.sending import refund_create
 from billing.services.review.decisions import Decision, review_choices
 from tests.support.factories import UserFactory
-from tests.support.shop import GATEWAYS, Buyer, audit, reconcile, status_of
+from tests.support.shop import GATEWAYS, Buyer, reconcile, status_of
 
-pytestmark = pytest.mark.django_db(transaction=True)
-
-
-@pytest.fixture(autouse=True)
-def _books_agree(transactional_db):
-    yield
-    audit()
+pytestmark = [pytest.mark.django_db(transaction=True), pytest.mark.usefixtures("books_agree")]
 
 
 def dump():

@@ -6,7 +6,7 @@ from tests.support import shop
 from tests.support.factories import FullPlanFactory, TokenPlanFactory
 from tests.support.servers import ROOT
 
-__all__ = ["buyer", "monthly", "pack", "use_plain_pages"]
+__all__ = ["books_agree", "buyer", "monthly", "pack", "use_plain_pages"]
 
 
 @pytest.fixture
@@ -31,3 +31,10 @@ def use_plain_pages(settings):
 @pytest.fixture
 def buyer(db, sim):
     return shop.Buyer(sim)
+
+
+@pytest.fixture
+def books_agree(transactional_db):
+    """Audits the rows that the test leaves."""
+    yield
+    shop.audit()

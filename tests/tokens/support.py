@@ -22,6 +22,10 @@ def customer_with(*holdings):
     return user
 
 
+def activate(buyer, payment):
+    return buyer.api.post(f"/billing/subscriptions/{payment.subscriptions.get().pk}/activate/")
+
+
 def available(user):
     return tokens.balance(user).tokens_available
 

@@ -13,16 +13,10 @@ from billing.models import Customer, FullPlan, LedgerEntry, Subscription
 from billing.services.core.actors import SYSTEM
 from billing.services.refunds.sending import refund_create
 from tests.support.factories import FullPlanFactory, UserFactory
-from tests.support.shop import audit, customer_of, error_code, later, race, reconcile
+from tests.support.shop import customer_of, error_code, later, race, reconcile
 from tests.tokens.support import attempt, available
 
-pytestmark = pytest.mark.django_db(transaction=True)
-
-
-@pytest.fixture(autouse=True)
-def _books_agree(transactional_db):
-    yield
-    audit()
+pytestmark = [pytest.mark.django_db(transaction=True), pytest.mark.usefixtures("books_agree")]
 
 
 def free_plan(tokens_included=200, duration_days=30, **terms):

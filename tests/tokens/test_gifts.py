@@ -8,16 +8,10 @@ from django.utils import timezone
 from billing import tokens
 from billing.models import Subscription
 from tests.support.factories import FullPlanFactory
-from tests.support.shop import audit, error_code, later
+from tests.support.shop import error_code, later
 from tests.tokens.support import GRANT, attempt
 
-pytestmark = pytest.mark.django_db(transaction=True)
-
-
-@pytest.fixture(autouse=True)
-def _books_agree(transactional_db):
-    yield
-    audit()
+pytestmark = [pytest.mark.django_db(transaction=True), pytest.mark.usefixtures("books_agree")]
 
 
 def gift(buyer, amount, days=None):

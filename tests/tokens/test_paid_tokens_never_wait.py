@@ -11,19 +11,10 @@ from billing.services.core.actors import SYSTEM
 from billing.services.refunds.sending import refund_create
 from tests.support.factories import FullPlanFactory
 from tests.support.shop import audit, error_code, later, reconcile
+from tests.tokens.support import activate
 
 # With real commits PostgreSQL takes the single-statement spend, which must keep the same rules.
-pytestmark = pytest.mark.django_db(transaction=True)
-
-
-@pytest.fixture(autouse=True)
-def _books_agree(transactional_db):
-    yield
-    audit()
-
-
-def activate(buyer, payment):
-    return buyer.api.post(f"/billing/subscriptions/{payment.subscriptions.get().pk}/activate/")
+pytestmark = [pytest.mark.django_db(transaction=True), pytest.mark.usefixtures("books_agree")]
 
 
 def running(buyer):

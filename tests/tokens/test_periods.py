@@ -14,15 +14,9 @@ from billing.services.refunds.sending import refund_create
 from billing.services.tokens.queue import expected_starts, new_plan_outlook
 from billing.services.tokens.subscriptions import summary_get
 from tests.support.factories import FullPlanFactory
-from tests.support.shop import audit, customer_of, later, reconcile
+from tests.support.shop import customer_of, later, reconcile
 
-pytestmark = pytest.mark.django_db(transaction=True)
-
-
-@pytest.fixture(autouse=True)
-def _books_agree(transactional_db):
-    yield
-    audit()
+pytestmark = [pytest.mark.django_db(transaction=True), pytest.mark.usefixtures("books_agree")]
 
 
 def yearly(**terms):

@@ -6,10 +6,7 @@ from django.utils.dateparse import parse_datetime
 from billing.models import Event, LedgerEntry, Subscription
 from tests.support.factories import FullPlanFactory, TokenPlanFactory
 from tests.support.shop import error_code, later, race, reconcile
-
-
-def activate(buyer, payment):
-    return buyer.api.post(f"/billing/subscriptions/{payment.subscriptions.get().pk}/activate/")
+from tests.tokens.support import activate
 
 
 def spend(buyer, amount):
