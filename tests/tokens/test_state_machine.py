@@ -14,7 +14,7 @@ from django.utils import timezone
 from billing.services.tokens.sql import spends as spend_sql
 from tests.support.factories import FullPlanFactory, TokenPlanFactory
 from tests.tokens.allowances import FreeTier
-from tests.tokens.history import History
+from tests.tokens.history.steps import History
 from tests.tokens.outcomes import PRICE
 from tests.tokens.support import real_commits
 
