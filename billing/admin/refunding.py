@@ -45,6 +45,8 @@ class RefundForm(_ReasonForm):
     # What the figures on the page were worked out for.
     shown = forms.IntegerField(widget=forms.HiddenInput)
     method = forms.ChoiceField(widget=forms.HiddenInput, choices=[("gateway", ""), ("other", "")])
+    # Whether the page said that all the refunded tokens could be taken back.
+    covered = forms.BooleanField(widget=forms.HiddenInput, required=False)
 
 
 class RefundChoice(forms.Form):
@@ -81,6 +83,7 @@ def refund_page(
     if form.is_valid():
         fields = form.cleaned_data
         try:
+            _require_still_covered(payment, fields)
             refund = refund_create(
                 payment,
                 actor=Actor.staff(request.user),
@@ -104,6 +107,7 @@ def refund_page(
         "seen": preview.refundable.amount_minor,
         "shown": preview.amount.amount_minor,
         "method": "other" if choice.by_other_means else "gateway",
+        "covered": not preview.tokens_shortfall,
     }
     if form.is_bound:
         # The hidden values must be those of the figures beside them, which are worked out anew.
@@ -128,6 +132,16 @@ def refund_page(
         figures=_figures(payment, preview),
         shortfall=f"{preview.tokens_shortfall:,}" if preview.tokens_shortfall else "",
     )
+
+
+def _require_still_covered(payment: Payment, fields: dict[str, Any]) -> None:
+    """Staff are warned of a shortfall once, or a customer who kept spending would block them."""
+    if not fields["covered"]:
+        return
+    preview = refund_preview(payment, fields["shown"])
+    # After a refund, which may be this form's first click, `refund_create` gives the answer.
+    if preview.tokens_shortfall and preview.refundable.amount_minor == fields["seen"]:
+        raise InvalidRequest("Some tokens have gone since you opened this page. Check the figures.")
 
 
 def _figures(payment: Payment, preview: RefundPreview) -> list[tuple[str, str]]:

@@ -4,7 +4,7 @@ import pytest
 from django.db import connection
 
 from billing.models import Refund
-from tests.admin.conftest import BILLING, filled, signed_in, spend, submit
+from tests.admin.conftest import BILLING, filled, hidden_fields, signed_in, spend, submit
 from tests.support.factories import PASSWORD, StaffFactory, SuperuserFactory
 from tests.support.shop import GATEWAYS, race
 
@@ -168,3 +168,18 @@ def test_a_refund_from_sign_in_to_timeline_in_chromium(page, live_server, buyer,
     page.get_by_text("Partly refunded").wait_for()
     assert clerk.email in page.get_by_role("row", name="3.00 USD returned").inner_text()
     assert (refunded(sim), buyer.tokens, errors) == ([3.0], 0, [])
+
+
+@pytest.mark.parametrize(("query", "amount"), [("", 5.0), ("?amount=3", 3.0)])
+def test_tokens_spent_since_the_page_opened_are_pointed_out_once(
+    owner, buyer, pack, sim, query, amount
+):
+    url = refund_url(buyer.buy(pack, "athmovil"), query)
+    form = filled(owner, url, reason="Unused")
+    spend(buyer.user, 900)
+    page = owner.post(url, form)
+    assert not Refund.objects.exists()
+    assert "cannot be taken back" in page.text
+    spend(buyer.user, 1)  # A customer who keeps spending cannot keep a refund from being made.
+    owner.post(url, form | hidden_fields(page))
+    assert (refunded(sim), buyer.tokens) == ([amount], 0)
