@@ -1,5 +1,6 @@
 """Plans, their prices, and coupons: what staff may edit."""
 
+from datetime import UTC
 from typing import Any
 
 from django import forms
@@ -262,9 +263,20 @@ def _agreements_to(plans: Any) -> int:
     return Agreement.objects.filter(full_plan__in=plans, status__in=RENEWING_STATUSES).count()
 
 
+class CouponForm(AmountsForm):
+    def clean(self) -> None:
+        super().clean()
+        for name in ("valid_from", "valid_until"):
+            try:
+                if moment := self.cleaned_data.get(name):
+                    moment.astimezone(UTC)
+            except OverflowError:  # The end of 9999 in Lima is in the year 10000 in UTC.
+                self.add_error(name, "This date is too far away. Leave it empty for no limit.")
+
+
 @admin.register(Coupon)
 class CouponAdmin(_CatalogueAdmin):
-    form = AmountsForm
+    form = CouponForm
     list_display = ("code", "discount", "used", "until", "state")
     list_filter = ("is_active",)
     search_fields = ("code",)

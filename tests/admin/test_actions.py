@@ -3,7 +3,14 @@ import re
 import pytest
 from rest_framework.test import APIClient
 
-from billing.models import LedgerEntry, ReviewItem, ServiceKey, TokenPlan, WebhookEvent
+from billing.models import (
+    Coupon,
+    LedgerEntry,
+    ReviewItem,
+    ServiceKey,
+    TokenPlan,
+    WebhookEvent,
+)
 from billing.services.core.actors import SYSTEM
 from billing.services.payments.checks import payment_check
 from tests.admin.conftest import BILLING, filled, listed, signed_in, submit
@@ -163,3 +170,17 @@ def test_a_second_payment_needs_a_decision_even_after_staff_try_to_dismiss_it(ow
     owner.post(f"{BILLING}/reviewitem/{ReviewItem.objects.get().pk}/resolve/", decision)
     pages = [owner.get(f"{BILLING}/payment/{p.pk}/change/").text for p in (late, delivered)]
     assert ["This needs a decision" in page for page in pages] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("zone", "field", "day", "time"),
+    [
+        ("America/Lima", "valid_until", "9999-12-31", "23:59"),
+        ("Asia/Tehran", "valid_from", "0001-01-01", "00:00"),
+    ],
+)
+def test_a_coupons_date_at_the_calendars_edge_is_refused(owner, settings, zone, field, day, time):
+    settings.TIME_ZONE = zone
+    typed = {"code": "ALWAYS", "percent_off": 5, f"{field}_0": day, f"{field}_1": time}
+    assert "Leave it empty for no limit" in submit(owner, f"{BILLING}/coupon/add/", **typed).text
+    assert not Coupon.objects.exists()
