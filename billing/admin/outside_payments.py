@@ -28,6 +28,10 @@ CSV_COLUMNS: Columns = {
 }
 
 
+def _has_payer(row: OutsidePayment) -> bool:
+    return any([row.payer_name, row.payer_phone, row.payer_email, row.message, row.reference])
+
+
 @admin.register(OutsidePayment)
 class OutsidePaymentAdmin(ReadOnlyAdmin):
     intro = (
@@ -62,7 +66,7 @@ class OutsidePaymentAdmin(ReadOnlyAdmin):
     @button(
         "Erase the payer…",
         permission="billing.change_outsidepayment",
-        shown=lambda row: row.payer_phone or row.message or row.reference,
+        shown=_has_payer,
         has_page=True,
     )
     def erase_payer(self, request: HttpRequest, row: OutsidePayment) -> HttpResponse | None:

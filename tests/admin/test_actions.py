@@ -1,11 +1,13 @@
 import re
 
 import pytest
+from django.utils import timezone
 from rest_framework.test import APIClient
 
 from billing.models import (
     Coupon,
     LedgerEntry,
+    OutsidePayment,
     ReviewItem,
     ServiceKey,
     TokenPlan,
@@ -184,3 +186,19 @@ def test_a_coupons_date_at_the_calendars_edge_is_refused(owner, settings, zone, 
     typed = {"code": "ALWAYS", "percent_off": 5, f"{field}_0": day, f"{field}_1": time}
     assert "Leave it empty for no limit" in submit(owner, f"{BILLING}/coupon/add/", **typed).text
     assert not Coupon.objects.exists()
+
+
+@pytest.mark.parametrize("detail", ["payer_name", "payer_email"])
+def test_an_outside_payer_known_by_one_detail_can_be_erased(owner, detail):
+    row = OutsidePayment.objects.create(
+        gateway="athmovil",
+        ref_id="1",
+        amount_minor=200,
+        currency="USD",
+        paid_at=timezone.now(),
+        **{detail: "ana@example.com"},
+    )
+    url = f"{BILLING}/outsidepayment/{row.pk}"
+    assert "Erase the payer" in owner.get(f"{url}/change/").text
+    page = submit(owner, f"{url}/erase-payer/").text
+    assert "ana@example.com" not in page and "Erase the payer" not in page
