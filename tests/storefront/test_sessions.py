@@ -11,7 +11,7 @@ from django.utils import timezone
 from playwright.sync_api import expect
 
 from billing import tokens
-from billing.models import CustomerSession, Payment
+from billing.models import CustomerSession, Payment, PaymentIntent
 from billing.services.customers.service_keys import service_key_create
 from tests.notices.receiver import Receiver, reply
 from tests.support.factories import CouponFactory
@@ -118,3 +118,29 @@ def test_a_payment_outlives_its_session(visitor, page, pack, seller_site):
     visitor.is_at("This link has expired")
     visitor.sees("open the shop again for a new link")
     expect(back).to_have_attribute("href", seller_site.url)
+
+
+def test_a_tab_names_the_customer_whose_link_another_tab_opened(visitor, page, pack):
+    page.goto(new_link(token_plan_id=pack.pk))
+    visitor.sees("Buying for Ana")
+    tokens.save_customer("tg:43", name="Bo")
+    link = service_client().post("/billing/customers/tg:43/sessions/", {}).json()["url"]
+    other, held = page.context.new_page(), []
+    other.route("**/billing/customer/", lambda route: held.append(route))
+    with other.expect_request("**/billing/customer/"):
+        other.goto(link)
+    visitor.sees("Buying for …")
+    held[0].continue_()
+    visitor.sees("Buying for Bo")
+
+
+def test_a_checkout_left_open_for_days_never_buys_for_the_login(customer, page, buyer, pack):
+    customer.expect_refusal(401)
+    page.goto(new_link(token_plan_id=pack.pk))
+    customer.sees("Buying for Ana")
+    expire_sessions()
+    page.clock.set_system_time(timezone.now() + timedelta(days=2))
+    with page.expect_response("**/intent/"):
+        page.get_by_role("radio", name="Wave").click()
+    assert not PaymentIntent.objects.filter(customer__user=buyer.user).exists()
+    customer.is_at("This link has expired")

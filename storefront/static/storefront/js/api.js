@@ -75,7 +75,7 @@ export const signedInAs = () => session()?.name ?? recall("login")?.email ?? nul
 export const buyerEmail = () => (session() ?? recall("login"))?.email || undefined;
 
 /** Changes whenever the pages have to be drawn again for somebody else. */
-export const visitorKey = () => (session() ? `${session().access} ${session().isExpired}` : signedInAs());
+export const visitorKey = () => [signedInAs(), session()?.access, session()?.isExpired].join(" ").trim() || null;
 
 export function keepLogin(email, { access, refresh }) {
   const claims = JSON.parse(atob(access.split(".")[1].replaceAll("-", "+").replaceAll("_", "/")));

@@ -6,11 +6,13 @@ import { t } from "./text.js";
 
 // Long after it has expired, so that a buyer in mid-purchase never turns into somebody else.
 const FORGOTTEN_AFTER_MS = 25 * 3600_000;
+// Only a new page forgets: one that is still open would go on naming the session's customer.
+const LOADED_AT = Date.now();
 
 /** {access, name, email, language, coupon, returnUrl, isExpired}, or null. */
 export function session() {
   const stored = recall("session");
-  return stored && Date.now() - stored.openedAt < FORGOTTEN_AFTER_MS ? stored : null;
+  return stored && LOADED_AT - stored.openedAt < FORGOTTEN_AFTER_MS ? stored : null;
 }
 
 export const beginSession = (access) => remember("session", { access, name: "…", openedAt: Date.now() });
@@ -19,6 +21,8 @@ export const beginSession = (access) => remember("session", { access, name: "…
 export function updateSession(access, facts) {
   if (session()?.access === access) remember("session", { ...session(), ...facts });
 }
+
+export const buyingFor = () => session() && h("p.muted", t("session.buying_for", { name: session().name }));
 
 /** The link to the seller's page, if they gave one. */
 export function backLink(selector) {
