@@ -1,8 +1,9 @@
 """The price on the button is the price charged, whatever happened since the page was drawn."""
 
+from django.utils import timezone
 from playwright.sync_api import expect
 
-from billing.models import Coupon, Payment
+from billing.models import Coupon, Payment, PaymentIntent
 from tests.storefront.visitor import Visitor
 from tests.support.factories import CouponFactory, UserFactory
 
@@ -101,3 +102,15 @@ def test_a_pending_return_in_another_browser_is_followed_to_its_end(
     visitor.sees("another browser")
     sim.faults.clear()
     visitor.is_at("Payment received")
+
+
+def test_a_renewed_order_shows_the_tokens_that_it_now_buys(customer, page, pack):
+    customer.expect_refusal(409)
+    customer.check_out(pack, "PEN")
+    PaymentIntent.objects.update(expires_at=timezone.now())
+    type(pack).objects.update(tokens_included=400)
+    customer.pay_by_card("APRO")
+    customer.sees("Check the total and pay again.")
+    assert "400 tokens" in page.locator(".item").inner_text()
+    customer.pay_by_card("APRO")
+    customer.has_paid_for("400")

@@ -1,5 +1,6 @@
-// A full plan's refills and features, in words.
+// A plan's tokens, refills and features, in words.
 
+import { planTerm } from "./catalogue.js";
 import { h } from "./dom.js";
 import { number, t } from "./text.js";
 
@@ -12,6 +13,14 @@ export function refillTerms({ periods, is_default, duration_days, tokens_include
   return h("p.muted.refills", t(isExact ? "plan.refills" : "plan.refills_about", part), " ",
     rollover_limit > 0 ? t("plan.rollover", { limit: rollover_limit }) : t("plan.no_rollover"));
 }
+
+/** What an order or an agreement buys. */
+export const itemTerms = (plan) => [
+  h("span.coin"),
+  h("div", h("h2", h("bdi", plan.name)),
+    h("p.muted", t("plan.tokens", { count: plan.tokens_included }), h("span.dot"), planTerm(plan)),
+    refillTerms(plan)),
+];
 
 /** A feature that is switched off is left out. */
 export function featureList({ features = {}, feature_labels: labels = {} }) {

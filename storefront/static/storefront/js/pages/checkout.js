@@ -1,6 +1,6 @@
 import { ApiError, call } from "../api.js";
 import { brickForm, testCardForm } from "../cards.js";
-import { gatewayName, loadCatalogue, planPrice, planTerm, preferredCurrency, waysToPay } from "../catalogue.js";
+import { gatewayName, loadCatalogue, planPrice, preferredCurrency, waysToPay } from "../catalogue.js";
 import { companyForm } from "../company.js";
 import { abandonedCoupon, CouponBox } from "../coupon.js";
 import { h, icon, put } from "../dom.js";
@@ -9,9 +9,9 @@ import { chargeAmong, createIntent, isLive, payIntent, recentPayments, sameOpenP
 import { openPaymentNotice } from "../payments.js";
 import { renewalOffer } from "../renewal.js";
 import { go, href, redraw } from "../routes.js";
-import { session } from "../session.js";
+import { buyingFor, session } from "../session.js";
 import { StartChoice } from "../start.js";
-import { refillTerms } from "../terms.js";
+import { itemTerms } from "../terms.js";
 import { decimalsOf, money, t } from "../text.js";
 
 const isAboutCoupon = (error) => error.code?.startsWith("coupon_");
@@ -40,15 +40,11 @@ export async function checkoutPage({ query, signal }) {
   const coupon = query.coupon ?? abandonedCoupon(checkout.ofThisPlan(recent)) ?? session()?.coupon ?? "";
   await checkout.price(ways.find((way) => way.currency === currency), coupon, { mayDropCoupon: true });
   return [
-    h("div.page-head", h("h1.page-title", t("checkout.title")),
-      session() && h("p.muted", t("session.buying_for", { name: session().name }))),
+    h("div.page-head", h("h1.page-title", t("checkout.title")), buyingFor()),
     recent.filter(({ status }) => status === "pending").slice(0, 3).map(openPaymentNotice),
     h("div.checkout",
       h("section.card.summary.stack",
-        h("div.item", h("span.coin"),
-          h("div", h("h2", h("bdi", plan.name)),
-            h("p.muted", t("plan.tokens", { count: plan.tokens_included }), h("span.dot"), planTerm(plan)),
-            refillTerms(plan))),
+        checkout.item,
         checkout.start.draw(summary),
         checkout.couponBox.element,
         checkout.company.element,
@@ -62,6 +58,7 @@ class Checkout {
   alert = alertBox();
   notice = h("p.notice", { role: "status" });
   couponBox = new CouponBox(this.alert, (code) => this.useCoupon(code));
+  item = h("div.item");
   totals = h("dl.facts.totals", { "aria-live": "polite" });
   payArea = h("div");
   latestPricing = null;
@@ -100,7 +97,9 @@ class Checkout {
     put(this.notice);
     try {
       const intent = await pricing;
+      const plan = this.intent ? await this.planAsItIsNow() : this.plan;
       if (pricing !== this.latestPricing) return;
+      put(this.item, itemTerms(plan));
       Object.assign(this, { way, coupon: refusal ? "" : coupon, intent });
       if (refusal) put(this.alert, messageOf(refusal));
       this.draw();
@@ -114,6 +113,12 @@ class Checkout {
         this.markChoice();
       }
     }
+  }
+
+  /** A new order has the tokens and days of this moment, and not those that the page opened with. */
+  async planAsItIsNow() {
+    const { plans } = await loadCatalogue();
+    return plans.find(({ type, id }) => type === this.plan.type && id === this.plan.id) ?? this.plan;
   }
 
   markChoice() {
