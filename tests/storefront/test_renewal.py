@@ -3,8 +3,10 @@ import re
 import pytest
 from playwright.sync_api import expect
 
+from billing import tokens
+from billing.models import Agreement, FullPlan
 from tests.support import servers
-from tests.support.shop import audit
+from tests.support.shop import audit, service_client
 
 
 @pytest.fixture(scope="module")
@@ -51,3 +53,42 @@ def test_a_buyer_agrees_is_renewed_and_cancels_on_both_gateways(
     assert [record.status for record in sim.subscriptions.preapprovals()] == ["cancelled"]
     assert [contract.status for contract in sim.payman.contracts()] == ["cancelled"]
     audit()
+
+
+def open_consent(visitor, plan):
+    visitor.open(f"renew?full_plan={plan.pk}&currency=PEN")
+    expect(visitor.button("Agree and continue")).to_be_visible()
+
+
+def test_terms_that_changed_are_shown_before_the_buyer_agrees(customer, page, monthly):
+    open_consent(customer, monthly)
+    for change, words in ({"duration_days": 7}, "7 days"), ({"tokens_included": 900}, "900 tokens"):
+        FullPlan.objects.update(**change)
+        customer.button("Agree and continue").click()
+        expect(page.locator(".item")).to_contain_text(words)
+        customer.sees("The terms have changed")
+        assert not Agreement.objects.exists()
+    customer.button("Agree and continue").click()
+    expect(customer.button("Subscribe")).to_be_visible()
+    assert Agreement.objects.values_list("duration_days", "tokens_included").get() == (7, 900)
+
+
+def test_a_second_click_while_the_gateway_loads_keeps_the_agreement(customer, page, monthly):
+    def is_gateway(url):
+        return not url.startswith(f"{customer.url}/")
+
+    open_consent(customer, monthly)
+    # With no content, the browser stays on the form, as it does while a slow page loads.
+    page.route(is_gateway, lambda route: route.fulfill(status=204))
+    for _ in range(2):
+        with page.expect_request(lambda request: is_gateway(request.url)):
+            customer.button("Agree and continue").click()
+    assert [agreement.status for agreement in Agreement.objects.all()] == ["pending"]
+
+
+def test_the_consent_page_names_a_sessions_customer(visitor, page, monthly):
+    tokens.save_customer("tg:42", name="Ana")
+    page.goto(service_client().post("/billing/customers/tg:42/sessions/", {}).json()["url"])
+    page.wait_for_url("**/#/plans")
+    open_consent(visitor, monthly)
+    assert "Buying for Ana" in page.locator("main").inner_text()

@@ -1,12 +1,17 @@
 // Agreeing to automatic renewal. The buyer sees the amount, the interval and the first date.
 
 import { buyerEmail, call, newKey } from "../api.js";
-import { gatewayName, loadCatalogue, planPrice, planTerm, preferredCurrency } from "../catalogue.js";
+import { gatewayName, loadCatalogue, planPrice, preferredCurrency } from "../catalogue.js";
 import { h, icon, put } from "../dom.js";
 import { alertBox, field, form, messageOf } from "../forms.js";
 import { isRenewing, loadAgreement, renewalFacts, waysToRenew } from "../renewal.js";
 import { go, href } from "../routes.js";
-import { t } from "../text.js";
+import { buyingFor } from "../session.js";
+import { itemTerms } from "../terms.js";
+import { money, t } from "../text.js";
+
+/** Terms are compared as they are shown, since their exact times move with the clock. */
+const wording = (terms) => `${terms.tokens_included} ${renewalFacts(terms, "").textContent}`;
 
 export async function renewPage({ query, signal }) {
   const [{ plans, gateways }, agreement] = await Promise.all([loadCatalogue(), loadAgreement()]);
@@ -19,31 +24,49 @@ export async function renewPage({ query, signal }) {
   }
 
   const [alert, facts, formArea] = [alertBox(), h("div", { "aria-live": "polite" }), h("div")];
-  let latest;
+  const item = h("div.item", itemTerms(plan));
+  const prices = ways.map(({ currency }) => h("bdi", planPrice(plan, currency)));
+  const orderOf = (way) => ({ gateway: way.gateway.name, full_plan_id: plan.id, currency: way.currency });
+  const loadPreview = (way) => call(`/billing/agreements/preview/?${new URLSearchParams(orderOf(way))}`);
+  let latest, sent;
 
   async function choose(way) {
-    const asked = { gateway: way.gateway.name, full_plan_id: plan.id, currency: way.currency };
-    const preview = (latest = call(`/billing/agreements/preview/?${new URLSearchParams(asked)}`));
+    const preview = (latest = loadPreview(way));
     for (const area of [alert, facts, formArea]) put(area);
     try {
       const { terms, banks } = await preview;
       if (preview !== latest) return;
+      const price = money(terms.amount_display, terms.amount);
+      ways.forEach(({ currency }, index) => currency === way.currency && put(prices[index], price));
+      put(item, itemTerms({ name: terms.name, tokens_included: terms.tokens_included, duration_days: terms.interval_days }));
       put(facts, renewalFacts(terms, t("renewal.first")));
-      put(formArea, consentForm(way.gateway, banks, (details) => agree(way, { ...asked, amount: terms.amount, ...details })));
+      put(formArea, consentForm(way.gateway, banks, (details) => agree(way, terms, details)));
     } catch (error) {
       if (preview === latest) put(alert, messageOf(error));
     }
   }
 
-  async function agree(way, body) {
+  async function showChange(way) {
+    await choose(way);
+    if (!alert.hasChildNodes()) put(alert, t("renewal.changed"));
+  }
+
+  async function agree(way, shown, details) {
+    // The server checks only the amount, but the buyer also agrees to the tokens and the dates.
+    const chosen = latest;
+    const { terms } = await loadPreview(way);
+    if (signal.aborted || chosen !== latest) return;
+    if (wording(terms) !== wording(shown)) return showChange(way);
+    const body = { ...orderOf(way), amount: shown.amount, ...details };
+    // Under a new key, a second click would cancel the agreement whose page is loading.
+    const request = JSON.stringify([body, wording(shown)]);
+    if (sent?.request !== request) sent = { request, key: newKey() };
     try {
-      const { next_action } = await call("/billing/agreements/", { body, key: newKey() });
+      const { next_action } = await call("/billing/agreements/", { body, key: sent.key });
+      if (signal.aborted) return;
       if (next_action.type === "redirect") return location.assign(next_action.url);
     } catch (error) {
-      if (error.code === "amount_mismatch") {
-        await choose(way); // The buyer sees the new price before agreeing to it.
-        return put(alert, messageOf(error));
-      }
+      if (error.code === "amount_mismatch") return showChange(way);
       if (error.code !== "agreement_exists") throw error;
     }
     go(href("account"));
@@ -53,20 +76,18 @@ export async function renewPage({ query, signal }) {
   const first = ways.find((way) => way.currency === currency);
   await choose(first);
   return [
-    h("div.page-head", h("h1.page-title", t("renewal.title"))),
+    h("div.page-head", h("h1.page-title", t("renewal.title")), buyingFor()),
     h("div.checkout",
       h("section.card.summary.stack",
-        h("div.item", h("span.coin"),
-          h("div", h("h2", h("bdi", plan.name)),
-            h("p.muted", t("plan.tokens", { count: plan.tokens_included }), h("span.dot"), planTerm(plan)))),
+        item,
         facts,
         h("p.muted.fine", t("renewal.terms"))),
       h("section.card.stack",
-        h("fieldset.ways", h("legend", t("checkout.method")), ways.map((way) =>
+        h("fieldset.ways", h("legend", t("checkout.method")), ways.map((way, index) =>
           h("label.way", h("input", { type: "radio", name: "way", checked: way === first, onchange: () => choose(way) }),
             h("span.tile", icon(way.gateway.flow)),
             h("span.name", h("strong", gatewayName(way.gateway))),
-            h("bdi", planPrice(plan, way.currency))))),
+            prices[index]))),
         alert,
         formArea)),
   ];
