@@ -13,7 +13,7 @@ from django.utils import timezone
 
 from billing.admin.display import gateway_labels
 from billing.admin.search import term_clean
-from billing.money import CURRENCY_DECIMALS
+from billing.models.plans import currency_choices
 
 MAX_PAGE = 1_000_000
 
@@ -71,7 +71,7 @@ class CurrencyFilter(_ExactFilter):
     title = parameter_name = "currency"
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
-        return [(code, code) for code in CURRENCY_DECIMALS]
+        return currency_choices()
 
 
 class PeriodFilter(admin.SimpleListFilter):

@@ -1,15 +1,8 @@
-from django.test import Client
-
 from billing.models import Payment
 from billing.services.reports.snapshot import agreed_revenue
+from tests.admin.conftest import signed_in
 from tests.renewals.conftest import sweep
 from tests.support.factories import StaffFactory, SuperuserFactory
-
-
-def signed_in(user):
-    client = Client()
-    client.force_login(user)
-    return client
 
 
 def test_staff_see_an_agreement_without_its_signature_and_cancel_it(buyer, sim):
