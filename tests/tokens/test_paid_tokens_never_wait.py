@@ -102,7 +102,8 @@ def test_buyer_whose_tokens_are_all_held_can_spend_after_paying(buyer, monthly):
     assert tokens.spend(buyer.user, 1).tokens_available == 4999
 
 
-def test_tokens_that_an_older_release_left_behind_an_empty_plan_can_be_spent(buyer, monthly):
+def leave_behind_an_empty_plan(buyer, monthly):
+    """As the first release did."""
     first = buyer.buy(monthly)
     tokens.spend(buyer.user, 5000)
     second = buyer.buy(monthly)
@@ -111,7 +112,17 @@ def test_tokens_that_an_older_release_left_behind_an_empty_plan_can_be_spent(buy
     ).get()
     second.subscriptions.update(status="queued", **dict.fromkeys(running))
     first.subscriptions.update(status="active", **running)
+
+
+def test_tokens_that_an_older_release_left_behind_an_empty_plan_can_be_spent(buyer, monthly):
+    leave_behind_an_empty_plan(buyer, monthly)
     assert tokens.spend(buyer.user, 10).tokens_available == 4990
+
+
+@pytest.mark.parametrize("read", [tokens.balance, tokens.get_customer])
+def test_tokens_that_an_older_release_left_behind_an_empty_plan_are_shown(buyer, monthly, read):
+    leave_behind_an_empty_plan(buyer, monthly)
+    assert read(buyer.user).tokens_available == 5000
 
 
 @pytest.mark.parametrize("amount", [1000, 3000, 6000])

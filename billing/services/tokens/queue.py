@@ -54,6 +54,14 @@ def gives_way_to_purchase(subscriptions: list[Subscription]) -> bool:
     return not any(s.tokens_remaining for s in subscriptions if s.is_pack or s is follower)
 
 
+def waits_behind_empty_plan(subscriptions: list[Subscription]) -> bool:
+    """Only the first release left a queue like this."""
+    active = active_of(subscriptions)
+    if active is None or not active.is_empty:
+        return False
+    return any(s.tokens_remaining and not s.is_pack for s in startable(subscriptions))
+
+
 def paid_plans_waiting(subscriptions: Iterable[Subscription]) -> list[Subscription]:
     waiting = startable(subscriptions)
     return [s for s in waiting if not (s.is_pack or s.is_gift) and s.tokens_remaining]

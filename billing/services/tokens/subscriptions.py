@@ -46,7 +46,7 @@ class SubscriptionSummary:
 
 
 def summary_get(customer_pk: int) -> SubscriptionSummary:
-    """Takes no lock unless something has fallen due: an end, a refill or the default plan."""
+    """Takes no lock unless something has fallen due: a start, an end or a refill."""
     customer = Customer.objects.filter(pk=customer_pk)
     has_default = Exists(default_plan.default_plans())
     # In one statement, or tokens moving into a hold meanwhile would count as both free and held.
@@ -63,6 +63,7 @@ def summary_get(customer_pk: int) -> SubscriptionSummary:
     may_lack_default = default_exists and not summary.running_plan
     if (
         any(s.expires_at and s.expires_at <= now for s in live)
+        or queue.waits_behind_empty_plan(summary.live)
         or (held and _has_overdue_hold(customer_pk, now))
         or (may_lack_default and default_plan.default_plan_of(customer.get()))
     ):
@@ -80,6 +81,7 @@ def summary_update(customer_pk: int) -> SubscriptionSummary:
     with customer_transaction(customer_pk, SYSTEM) as tx:
         account = tx.load(TokenAccount)
         account.expire_empty_holds()
+        account.prepare_to_spend()
         return SubscriptionSummary(account.live, account.held)
 
 

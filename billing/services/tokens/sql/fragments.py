@@ -20,11 +20,14 @@ CROSS JOIN LATERAL (
     SELECT sum(tokens_remaining) FILTER (WHERE spend_rank IS NOT NULL)::bigint AS available,
         min(expires_at) AS due_at,
         bool_or(status = 'active' AND plan_type = 'full_plan') AS has_plan,
+        bool_or(status = 'active' AND NOT is_default
+            AND tokens_remaining + tokens_held + tokens_to_come = 0) AS has_empty_plan,
         bool_or(spend_rank IS NULL AND NOT is_default AND tokens_remaining > 0) AS has_waiting
     FROM billing_subscription WHERE customer_id = customer.id AND status IN ('active', 'queued')
 ) live
 WHERE customer.{column} = {named} AND customer.is_active
     AND (live.due_at IS NULL OR live.due_at > $now)
+    AND (live.has_empty_plan AND live.has_waiting) IS NOT TRUE
     AND (live.has_plan OR NOT EXISTS (SELECT FROM billing_fullplan WHERE is_default AND is_active)
         OR (customer.user_id IS NOT NULL AND NOT {user_is_verified}))
     AND (customer.tokens_held = 0 OR (
