@@ -55,7 +55,7 @@ openapi-check: $(BASE) ## Fail if those differ from the code, or the API breaks 
 	$(BIN)/python -m tests.upgrade.openapi
 
 upgrade-check: $(DEV) ## Upgrade each release's data, on SQLite and PostgreSQL (ARGS go to pytest)
-	$(BIN)/python -m pytest -q tests/upgrade/check_database.py $(ARGS)
+	$(BIN)/python -m pytest -q tests/upgrade/check_*.py $(ARGS)
 
 wheel-check: $(DEV) ## Install both distributions outside the checkout and buy a plan through each
 	$(BIN)/python .ci/check_install.py

@@ -1,4 +1,4 @@
-"""`make upgrade-check`: today's code takes over a database that a released version made.
+"""`make upgrade-check`: today's code takes over a database that the first release made.
 
 The name of this file keeps it out of a plain `pytest`. It uses only the public surface, so it needs
 no change when today's models and services do.
@@ -30,19 +30,14 @@ QUEUE_MAY_MOVE = {
 }
 
 
-@pytest.fixture(
-    scope="module",
-    params=[(name, vendor) for name in releases.RELEASES for vendor in ("sqlite", "postgresql")],
-    ids="-".join,
-)
+@pytest.fixture(scope="module", params=["sqlite", "postgresql"])
 def upgrade(request, tmp_path_factory):
-    version, vendor = request.param
     folder = tmp_path_factory.mktemp("upgrade")
-    released = releases.unpack(releases.RELEASES[version], folder / "released")
+    released = releases.unpack(releases.RELEASES["first"], folder / "released")
     with (
         Simulator(port=0) as sim,
         webhook_receiver() as receiver,
-        empty_database(vendor, folder) as database_url,
+        empty_database(request.param, folder) as database_url,
     ):
         site = Installation(released, folder, database_url, sim, receiver)
         old = OldData(site)
@@ -183,6 +178,21 @@ def test_old_order_can_be_paid(old):
 def test_pending_refund_ends_as_the_gateway_decides(old, name, status, tokens):
     assert old.customers[name].reread(old.payments[name])["status"] == status
     assert old.customers[name].balance() == (tokens, 0)
+
+
+@pytest.mark.parametrize("name", ["paid-late-before", "paid-late-after"])
+def test_refund_that_was_booked_as_failed_and_then_paid_takes_its_tokens(site, old, name):
+    customer, payment = old.customers[name], old.payments[name]
+    if name == "paid-late-after":
+        site.sim.mercadopago.resolve_refund(payment["authority"])
+        site.manage("reconcile", "--now")
+    assert customer.reread(payment)["status"] == "refunded"
+    assert customer.balance() == (0, 0)
+
+
+def test_tokens_behind_an_empty_plan_are_in_the_first_balance(upgrade):
+    balance = upgrade.first.records["behind-empty-plan"]["balance"]
+    assert balance["tokens_available"] == MONTHLY_TOKENS
 
 
 def test_payments_in_review_stay_there_and_staff_can_refund_one(upgrade, old):

@@ -1,6 +1,9 @@
 """Has a released version fill its database with something of everything."""
 
 from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import time_machine
 
 from tests.upgrade.customers import BIG_PACK, MONTHLY, MONTHLY_TOKENS, PACK, PACK_TOKENS, Customer
 
@@ -49,6 +52,10 @@ for payment_id, decision in decisions.items():
     form = {"decision": decision, "note": "Checked"}
     result = browser.post(f"/admin/billing/reviewitem/{item.pk}/resolve/", form).status_code
 """
+END_CHECKS = """
+from django.apps import apps
+result = apps.get_model("billing", "Payment").objects.filter(pk__in=ids).update(next_check_at=None)
+"""
 DEACTIVATE = """
 from django.contrib.auth import get_user_model
 result = get_user_model().objects.filter(pk=user_id).update(is_active=False)
@@ -84,6 +91,7 @@ class OldData:
             self._reviews()
             self._notices()
             self._open_payments()
+            self._refunds_paid_late()
             self._remember()
         site.python(DEACTIVATE, user_id=self.deactivated.id)
         site.manage("audit")
@@ -149,6 +157,18 @@ class OldData:
             # its next `reconcile` finds the refund pending.
             self.sim.faults.add("mercadopago", "refund", "lost_reply")
             assert self._refund(self.payments[name]) == "unknown"
+
+    def _refunds_paid_late(self):
+        """Booked as failed and paid all the same, with no webhook and no planned check left."""
+        names = ("paid-late-before", "paid-late-after")
+        for name in names:
+            self.payments[name] = self._customer(name).buy(PACK)
+            self.sim.mercadopago.next_refund("pending")
+            assert self._refund(self.payments[name]) == "failed"
+        self.site.python(END_CHECKS, ids=[self.payments[name]["id"] for name in names])
+        # Longer ago than the search for refunds looks back.
+        with time_machine.travel(datetime.now(UTC) - timedelta(days=10)):
+            self.sim.mercadopago.resolve_refund(self.payments["paid-late-before"]["authority"])
 
     def _queues(self):
         customer = self._customer("queue", language="fr")

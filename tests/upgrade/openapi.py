@@ -155,7 +155,7 @@ def _output_changes(old, new, where):
 
 
 def _is_user_of_a_customer_without_one(shape, where):
-    """Every customer of a released version has a user, so its clients never meet this null."""
+    """Every customer of the first release has a user, so its clients never meet this null."""
     return shape.get("type") == "null" and where.endswith((".user", ".user_id"))
 
 
@@ -221,13 +221,13 @@ def _fewest(attempts):
 def main():
     today = yaml.safe_load((releases.ROOT / PATH).read_text(encoding="utf-8"))
     status = 0
-    for version, commit in releases.RELEASES.items():
+    for name, commit in releases.RELEASES.items():
         released = yaml.safe_load(releases.read(commit, PATH))
-        for scheme, paths in releases.NEVER_ACCEPTED.get(version, {}).items():
+        for scheme, paths in releases.NEVER_ACCEPTED.get(name, {}).items():
             for operation in (o for path in paths for o in released["paths"][path].values()):
                 operation["security"] = [way for way in operation["security"] if scheme not in way]
         changes = breaking_changes(released, today)
-        print(f"{PATH} {'breaks' if changes else 'keeps'} the API of {version}.")
+        print(f"{PATH} {'breaks' if changes else 'keeps'} the API of the {name} release.")
         for change in changes:
             print(f"  {change}")
             status = 1

@@ -5,12 +5,14 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 
+# Named by their order, because two releases may have the same version number.
 RELEASES = {
-    "0.1.0": "ee95f2b4299f54edea507b37c0b20e654bd9150b",
+    "first": "ee95f2b4299f54edea507b37c0b20e654bd9150b",
+    "second": "ec497c6dddfb68d7523f6a599c13dbee4afebbfb",
 }
 # A release's schema named these callers, and its server answered them with 403.
 NEVER_ACCEPTED = {
-    "0.1.0": {
+    "first": {
         "serviceKey": [
             "/api/v1/payments/process/",
             "/athm/api/authorize/",

@@ -133,7 +133,7 @@ def test_command_fails_when_the_real_file_lacks_a_released_route(monkeypatch, ca
 
 
 def test_missing_commit_is_an_error(monkeypatch, tmp_path):
-    monkeypatch.setattr(releases, "RELEASES", {"9.9": "1" * 40})
+    monkeypatch.setattr(releases, "RELEASES", {"ninth": "1" * 40})
     with pytest.raises(releases.MissingRelease, match="git fetch --unshallow"):
         openapi.main()
     with pytest.raises(releases.MissingRelease):
