@@ -115,7 +115,7 @@ class TokenAccount:
         self._write_subscriptions()
         self._customer.low_balance_noted = self._is_low()
 
-    def prepare_to_spend(self) -> None:
+    def start_waiting_plan(self) -> None:
         """The first release could leave tokens waiting behind an empty plan."""
         self._advance()
 

@@ -82,7 +82,7 @@ def hold_create(
             return _result(tx.customer, Hold.objects.get(pk=first["id"]), first)
         customer_require_active(tx.customer)
         tokens = charge.cost(prices)
-        account.prepare_to_spend()
+        account.start_waiting_plan()
         account.require(tokens, charge.member)
         hold = Hold.objects.create(
             customer_id=tx.customer.pk,

@@ -81,7 +81,7 @@ def summary_update(customer_pk: int) -> SubscriptionSummary:
     with customer_transaction(customer_pk, SYSTEM) as tx:
         account = tx.load(TokenAccount)
         account.expire_empty_holds()
-        account.prepare_to_spend()
+        account.start_waiting_plan()
         return SubscriptionSummary(account.live, account.held)
 
 
