@@ -241,6 +241,18 @@ def test_only_the_case_says_who_won_a_chargeback(buyer, sim, vendor, pack, outco
     assert (buyer.tokens, ReviewItem.objects.count()) == (tokens, items)
 
 
+@pytest.mark.parametrize("garbled_replies", [1, 2])
+def test_an_unreadable_case_is_asked_about_again(buyer, sim, vendor, pack, garbled_replies):
+    payment = buyer.buy(pack, "mercadopago")
+    vendor.chargeback(payment.gateway_id)
+    hear_webhooks(sim)
+    sim.faults.add("mercadopago", "chargeback", "garbage", times=garbled_replies)
+    vendor.chargeback(payment.gateway_id, "won")
+    hear_webhooks(sim)
+    reconcile()
+    assert (buyer.tokens, ReviewItem.objects.count()) == (1000, 0)
+
+
 @pytest.mark.parametrize(
     ("sticks", "status", "tokens"), [(False, "completed", 0), (True, "failed", 1000)]
 )

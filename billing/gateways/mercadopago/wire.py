@@ -54,7 +54,8 @@ def send(
 
 def read(reply: Reply) -> Fields:
     """The reply to a status check. A check that fails says nothing about the payment."""
-    if reply.ok:
+    # A proxy's error page can come with a 200.
+    if reply.ok and (reply.fields or isinstance(reply.json, list)):
         return reply.fields
     unknown = reply.unknown(error_codes(reply)[0])
     if reply.status in (401, 403):
