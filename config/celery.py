@@ -44,7 +44,7 @@ def _configuration() -> dict[str, Any]:
         # Leases allow one task for each sweep and one for each gateway's webhooks. With more
         # threads than that, no task waits for a place, however many gateways hang.
         "worker_pool": "threads",
-        "worker_concurrency": 32,
+        "worker_concurrency": 40,
         # Threads acknowledge late, so under any limit a burst would stall the worker.
         "worker_prefetch_multiplier": 0,
         "worker_consumer": "config.worker:Consumer",

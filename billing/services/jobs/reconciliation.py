@@ -44,7 +44,9 @@ def reconciliation_sweeps() -> list[Sweep]:
     for name, gateway in all_gateways().items():
         sweeps += [
             Sweep(inbox_sweep_name(name), 3, partial(_sweep_inbox, gateway)),
-            Sweep(f"payments:{name}", 2, partial(_sweep_payments, gateway)),
+            # Apart, or a backlog of paid payments could make a confirmed one expire uncollected.
+            Sweep(f"paid:{name}", 10, partial(_sweep_payments, gateway, is_paid=True)),
+            Sweep(f"payments:{name}", 2, partial(_sweep_payments, gateway, is_paid=False)),
             Sweep(f"refunds:{name}", 5, partial(_sweep_refunds, gateway)),
         ]
     return [*sweeps, Sweep("expiry", 10, _sweep_expiry)]
@@ -59,9 +61,9 @@ def _sweep_inbox(gateway: Gateway, run: SweepRun) -> None:
     )
 
 
-def _sweep_payments(gateway: Gateway, run: SweepRun) -> None:
+def _sweep_payments(gateway: Gateway, run: SweepRun, *, is_paid: bool) -> None:
     run.each_due(
-        Payment.objects.filter(gateway=gateway.name),
+        Payment.objects.filter(gateway=gateway.name, paid_at__isnull=not is_paid),
         "next_check_at",
         _ask_about_payment,
         lease=longest_call(),
