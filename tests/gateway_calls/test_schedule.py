@@ -23,10 +23,13 @@ def test_gaps_grow_from_seconds_to_daily_and_stop_after_a_week(buyer, sim, pack)
     assert payment.reviews.get().reason == "unanswered"
 
 
-def test_confirmed_payment_does_not_wait_behind_checks_of_paid_ones(buyer, sim, pack, monkeypatch):
+def test_confirmed_payment_does_not_wait_behind_other_checks(buyer, sim, pack, monkeypatch):
+    """Each sweep has time for one check."""
     for _ in range(3):
         buyer.buy(pack, "athmovil")
     with later(minutes=11):  # Their checks are due, and have waited longest.
+        for _abandoned in range(3):
+            buyer.start(pack, "athmovil")
         payment = buyer.start(pack, "athmovil")
         buyer.pay(payment)
         monkeypatch.setattr(SweepRun, "is_out_of_time", lambda run: run.done > 0)

@@ -1,8 +1,11 @@
 """The background work. Each query reads a partial index of open rows, never the history."""
 
+from collections.abc import Iterator
 from datetime import timedelta
 from functools import partial
 
+from django.db.models import F, Q
+from django.db.models.lookups import Exact
 from django.utils import timezone
 
 from billing.conf import setting
@@ -33,6 +36,8 @@ from billing.services.payments.settlement import payment_unanswered
 from billing.services.refunds.sending import refund_follow_up, refund_unanswered
 from billing.services.tokens.subscriptions import summary_update
 
+POLLING_SWEEPS = 5
+
 
 def inbox_sweep_name(gateway_name: str) -> str:
     return f"inbox:{gateway_name}"
@@ -45,11 +50,20 @@ def reconciliation_sweeps() -> list[Sweep]:
         sweeps += [
             Sweep(inbox_sweep_name(name), 3, partial(_sweep_inbox, gateway)),
             # Apart, or a backlog of paid payments could make a confirmed one expire uncollected.
-            Sweep(f"paid:{name}", 10, partial(_sweep_payments, gateway, is_paid=True)),
-            Sweep(f"payments:{name}", 2, partial(_sweep_payments, gateway, is_paid=False)),
+            Sweep(f"paid:{name}", 10, partial(_sweep_payments, gateway, Q(paid_at__isnull=False))),
+            *_unpaid_sweeps(gateway),
             Sweep(f"refunds:{name}", 5, partial(_sweep_refunds, gateway)),
         ]
     return [*sweeps, Sweep("expiry", 10, _sweep_expiry)]
+
+
+def _unpaid_sweeps(gateway: Gateway) -> Iterator[Sweep]:
+    """Only a check finds a polled payment's confirmation, so several sweeps share those checks."""
+    parts = POLLING_SWEEPS if gateway.poll_interval else 1
+    for part in range(parts):
+        name = f"payments:{gateway.name}" + (f":{part}" if part else "")
+        unpaid = Q(Exact(F("pk") % parts, part), paid_at=None)
+        yield Sweep(name, 2, partial(_sweep_payments, gateway, unpaid))
 
 
 def _sweep_inbox(gateway: Gateway, run: SweepRun) -> None:
@@ -61,9 +75,9 @@ def _sweep_inbox(gateway: Gateway, run: SweepRun) -> None:
     )
 
 
-def _sweep_payments(gateway: Gateway, run: SweepRun, *, is_paid: bool) -> None:
+def _sweep_payments(gateway: Gateway, which: Q, run: SweepRun) -> None:
     run.each_due(
-        Payment.objects.filter(gateway=gateway.name, paid_at__isnull=not is_paid),
+        Payment.objects.filter(which, gateway=gateway.name),
         "next_check_at",
         _ask_about_payment,
         lease=longest_call(),
