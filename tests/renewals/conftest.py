@@ -17,7 +17,7 @@ on_both = pytest.mark.parametrize("gateway", RENEWING)
 
 def sweep(*kinds):
     """Only the sweeps that renewals need, on their own schedule."""
-    kinds = kinds or ("payments", "dispatch", "upkeep", "renewals", "reminders", "emails")
+    kinds = kinds or ("paid", "payments", "dispatch", "upkeep", "renewals", "reminders", "emails")
     sweeps = all_sweeps()
     for kind in kinds:
         for each in sweeps:
