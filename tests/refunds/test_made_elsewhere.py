@@ -6,6 +6,7 @@ import pytest
 from django.utils import timezone
 
 from billing.gateways import configured_gateways
+from billing.gateways.types import GatewayUnknown
 from billing.models import Refund, ReviewItem
 from billing.services.core.actors import SYSTEM
 from billing.services.gateway_calls.access import attempt_of
@@ -174,3 +175,16 @@ def test_dashboard_refund_of_an_old_payment_takes_its_tokens_within_the_hour(
             with later(minutes=minutes):
                 reconcile(now=False)
     assert (status_of(payment), buyer.tokens) == ("refunded", 0)
+
+
+def test_unreadable_wave_session_fails_the_statement_and_hides_no_refund(buyer, sim, pack):
+    payment = buyer.buy(pack, "wave")
+    sim.wave.refund(payment.gateway_id)
+    wave, hour = configured_gateways()["wave"], timedelta(hours=1)
+    period = payment.created_at - hour, payment.created_at + hour
+    sim.faults.add("wave", "status", "garbage")
+    with pytest.raises(GatewayUnknown):
+        wave.statement(*period)
+    assert [row.gateway_id for row in wave.statement(*period) if row.is_refund] == [
+        payment.gateway_id
+    ]
