@@ -1,4 +1,4 @@
-"""`make upgrade-check`: today's code takes over what only the second release could store."""
+"""`make upgrade-check`: today's code takes over what the first release could not store."""
 
 from types import SimpleNamespace
 
@@ -20,12 +20,17 @@ from tests.upgrade.second_data import (
 
 pytestmark = pytest.mark.timeout(900)
 
+# The third release stores the same things. One database is enough for that, as its own check
+# runs its migrations on both.
+STARTS = [("second", "sqlite"), ("second", "postgresql"), ("third", "postgresql")]
 
-@pytest.fixture(scope="module", params=["sqlite", "postgresql"])
+
+@pytest.fixture(scope="module", params=STARTS, ids="-".join)
 def upgrade(request, tmp_path_factory):
+    release, vendor = request.param
     folder = tmp_path_factory.mktemp("upgrade")
-    released = releases.unpack(releases.RELEASES["second"], folder / "released")
-    with Simulator(port=0) as sim, empty_database(request.param, folder) as database_url:
+    released = releases.unpack(releases.RELEASES[release], folder / "released")
+    with Simulator(port=0) as sim, empty_database(vendor, folder) as database_url:
         site = Installation(released, folder, database_url, sim, receiver=None)
         old = SecondData(site)
 
@@ -34,7 +39,7 @@ def upgrade(request, tmp_path_factory):
         with site.serving():
             records = old.read_all()  # Before any check or background work has changed something.
             sim.zarinpal.pay(old.pending["authority"])
-            sim.subscriptions.bill(old.preapproval)
+            sim.subscriptions.bill(old.mandates["mercadopago"])
             site.manage("reconcile", "--now")
             yield SimpleNamespace(old=old, records=records)
 

@@ -9,6 +9,7 @@ ROOT = Path(__file__).resolve().parents[2]
 RELEASES = {
     "first": "ee95f2b4299f54edea507b37c0b20e654bd9150b",
     "second": "ec497c6dddfb68d7523f6a599c13dbee4afebbfb",
+    "third": "c47a76ad00d32a8a68800fc5a28961402ce724cd",
 }
 # A release's schema named these callers, and its server answered them with 403.
 NEVER_ACCEPTED = {
