@@ -45,7 +45,7 @@ def run(options: Options) -> list[Result]:
         call("POST", f"{hold(count, count * TOKENS_EACH - TOKENS_EACH // 2)}/release/", json={})
 
     def queue(count: int) -> Any:
-        return call("GET", "subscription/", params={"customer_id": count})
+        return call("GET", "subscription/", params={"customer_id": count, "queue_limit": FEW})
 
     def measure(name: str, work: Callable[[int], object], *counts: int) -> list[float]:
         def milliseconds(count: int) -> float:

@@ -48,6 +48,7 @@ from billing.services.tokens.rates import rates_save
 from billing.services.tokens.spend_records import ReversalResult, spend_reverse, spends_get
 from billing.services.tokens.spend_requests import MAX_BATCH_ITEMS, SpendRequest, SpendResult
 from billing.services.tokens.state import CustomerState, balance_read, customer_state, state_read
+from billing.services.tokens.subscriptions import EndResult, subscription_end
 from billing.services.tokens.usage import Balance, UsageDay, ledger_get, usage_page
 
 __all__ = [
@@ -57,6 +58,7 @@ __all__ = [
     "CustomerBusy",
     "CustomerId",
     "CustomerState",
+    "EndResult",
     "Forbidden",
     "GrantResult",
     "HoldResult",
@@ -71,6 +73,7 @@ __all__ = [
     "UsageDay",
     "balance",
     "cancel_renewal",
+    "end_plan",
     "erase_customer",
     "get_customer",
     "get_member_limit",
@@ -236,11 +239,12 @@ def grant(
     reason: str,
     expires_at: datetime | None = None,
     days: int | None = None,
+    tokens: int | None = None,
     idempotency_key: str | None = None,
 ) -> GrantResult:
-    """Give a pack of `amount`, or a TokenPlan or FullPlan. It joins the queue as if bought.
+    """Give a pack of `amount`, or a TokenPlan or FullPlan. It displaces no running plan.
 
-    An amount may have `expires_at`. A FullPlan may have `days`, which makes it a trial.
+    An amount may have `expires_at`. A FullPlan may have `days` and `tokens`, for a trial.
     """
     if not isinstance(plan, Plan | None) or (plan is None) == (amount is None):
         raise InvalidRequest(_("Give either an amount, or a TokenPlan or FullPlan."))
@@ -251,6 +255,7 @@ def grant(
         actor=SERVICE,
         expires_at=expires_at,
         days=days,
+        tokens=tokens,
         idempotency_key=idempotency_key,
         **what,
     )
@@ -265,6 +270,12 @@ def revoke(
     return gift_revoke(
         subscription_id, reason=reason, actor=SERVICE, idempotency_key=idempotency_key
     )
+
+
+def end_plan(subscription_id: int, *, reason: str, idempotency_key: str | None = None) -> EndResult:
+    """End a running or waiting full plan now. Its tokens expire, and no money moves."""
+    checked = whole_number(subscription_id, "subscription_id", maximum=MAX_ID)
+    return subscription_end(checked, reason=reason, actor=SERVICE, idempotency_key=idempotency_key)
 
 
 def balance(user: Any) -> Balance:

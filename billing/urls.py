@@ -32,6 +32,7 @@ _VIEWS = [
         "subscription-activate",
     ),
     ("billing/subscriptions/<int:id>/revoke/", tokens.grants.RevokeView, "subscription-revoke"),
+    ("billing/subscriptions/<int:id>/end/", tokens.grants.EndPlanView, "subscription-end"),
     ("billing/checkout/", checkout.CheckoutView, "checkout"),
     ("billing/payments/", payments.PaymentListView, "payments"),
     ("billing/payments/<int:id>/", payments.PaymentView, "payment"),

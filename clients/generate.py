@@ -17,7 +17,7 @@ ROOTS = (
     *("CustomerInputRequest", "CustomerState", "SessionInputRequest", "NewSession"),
     *("SpendInputRequest", "Spend", "HoldInputRequest", "SettleInputRequest", "Hold"),
     *("GrantInputRequest", "Grant", "ReverseInputRequest", "Reversal"),
-    *("Usage", "Rates", "WebhookEvent"),
+    *("EndPlanInputRequest", "EndedPlan", "Usage", "Rates", "WebhookEvent"),
 )
 PYTHON = {"string": "str", "integer": "int", "number": "float", "boolean": "bool"}
 TYPESCRIPT = {"string": "string", "integer": "number", "number": "number", "boolean": "boolean"}

@@ -1753,6 +1753,22 @@ paths:
           type: string
         description: Your own id, in place of `user_id`.
       - in: query
+        name: full_plan_id
+        schema:
+          type: integer
+          maximum: 9007199254740992
+          minimum: 1
+          format: int64
+        description: The plan that `new_plan` is about.
+      - in: query
+        name: queue_limit
+        schema:
+          type: integer
+          maximum: 2147483648
+          minimum: 0
+          format: int64
+        description: List only this many of the queue.
+      - in: query
         name: user_id
         schema:
           $ref: '#/components/schemas/UserId'
@@ -1885,6 +1901,56 @@ paths:
       x-scopes:
       - checkout
       description: A service key needs the scope `checkout`.
+  /billing/subscriptions/{id}/end/:
+    post:
+      operationId: billing_subscriptions_end_create
+      description: |-
+        Its tokens expire, and no money moves. A repeat changes nothing.
+
+        A service key needs the scope `grant`.
+      summary: End a full plan now
+      parameters:
+      - in: header
+        name: Idempotency-Key
+        schema:
+          type: string
+        description: 'Makes a retry safe: the same key and request gives the first
+          result.'
+      - in: header
+        name: X-OTP-Code
+        schema:
+          type: string
+        description: A one-time code, from staff who have an authenticator or must
+          have one.
+      - in: path
+        name: id
+        schema:
+          type: integer
+        required: true
+      tags:
+      - subscriptions
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/EndPlanInputRequest'
+        required: true
+      security:
+      - serviceKey: []
+      - jwtAuth: []
+      responses:
+        '200':
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/EndedPlan'
+          description: ''
+        4XX:
+          $ref: '#/components/responses/Refused'
+        5XX:
+          $ref: '#/components/responses/Unavailable'
+      x-scopes:
+      - grant
   /billing/subscriptions/{id}/revoke/:
     post:
       operationId: billing_subscriptions_revoke_create
@@ -2182,7 +2248,7 @@ paths:
         name: kind
         schema:
           type: string
-          x-spec-enum-id: 1cbb0eb1fcc1f377
+          x-spec-enum-id: b5d179b48d8d387f
           enum:
           - adjustment
           - expiry
@@ -2191,6 +2257,7 @@ paths:
           - release
           - reversal
           - revocation
+          - rollover
           - spend
       - name: page_size
         required: false
@@ -2780,10 +2847,11 @@ components:
           - agreement.activated
           - agreement.renewed
           - agreement.past_due
+          - agreement.rescheduled
           - agreement.expiring
           - agreement.cancelled
           type: string
-          x-spec-enum-id: 193ed93af32e6076
+          x-spec-enum-id: 8530153747693c85
         timestamp:
           type: string
           format: date-time
@@ -3393,6 +3461,45 @@ components:
           maxLength: 100
       required:
       - token
+    EndPlanInputRequest:
+      type: object
+      properties:
+        idempotency_key:
+          type: string
+          maxLength: 255
+        reason:
+          type: string
+          minLength: 1
+          description: The customer sees it in their ledger.
+          maxLength: 200
+      required:
+      - reason
+    EndedPlan:
+      type: object
+      properties:
+        subscription_id:
+          type: integer
+        status:
+          enum:
+          - active
+          - queued
+          - used_up
+          - expired
+          - refunded
+          - revoked
+          type: string
+          x-spec-enum-id: 33aaaa9a21d5ae58
+          description: expired, unless it had already ended.
+        tokens_expired:
+          type: integer
+          description: With those of the periods to come.
+        tokens_available:
+          type: integer
+      required:
+      - status
+      - subscription_id
+      - tokens_available
+      - tokens_expired
     EndpointEvent:
       type: object
       properties:
@@ -3621,6 +3728,12 @@ components:
           maximum: 3650
           minimum: 1
           description: 'With `full_plan_id`: the length of a trial.'
+        tokens:
+          type: integer
+          maximum: 1000000000000
+          minimum: 1
+          format: int64
+          description: 'With `full_plan_id`: the size of a trial.'
         reason:
           type: string
           minLength: 1
@@ -3869,8 +3982,9 @@ components:
           - revocation
           - adjustment
           - reversal
+          - rollover
           type: string
-          x-spec-enum-id: bc28b2a6e8555c29
+          x-spec-enum-id: d1b2397f2a7336b3
         amount:
           type: integer
           description: Negative when tokens leave.
@@ -4027,7 +4141,8 @@ components:
       - next_action
     NewPlan:
       type: object
-      description: What would become of a full plan that is bought now.
+      description: What would become of `full_plan_id`, or of the running plan, if
+        it were bought now.
       properties:
         starts_now:
           type: boolean
@@ -4035,13 +4150,17 @@ components:
           type: string
           format: date-time
           nullable: true
-          description: Null if now, or if it waits for a pack.
+          description: Null if it starts now.
         can_start_now:
           type: boolean
-          description: Whether a checkout may send start_now.
+          description: Always true.
+        is_bigger:
+          type: boolean
+          description: It has more tokens a day than the running plan.
       required:
       - can_start_now
       - expected_start
+      - is_bigger
       - starts_now
     NewSession:
       type: object
@@ -4885,7 +5004,14 @@ components:
           type: string
           format: date-time
           nullable: true
-          description: Null if it waits behind a pack.
+          description: If no other plan arrives. Null if it waits behind a pack.
+        days_left:
+          type: integer
+          nullable: true
+          description: Of a full plan, rounded up.
+        is_spare:
+          type: boolean
+          description: Plans that are paid for later go ahead of it.
         can_start_now:
           type: boolean
         refund_pending:
@@ -4895,6 +5021,7 @@ components:
       - can_start_now
       - created_at
       - customer_id
+      - days_left
       - duration_days
       - end_date
       - expected_start_date
@@ -4902,6 +5029,7 @@ components:
       - full_plan
       - id
       - is_default
+      - is_spare
       - name
       - payment
       - periods
@@ -5196,6 +5324,8 @@ components:
           type: string
         reason:
           type: string
+        end_plan:
+          type: boolean
         tokens_revoked:
           type: integer
         tokens_shortfall:
@@ -5207,6 +5337,7 @@ components:
       - amount
       - created_at
       - currency
+      - end_plan
       - id
       - kind
       - payment
@@ -5310,6 +5441,11 @@ components:
           type: boolean
           description: 'Record money that was paid back outside the gateway. Default:
             false.'
+          x-default: false
+        end_plan:
+          type: boolean
+          description: 'End the payment''s full plans when this refund completes.
+            Default: false.'
           x-default: false
     RegistrationRequest:
       type: object
@@ -5950,11 +6086,12 @@ components:
           nullable: true
         queued_tokens_amount:
           type: integer
+          description: Part of `tokens_available`.
         queue:
           type: array
           items:
             $ref: '#/components/schemas/Queued'
-          description: At most 100. The last gifted packs are left out first.
+          description: All of it, unless you send `queue_limit`.
         queue_length:
           type: integer
           description: Including those that are left out.
@@ -6277,6 +6414,7 @@ components:
           agreement.activated: '#/components/schemas/AgreementEvent'
           agreement.renewed: '#/components/schemas/AgreementEvent'
           agreement.past_due: '#/components/schemas/AgreementEvent'
+          agreement.rescheduled: '#/components/schemas/AgreementEvent'
           agreement.expiring: '#/components/schemas/AgreementEvent'
           agreement.cancelled: '#/components/schemas/AgreementEvent'
           endpoint.test: '#/components/schemas/EndpointEvent'
@@ -6778,6 +6916,34 @@ x-webhooks:
         schema:
           type: string
   agreement.past_due:
+    post:
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/AgreementEvent'
+        required: true
+      responses:
+        2XX:
+          description: Received. Any other reply is a failure.
+      description: Signed as Standard Webhooks specifies, and sent at least once.
+      parameters:
+      - in: header
+        name: webhook-id
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-timestamp
+        required: true
+        schema:
+          type: string
+      - in: header
+        name: webhook-signature
+        required: true
+        schema:
+          type: string
+  agreement.rescheduled:
     post:
       requestBody:
         content:

@@ -12,6 +12,7 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.http.response import HttpResponseBase
 from django.utils import timezone
+from django.utils.html import format_html
 
 from billing.admin import search, tables
 from billing.admin.agreements import agreements_table
@@ -28,6 +29,7 @@ from billing.models import (
     LedgerEntry,
     Member,
     Payment,
+    PlanType,
     Spend,
     Subscription,
     TokenPlan,
@@ -54,7 +56,11 @@ CSV_COLUMNS: Columns = {
 
 class GrantForm(IdempotentForm):
     plan = forms.ChoiceField(label="Give", required=False)
-    amount = TokensField(label="Tokens", required=False, help_text="Leave empty for a plan.")
+    amount = TokensField(
+        label="Tokens",
+        required=False,
+        help_text="With a full plan, the size of a trial. Leave empty for the plan's own tokens.",
+    )
     days = WholeNumberField(
         required=False,
         min_value=1,
@@ -76,8 +82,12 @@ class GrantForm(IdempotentForm):
 
     def clean(self) -> None:
         fields = self.cleaned_data
-        if not self.errors and bool(fields["plan"]) == bool(fields["amount"]):
-            self.add_error("amount", "Choose a plan or give a number of tokens, but not both.")
+        if self.errors:
+            return
+        if not (fields["plan"] or fields["amount"]):
+            self.add_error("amount", "Choose a plan, or give a number of tokens.")
+        elif fields["amount"] and fields["plan"].startswith(PlanType.PACK):
+            self.add_error("amount", "Choose a pack or give a number of tokens, but not both.")
 
 
 class AdjustForm(IdempotentForm):
@@ -168,14 +178,10 @@ class CustomerAdmin(CustomerAccessAdmin):
 
     def detail_context(self, request: HttpRequest, row: Any) -> dict[str, Any]:
         summary = row.summary
-        waiting = sum(
-            s.tokens_remaining + s.tokens_to_come for s in summary.live if not s.is_default
-        )
-        waiting -= sum(s.tokens_remaining for s in summary.spendable if not s.is_default)
         figures = [
             ("Tokens available", f"{summary.tokens_available:,}"),
             ("Held for work under way", f"{summary.tokens_held:,}"),
-            ("In plans and periods yet to start", f"{waiting:,}"),
+            ("In periods yet to start", f"{sum(s.tokens_to_come for s in summary.live):,}"),
         ]
         if (plan := summary.running_plan) and plan.next_refill_at:
             figures.append(("Next refill", when(plan.next_refill_at)))
@@ -202,7 +208,7 @@ class CustomerAdmin(CustomerAccessAdmin):
             attr, _colon, plan_id = fields["plan"].partition(":")
             what: dict[str, Any] = {attr: plan_id} if attr else {"amount": fields["amount"]}
             if attr:
-                what["days"] = fields["days"]
+                what |= {"days": fields["days"], "tokens": fields["amount"]}
             elif fields["days"]:
                 what["expires_at"] = _midnight_after(fields["days"])
             try:
@@ -213,7 +219,7 @@ class CustomerAdmin(CustomerAccessAdmin):
                 text = f"Granted {result.amount:,} tokens. {result.tokens_available:,} available."
                 messages.success(request, text)
                 return None
-        intro = "A gift or a trial. It joins the customer's queue as if they had bought it."
+        intro = "A gift or a trial. Its tokens can be spent at once. A plan waits if another runs."
         return self._form_page(request, row, form, "Grant tokens", intro)
 
     @button("Adjust balance…", permission="billing.grant_tokens", has_page=True)
@@ -282,4 +288,6 @@ def _start_of(subscription: Subscription, expected: Any) -> str:
         return when(subscription.start_date)
     if subscription.is_pack:
         return "Usable now, as a top-up"
-    return when(expected) if expected else "When the one before ends"
+    if subscription.refund_pending:
+        return "Being refunded"
+    return format_html("{} (spare)", when(expected)) if subscription.is_spare else when(expected)

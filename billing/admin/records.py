@@ -29,7 +29,9 @@ from billing.admin.refunding import outcome_of
 from billing.models import Client, LedgerEntry, Payment, PaymentIntent, Refund, Subscription
 from billing.services.core.actors import Actor
 from billing.services.refunds.sending import refund_follow_up
+from billing.services.renewals.access import agreement_renewing
 from billing.services.tokens.grants import gift_revoke
+from billing.services.tokens.subscriptions import subscription_end
 
 REFUND_COLUMNS: Columns = {
     "id": lambda r: r.pk,
@@ -222,6 +224,39 @@ class SubscriptionAdmin(RecordAdmin):
         intro = "Takes back what is left of this gift, and touches none of the other tokens."
         title = f"Take back: {row}"
         return self.render(request, "form", title, row, form=form, intro=intro, submit="Take back")
+
+    @button(
+        "End now…",
+        permission="billing.grant_tokens",
+        has_page=True,
+        shown=lambda row: row.is_live and not (row.is_pack or row.is_default),
+    )
+    def end(self, request: HttpRequest, row: Subscription) -> HttpResponse | None:
+        form = RevokeForm(posted(request))
+        if form.is_valid():
+            actor = Actor.staff(request.user)
+            result = subscription_end(row.pk, reason=form.cleaned_data["reason"], actor=actor)
+            messages.success(
+                request, f"The plan has ended. {result.tokens_expired:,} tokens expired."
+            )
+            return None
+        left = row.tokens_remaining + row.tokens_to_come
+        intro = (
+            f"The plan and its features end now, and its {left:,} tokens expire. This cannot be"
+            " undone. No money moves: to give some back, refund the payment instead."
+        )
+        notice = "Automatic renewal stays on. Cancel it too if the customer is leaving."
+        return self.render(
+            request,
+            "form",
+            f"End now: {row}",
+            row,
+            form=form,
+            intro=intro,
+            notice=agreement_renewing(row.customer_id) and notice,
+            submit="End the plan",
+            is_final=True,
+        )
 
     @button("Export CSV", permission="billing.view_subscription", has_page=True, on_list=True)
     def export(self, request: HttpRequest) -> HttpResponseBase:

@@ -47,6 +47,7 @@ class RefundForm(_ReasonForm):
     method = forms.ChoiceField(widget=forms.HiddenInput, choices=[("gateway", ""), ("other", "")])
     # Whether the page said that all the refunded tokens could be taken back.
     covered = forms.BooleanField(widget=forms.HiddenInput, required=False)
+    end_plan = forms.BooleanField(label="End the plan too", required=False)
 
 
 class RefundChoice(forms.Form):
@@ -64,8 +65,12 @@ class RefundChoice(forms.Form):
         self.allows_part = self.by_other_means or bool(gateway and gateway.partial_refunds)
 
     def clean_amount(self) -> int | None:
-        if not self.allows_part or self.cleaned_data["amount"] is None:
+        if not self.allows_part:
             return None
+        if self.cleaned_data["amount"] is None:
+            # Otherwise buying ahead, spending ahead and asking for a refund would be free tokens.
+            is_unused_first = self.whole.is_spent_ahead and "amount" not in self.data
+            return self.whole.suggested.amount_minor if is_unused_first else None
         try:
             amount = Money.parse(self.cleaned_data["amount"], self.payment.currency)
         except InvalidAmount as error:
@@ -90,6 +95,7 @@ def refund_page(
                 reason=fields["reason"],
                 amount=Money(fields["shown"], payment.currency).amount,
                 by_other_means=fields["method"] == "other",
+                end_plan=fields["end_plan"],
                 refundable_seen_minor=fields["seen"],
                 idempotency_key=fields["key"],
             )
@@ -114,6 +120,13 @@ def refund_page(
         form.data = {**request.POST.dict(), **shown}
     else:
         form.initial = shown
+    if preview.plans_left:
+        form.fields["end_plan"].help_text = (
+            "Otherwise the plan keeps its days and features. If you end it, the tokens that are"
+            " left after the refund expire. It ends only when the refund is paid."
+        )
+    else:
+        del form.fields["end_plan"]
     suggested = preview.suggested
     is_part = 0 < suggested.amount_minor < preview.refundable.amount_minor
     return screen.render(

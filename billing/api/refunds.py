@@ -21,6 +21,9 @@ class RefundInput(serializers.Serializer):
     by_other_means = serializers.BooleanField(
         default=False, help_text="Record money that was paid back outside the gateway."
     )
+    end_plan = serializers.BooleanField(
+        default=False, help_text="End the payment's full plans when this refund completes."
+    )
 
 
 class RefundSerializer(Output):
@@ -32,6 +35,7 @@ class RefundSerializer(Output):
     amount = MoneyText()
     currency = serializers.CharField()
     reason = serializers.CharField()
+    end_plan = serializers.BooleanField()
     tokens_revoked = serializers.IntegerField()
     tokens_shortfall = serializers.IntegerField()
     created_at = UtcTime()
@@ -60,6 +64,7 @@ class RefundCreateView(BillingView):
             amount=fields.get("amount"),
             reason=fields.get("reason"),
             by_other_means=fields["by_other_means"],
+            end_plan=fields["end_plan"],
             idempotency_key=idempotency_key(request),
         )
         return Response(RefundSerializer(refund).data, status=201)

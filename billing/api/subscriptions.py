@@ -1,7 +1,9 @@
 """A customer's active subscription, queue and history."""
 
+from datetime import timedelta
+from typing import cast
+
 import django_filters
-from django.utils import timezone
 from drf_spectacular.utils import extend_schema, extend_schema_view
 from rest_framework import serializers
 from rest_framework.request import Request
@@ -17,14 +19,30 @@ from billing.api.base import (
     customer_served,
     customer_to_read,
     idempotency_key,
+    validated,
 )
-from billing.api.fields import CustomerId, NamesCustomer, Output, PlanName, UserId, UtcTime
+from billing.api.fields import (
+    CustomerId,
+    IdInput,
+    Input,
+    NamesCustomer,
+    Output,
+    PlanName,
+    UserId,
+    UtcTime,
+)
 from billing.api.lists import CustomerListView, WordFilter
-from billing.models import Customer, PlanType, Scope, Subscription, SubscriptionStatus
+from billing.models import Customer, FullPlan, PlanType, Scope, Subscription, SubscriptionStatus
 from billing.services.tokens import queue
+from billing.services.tokens.plans import plans_get
 from billing.services.tokens.subscriptions import subscription_start_now, summary_get
 
-MAX_LISTED = 100
+
+class SummaryQuery(Input):
+    queue_limit = serializers.IntegerField(
+        required=False, min_value=0, max_value=2**31, help_text="List only this many of the queue."
+    )
+    full_plan_id = IdInput(required=False, help_text="The plan that `new_plan` is about.")
 
 
 class SubscriptionSerializer(Output):
@@ -51,17 +69,24 @@ class SubscriptionSerializer(Output):
 
 
 class QueuedSerializer(SubscriptionSerializer):
-    expected_start_date = UtcTime(allow_null=True, help_text="Null if it waits behind a pack.")
+    expected_start_date = UtcTime(
+        allow_null=True, help_text="If no other plan arrives. Null if it waits behind a pack."
+    )
+    days_left = serializers.IntegerField(allow_null=True, help_text="Of a full plan, rounded up.")
+    is_spare = serializers.BooleanField(help_text="Plans that are paid for later go ahead of it.")
     can_start_now = serializers.BooleanField()
     refund_pending = serializers.BooleanField(help_text="It cannot start until the refund ends.")
 
 
 class NewPlanSerializer(Output):
-    """What would become of a full plan that is bought now."""
+    """What would become of `full_plan_id`, or of the running plan, if it were bought now."""
 
     starts_now = serializers.BooleanField()
-    expected_start = UtcTime(allow_null=True, help_text="Null if now, or if it waits for a pack.")
-    can_start_now = serializers.BooleanField(help_text="Whether a checkout may send start_now.")
+    expected_start = UtcTime(allow_null=True, help_text="Null if it starts now.")
+    can_start_now = serializers.BooleanField(help_text="Always true.")
+    is_bigger = serializers.BooleanField(
+        help_text="It has more tokens a day than the running plan."
+    )
 
 
 class SubscriptionSummarySerializer(Output):
@@ -81,25 +106,19 @@ class SubscriptionSummarySerializer(Output):
     expires_at = UtcTime(allow_null=True, help_text="When its present tokens expire.")
     queued_token_plan = serializers.IntegerField(allow_null=True)
     queued_full_plan = serializers.IntegerField(allow_null=True)
-    queued_tokens_amount = serializers.IntegerField()
-    queue = QueuedSerializer(
-        many=True, help_text=f"At most {MAX_LISTED}. The last gifted packs are left out first."
-    )
+    queued_tokens_amount = serializers.IntegerField(help_text="Part of `tokens_available`.")
+    queue = QueuedSerializer(many=True, help_text="All of it, unless you send `queue_limit`.")
     queue_length = serializers.IntegerField(help_text="Including those that are left out.")
     tokens_available = serializers.IntegerField(help_text="What a spend could take now.")
     tokens_held = serializers.IntegerField()
     new_plan = NewPlanSerializer()
 
 
-def _listed(queued: list[Subscription]) -> list[Subscription]:
-    """Clients look here for what was just bought, and for the plans that they can start."""
-    by_need = sorted(queued, key=lambda s: s.is_pack + (s.is_pack and s.is_gift))
-    kept = {s.pk for s in by_need[:MAX_LISTED]}
-    return [s for s in queued if s.pk in kept]
-
-
-def _summary(customer: Customer) -> Response:
+def _summary(
+    customer: Customer, queue_limit: int | None = None, new_plan: FullPlan | None = None
+) -> Response:
     summary = summary_get(customer.pk)
+    running = queue.running_of(summary.live)
     queued, starts = summary.queued, queue.expected_starts(summary.live)
     counts = ("tokens_included", "tokens_remaining", "tokens_to_come", "periods")
     nothing = {"status": "none", **dict.fromkeys(counts, 0)}
@@ -116,13 +135,14 @@ def _summary(customer: Customer) -> Response:
                 "customer": customer,
                 "user_id": customer.user_id,
                 "expected_start_date": starts.get(s.pk),
-                "can_start_now": queue.can_start_now(s, summary.live),
+                "days_left": None if s.time_left is None else -(-s.time_left // timedelta(days=1)),
+                "can_start_now": queue.can_start_now(s, running),
                 "refund_pending": s.refund_pending,
             }
-            for s in _listed(queued)
+            for s in queued[:queue_limit]
         ],
         "queue_length": len(queued),
-        "new_plan": queue.new_plan_outlook(summary.live, timezone.now()),
+        "new_plan": queue.new_plan_outlook(summary.live, new_plan),
         "tokens_available": summary.tokens_available,
         "tokens_held": summary.tokens_held,
     }
@@ -136,11 +156,15 @@ class SubscriptionView(BillingView):
 
     @extend_schema(
         summary="The active subscription and its queue",
-        parameters=[CUSTOMER_ID, USER_ID],
+        parameters=[CUSTOMER_ID, USER_ID, SummaryQuery],
         responses=SubscriptionSummarySerializer,
     )
     def get(self, request: Request) -> Response:
-        return _summary(customer_to_read(request))
+        customer, plan = customer_to_read(request), None
+        asked = validated(SummaryQuery, request.query_params.dict())
+        if plan_id := asked.get("full_plan_id"):
+            [plan] = plans_get(PlanType.FULL, [plan_id], "full_plan_id", retired=True)
+        return _summary(customer, asked.get("queue_limit"), cast(FullPlan | None, plan))
 
 
 class SubscriptionFilter(django_filters.FilterSet):

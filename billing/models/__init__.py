@@ -1,7 +1,7 @@
 from billing.models import notices, totals  # noqa: F401  Importing registers their models.
 from billing.models.agreements import Agreement, AgreementStatus, CancelReason, Renewal
 from billing.models.coupons import Coupon
-from billing.models.customers import Customer
+from billing.models.customers import Customer, KnownAddress
 from billing.models.events import Event, EventType
 from billing.models.gateway_tokens import GatewayToken
 from billing.models.gateways import CallKind, GatewayFailure, GatewayStatus
@@ -55,6 +55,7 @@ __all__ = [
     "IntentItem",
     "IntentStatus",
     "JobLease",
+    "KnownAddress",
     "LedgerEntry",
     "OutsidePayment",
     "LimitPeriod",

@@ -71,6 +71,11 @@ class Agreement(OwnedByCustomer, PlanCopy):
     activated_at = models.DateTimeField(null=True, blank=True)
     # The next period begins no sooner, however fast its tokens are spent.
     due_at = models.DateTimeField()
+    # When the plans that put a renewal off will have ended. See `services.renewals.due_dates`.
+    covered_until = models.DateTimeField(null=True, blank=True)
+    # All that refunds and early ends had taken from the customer's plans, at the last look.
+    time_removed = models.DurationField(default=timedelta)
+    notice_ends_at = models.DateTimeField(null=True, blank=True)  # No charge comes sooner.
     next_charge_at = models.DateTimeField(null=True, blank=True)
     failures = models.PositiveSmallIntegerField(default=0)  # Of the period that is being charged.
     expires_at = models.DateTimeField(null=True, blank=True)

@@ -66,6 +66,22 @@ class Customer(models.Model):
         return self.is_active and bool(getattr(self.user, "is_active", True))
 
 
+class KnownAddress(models.Model):
+    """An e-mail address at which a customer got free tokens or a coupon. It outlives erasure."""
+
+    customer = models.ForeignKey(Customer, models.CASCADE, related_name="+", db_index=False)
+    digest = models.CharField(max_length=64, db_index=True)
+
+    class Meta:
+        default_permissions = ()
+        constraints = [
+            models.UniqueConstraint(fields=["customer", "digest"], name="known_address_once")
+        ]
+
+    def __str__(self) -> str:
+        return f"Address {self.pk}"
+
+
 class OwnedByCustomer:
     """`user` and `user_id` are public on the rows that reach signals and `billing.tokens`."""
 

@@ -25,6 +25,7 @@ class EventType(models.TextChoices):
     AGREEMENT_ACTIVATED = "agreement.activated"
     AGREEMENT_RENEWED = "agreement.renewed"
     AGREEMENT_PAST_DUE = "agreement.past_due"
+    AGREEMENT_RESCHEDULED = "agreement.rescheduled"
     AGREEMENT_EXPIRING = "agreement.expiring"
     AGREEMENT_CANCELLED = "agreement.cancelled"
     # For the timeline alone; `data["text"]` says what happened.

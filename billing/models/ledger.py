@@ -54,6 +54,7 @@ class EntryKind(models.TextChoices):
     REVOCATION = "revocation"  # Positive when a refund fails or a chargeback is won.
     ADJUSTMENT = "adjustment"
     REVERSAL = "reversal"
+    ROLLOVER = "rollover"  # In pairs: out of one plan, and into another.
 
 
 class LedgerEntry(OwnedByCustomer, models.Model):
@@ -76,7 +77,8 @@ class LedgerEntry(OwnedByCustomer, models.Model):
         constraints = [
             models.CheckConstraint(
                 condition=Q(kind__in=("grant", "release", "revocation", "adjustment"), amount__gt=0)
-                | Q(kind="reversal", amount__gt=0)
+                | Q(kind__in=("reversal", "rollover"), amount__gt=0)
+                | Q(kind="rollover", amount__lt=0)
                 | Q(kind__in=("spend", "hold", "expiry", "revocation", "adjustment"), amount__lt=0),
                 name="entry_sign_fits_kind",
             )

@@ -68,10 +68,12 @@ class Notice(models.Model):
 class EmailKind(models.TextChoices):
     RECEIPT = "receipt"
     REFUND = "refund"
+    PLAN_STARTED = "plan_started"  # By a migration, not by the buyer.
     PLAN_ENDING = "plan_ending"
     LOW_BALANCE = "low_balance"
     AGREED = "agreed", "Renewal agreed"
     RENEW_FAILED = "renew_failed", "Renewal declined"
+    RENEW_DATE = "renew_date", "Renewal date"
     RENEW_EXPIRY = "renew_expiry", "Renewal running out"
     RENEW_ENDED = "renew_ended", "Renewal ended"
 

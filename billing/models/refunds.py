@@ -37,6 +37,7 @@ class Refund(models.Model):
     currency = models.CharField(max_length=3)
     reason = models.CharField(max_length=200, blank=True)
     actor = models.CharField(max_length=200)
+    end_plan = models.BooleanField(default=False)  # The payment's full plans end if it completes.
     # As things stood when the refund was made.
     tokens_revoked = models.PositiveBigIntegerField(default=0)
     tokens_shortfall = models.PositiveBigIntegerField(default=0)

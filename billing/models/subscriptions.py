@@ -1,6 +1,6 @@
 """Each purchase or grant, holding its own tokens."""
 
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from django.db import models
 from django.db.models import F, Q
@@ -24,25 +24,24 @@ class SubscriptionStatus(models.TextChoices):
 LIVE_STATUSES = ("active", "queued")
 
 
-class SpendRank(models.IntegerChoices):
-    ACTIVE = 0
-    FOLLOWER = 1  # The full plan behind an active pack. Spending from it starts it.
-    TOP_UP = 2
-
-
 class Subscription(OwnedByCustomer, PlanCopy):
     customer = models.ForeignKey(Customer, models.PROTECT, related_name="+")
     payment = models.ForeignKey(Payment, models.PROTECT, "subscriptions", null=True, blank=True)
     # Unique: the database itself refuses to deliver one line of an order twice.
     item = models.OneToOneField(IntentItem, models.PROTECT, null=True, blank=True, related_name="+")
     status = models.CharField(max_length=10, choices=SubscriptionStatus)
-    queue_position = models.BigIntegerField(default=0)
+    queue_position = models.BigIntegerField(default=0)  # Of a full plan. Packs go by age.
+    # A spare waits behind the paid plans. It stays one if it starts only because none is left.
+    is_spare = models.BooleanField(default=False)
+    was_used_up = models.BooleanField(default=False)  # When it last became a spare.
+    is_imported = models.BooleanField(default=False)  # A full plan from another system.
     tokens_remaining = models.BigIntegerField(default=0)
     tokens_held = models.PositiveBigIntegerField(default=0)
     # A stretch of the default plan. It is outside the queue, and `queued` while another plan runs.
     is_default = models.BooleanField(default=False)
-    # Null for what cannot be spent now. See `services.tokens.spend_order`.
-    spend_rank = models.SmallIntegerField(choices=SpendRank, null=True, blank=True)
+    # It began to run, or began a period, with so few tokens that the default plan gives its own.
+    has_free_tokens = models.BooleanField(default=False)
+    is_spendable = models.BooleanField(default=False)  # Kept by `services.tokens.spend_order`.
     # When its present tokens expire: a gift's date, or the end of a running plan's period.
     expires_at = models.DateTimeField(null=True, blank=True)
     periods_begun = models.PositiveSmallIntegerField(default=1)
@@ -50,13 +49,19 @@ class Subscription(OwnedByCustomer, PlanCopy):
     # The last refill, and how many tokens that were held across it may still be kept.
     refilled_at = models.DateTimeField(null=True, blank=True)
     rollover_room = models.PositiveBigIntegerField(default=0)
+    # The copy of the same plan that followed it at once, and the tokens that moved on to that.
+    successor = models.ForeignKey(
+        "self", models.PROTECT, "+", null=True, blank=True, db_index=False
+    )
+    tokens_rolled_over = models.PositiveBigIntegerField(default=0)
     # The refunded share of the purchase, and how much of that has been taken back.
     tokens_to_revoke = models.PositiveBigIntegerField(default=0)
     tokens_revoked = models.PositiveBigIntegerField(default=0)
     # The part of those that belonged to periods to come, and so never reached the ledger.
     tokens_cancelled = models.PositiveBigIntegerField(default=0)
-    # How long a full plan will run when it next starts.
+    # A full plan's length, in two parts, as of its last start or stop. None is used until it runs.
     time_left = models.DurationField(null=True, blank=True)
+    time_used = models.DurationField(null=True, blank=True)
     displaced_by_hand = models.BooleanField(default=False)
     start_date = models.DateTimeField(null=True, blank=True)
     end_date = models.DateTimeField(null=True, blank=True)
@@ -112,6 +117,19 @@ class Subscription(OwnedByCustomer, PlanCopy):
         return self.payment_id is None
 
     @property
+    def counts_as_paid(self) -> bool:
+        return self.is_imported or not self.is_gift
+
+    @property
+    def is_nearly_empty(self) -> bool:
+        """It has under a tenth of one period's tokens."""
+        return 10 * self.periods * (self.tokens_remaining + self.tokens_held) < self.tokens_included
+
+    @property
+    def is_used_up(self) -> bool:
+        return self.is_nearly_empty and not self.tokens_to_come
+
+    @property
     def is_empty(self) -> bool:
         return not (self.tokens_remaining or self.tokens_held or self.tokens_to_come)
 
@@ -127,5 +145,4 @@ class Subscription(OwnedByCustomer, PlanCopy):
 
     @property
     def has_run(self) -> bool:
-        """Whether a full plan that is now waiting has used some of its days."""
-        return self.time_left != timedelta(days=self.duration_days or 0)
+        return self.time_used is not None

@@ -1,4 +1,4 @@
-"""Tokens without a payment: trials and goodwill."""
+"""What the seller gives or takes without a payment: trials, goodwill and early ends."""
 
 from drf_spectacular.utils import OpenApiExample, extend_schema
 from rest_framework import serializers
@@ -21,6 +21,7 @@ from billing.services.core.actors import Actor
 from billing.services.core.inputs import MAX_DESCRIPTION_LENGTH, refuse_unknown
 from billing.services.customers.identity import customer_ref_parse
 from billing.services.tokens.grants import gift_revoke, tokens_grant
+from billing.services.tokens.subscriptions import subscription_end
 
 
 class GrantInput(NamesCustomer, KeyedInput):
@@ -34,6 +35,7 @@ class GrantInput(NamesCustomer, KeyedInput):
         max_value=MAX_DURATION_DAYS,
         help_text="With `full_plan_id`: the length of a trial.",
     )
+    tokens = TokenAmount(required=False, help_text="With `full_plan_id`: the size of a trial.")
     reason = serializers.CharField(
         max_length=MAX_DESCRIPTION_LENGTH, help_text="The customer sees it in their ledger."
     )
@@ -79,6 +81,7 @@ class GrantView(BillingView):
             full_plan_id=fields.get("full_plan_id"),
             expires_at=fields.get("expires_at"),
             days=fields.get("days"),
+            tokens=fields.get("tokens"),
             idempotency_key=idempotency_key(request),
         )
         return Response(GrantSerializer(grant).data, status=201)
@@ -120,3 +123,40 @@ class RevokeView(BillingView):
             idempotency_key=idempotency_key(request),
         )
         return Response(RevokeSerializer(result).data)
+
+
+class EndPlanInput(RevokeInput):
+    pass
+
+
+class EndedPlanSerializer(Output):
+    subscription_id = serializers.IntegerField()
+    status = serializers.ChoiceField(
+        SubscriptionStatus.values, help_text="expired, unless it had already ended."
+    )
+    tokens_expired = serializers.IntegerField(help_text="With those of the periods to come.")
+    tokens_available = serializers.IntegerField()
+
+
+class EndPlanView(BillingView):
+    permission_classes = [IsService | IsPermittedStaff]
+    scope = Scope.GRANT
+    staff_permission = "billing.grant_tokens"
+
+    @extend_schema(
+        summary="End a full plan now",
+        description="Its tokens expire, and no money moves. A repeat changes nothing.",
+        tags=["subscriptions"],
+        parameters=[IDEMPOTENCY_KEY, OTP_CODE],
+        request=EndPlanInput,
+        responses=EndedPlanSerializer,
+    )
+    def post(self, request: Request, id: int) -> Response:
+        refuse_unknown(request.data, EndPlanInput().fields)
+        result = subscription_end(
+            id,
+            reason=request.data.get("reason"),
+            actor=granter(request),
+            idempotency_key=idempotency_key(request),
+        )
+        return Response(EndedPlanSerializer(result).data)

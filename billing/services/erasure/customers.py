@@ -5,12 +5,13 @@ from typing import Any
 from django.utils.translation import gettext as _
 
 from billing.errors import Conflict
-from billing.models import Customer, Payment, PaymentStatus, Refund
+from billing.models import Customer, Payment, PaymentIntent, PaymentStatus, Refund, Subscription
 from billing.models.customers import COMPANY_FIELDS
 from billing.models.refunds import IN_FLIGHT_STATUSES
 from billing.services.core import rows
 from billing.services.core.actors import SYSTEM, Actor
 from billing.services.core.transaction import customer_transaction
+from billing.services.customers.addresses import address_remember
 from billing.services.erasure.copies import copies_erase
 from billing.services.renewals.ending import agreements_erase
 from billing.services.tokens.account import TokenAccount
@@ -40,12 +41,20 @@ def customer_erase(customer_pk: int, *, actor: Actor, force: bool = False) -> No
             require_nothing_open(customer)
         agreements_erase(tx)
         tx.load(TokenAccount).close()
+        if _has_had_free_tokens_or_coupon(customer):
+            address_remember(customer)
         copies_erase(customer)
         # Last, because freeing a unique value also blocks inserts that refer to this row.
         before = rows.values_of(customer)
         for name, value in {**_ERASED, "erased_at": tx.now}.items():
             setattr(customer, name, value)
         rows.update(customer, rows.changed(customer, before))
+
+
+def _has_had_free_tokens_or_coupon(customer: Customer) -> bool:
+    free = Subscription.objects.filter(customer=customer, is_default=True)
+    discounted = PaymentIntent.objects.filter(customer=customer, coupon__isnull=False)
+    return free.exists() or discounted.exists()
 
 
 def require_nothing_open(customer: Customer) -> None:

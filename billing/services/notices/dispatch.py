@@ -18,6 +18,7 @@ _CHANGES_RENEWALS = ("payment.", "refund.", "subscription.")
 _AGREEMENT_EMAILS = {
     EventType.AGREEMENT_ACTIVATED.value: EmailKind.AGREED,
     EventType.AGREEMENT_PAST_DUE.value: EmailKind.RENEW_FAILED,
+    EventType.AGREEMENT_RESCHEDULED.value: EmailKind.RENEW_DATE,
     EventType.AGREEMENT_EXPIRING.value: EmailKind.RENEW_EXPIRY,
     EventType.AGREEMENT_CANCELLED.value: EmailKind.RENEW_ENDED,
 }

@@ -9,7 +9,7 @@ from billing.models import Refund, Subscription, SubscriptionStatus
 from billing.models.notices import Email, EmailKind, Receipt
 from billing.services.notices import renewal_wording
 from billing.services.notices.receipts import receipt_figures, receipt_url
-from billing.services.notices.wording import Wording, one_line, shop_url
+from billing.services.notices.wording import Wording, account_url, one_line, shop_url
 from billing.services.renewals.access import agreement_renewing
 from billing.services.tokens.plan_names import PlanNames
 from billing.services.tokens.subscriptions import summary_get
@@ -20,14 +20,18 @@ def wording_of(email: Email) -> Wording | None:
     return _WRITERS[email.kind](email)
 
 
-def plan_ending_alone(plan: Subscription) -> bool:
-    """Whether it is still running, with no lasting tokens queued behind it."""
+def is_ending_news(plan: Subscription) -> bool:
+    """Whether it is still running, and a charge comes at its end or no lasting tokens follow it."""
+    is_running = plan.status == SubscriptionStatus.ACTIVE
+    if not (is_running and plan.end_date and timezone.now() < plan.end_date):
+        return False
+    agreement = agreement_renewing(plan.customer_id)
+    if agreement and agreement.next_charge_at and agreement.next_charge_at <= plan.end_date:
+        return True
     queued = Subscription.objects.filter(
         customer_id=plan.customer_id, status=SubscriptionStatus.QUEUED, is_default=False
     )
-    if plan.status != SubscriptionStatus.ACTIVE or plan.end_date is None:
-        return False
-    return timezone.now() < plan.end_date and all(s.is_empty or s.expires_at for s in queued)
+    return all(s.expires_at if s.is_pack else s.is_used_up for s in queued)
 
 
 def _test_note(receipt: Receipt) -> list[str]:
@@ -78,20 +82,37 @@ def _refund(email: Email) -> Wording:
 
 def _plan_ending(email: Email) -> Wording | None:
     plan = Subscription.objects.get(pk=email.data["subscription"])
-    if not (email.customer.is_enabled and plan.end_date and plan_ending_alone(plan)):
+    if not (email.customer.is_enabled and plan.end_date and is_ending_news(plan)):
         return None
     if agreement := agreement_renewing(email.customer_id):
         # After a decline the buyer has an e-mail about that.
         return None if agreement.failures else renewal_wording.upcoming(agreement)
     facts = {"plan": one_line(PlanNames().of(plan)), "date": day(plan.end_date)}
+    paragraphs = [
+        _("Your plan %(plan)s ends on %(date)s, and its unused tokens expire then.") % facts,
+        _("It does not renew by itself. Renew now: you get the tokens at once, and lose no days."),
+    ]
+    if plan.rollover_limit:
+        text = _("If you renew before then, up to %(limit)s unused tokens carry over.")
+        paragraphs.append(text % {"limit": quantity(plan.rollover_limit)})
+    subject = _("%(plan)s ends on %(date)s") % facts
+    return Wording(subject, paragraphs, _("Renew"), shop_url(plan.full_plan_id))
+
+
+def _plan_started(email: Email) -> Wording | None:
+    plan = Subscription.objects.get(pk=email.data["subscription"])
+    is_running = plan.status == SubscriptionStatus.ACTIVE
+    if not (email.customer.is_enabled and is_running and plan.end_date):
+        return None
+    facts = {"plan": one_line(PlanNames().of(plan)), "date": day(plan.end_date)}
     return Wording(
-        _("%(plan)s ends on %(date)s") % facts,
+        _("%(plan)s has started") % facts,
         [
-            _("Your plan %(plan)s ends on %(date)s, and its unused tokens expire then.") % facts,
-            _("It does not renew by itself. Renew now and the new plan starts when this one ends."),
+            _("Your plan %(plan)s was waiting for your other tokens to run out.") % facts,
+            _("It has now started with all of its days, and runs until %(date)s.") % facts,
         ],
-        _("Renew"),
-        shop_url(plan.full_plan_id),
+        _("Go to my account"),
+        account_url(),
     )
 
 
@@ -116,10 +137,12 @@ def _low_balance(email: Email) -> Wording | None:
 _WRITERS = {
     EmailKind.RECEIPT.value: _receipt,
     EmailKind.REFUND.value: _refund,
+    EmailKind.PLAN_STARTED.value: _plan_started,
     EmailKind.PLAN_ENDING.value: _plan_ending,
     EmailKind.LOW_BALANCE.value: _low_balance,
     EmailKind.AGREED.value: renewal_wording.agreed,
     EmailKind.RENEW_FAILED.value: renewal_wording.charge_failed,
+    EmailKind.RENEW_DATE.value: renewal_wording.rescheduled,
     EmailKind.RENEW_EXPIRY.value: renewal_wording.expiring,
     EmailKind.RENEW_ENDED.value: renewal_wording.ended,
 }

@@ -9,7 +9,7 @@ from billing.models import Subscription, SubscriptionStatus
 from billing.models.notices import EmailKind, RenewalReminder
 from billing.services.core.lock_waits import atomic_with_timeout
 from billing.services.core.sweeping import SweepRun
-from billing.services.notices.email_wording import plan_ending_alone
+from billing.services.notices.email_wording import is_ending_news
 from billing.services.notices.emails import email_about, emails_queue
 
 
@@ -40,7 +40,7 @@ def _remind(reminder: RenewalReminder) -> None:
     with atomic_with_timeout():
         taken, _ = RenewalReminder.objects.filter(pk=reminder.pk, due_at=reminder.due_at).delete()
         plan = reminder.subscription
-        if taken and plan.end_date and plan_ending_alone(plan):
+        if taken and plan.end_date and is_ending_news(plan):
             # A plan that was set aside and resumed has a new end, and earns a new reminder.
             about = f"{plan.pk}:{plan.end_date.timestamp():.0f}"
             email = email_about(

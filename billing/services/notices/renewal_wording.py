@@ -6,6 +6,7 @@ from billing.formats import day, money, quantity
 from billing.models import Agreement, AgreementStatus, CancelReason
 from billing.models.notices import Email
 from billing.services.notices.wording import Wording, account_url, one_line, shop_url
+from billing.services.renewals.access import is_charged
 from billing.services.tokens.plan_names import PlanNames
 
 
@@ -27,6 +28,24 @@ def upcoming(agreement: Agreement) -> Wording:
     return Wording(
         _("%(plan)s renews soon") % _facts(agreement),
         [_("Your plan renews by itself, so you need to do nothing."), _how_to_cancel()],
+        _("Manage renewal"),
+        account_url(),
+        _terms(agreement),
+    )
+
+
+def rescheduled(email: Email) -> Wording | None:
+    agreement = _agreement(email)
+    if not (agreement.is_renewing and agreement.next_charge_at and is_charged(agreement)):
+        return None
+    facts = {**_facts(agreement), "date": day(agreement.next_charge_at)}
+    return Wording(
+        _("%(plan)s renews on %(date)s") % facts,
+        [
+            _("Your plans have changed, and automatic renewal is still on."),
+            _("The next charge is %(amount)s, on %(date)s.") % facts,
+            _how_to_cancel(),
+        ],
         _("Manage renewal"),
         account_url(),
         _terms(agreement),

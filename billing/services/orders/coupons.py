@@ -18,6 +18,7 @@ from billing.models import Coupon, IntentItem, IntentStatus, PaymentIntent, Subs
 from billing.models.coupons import coupon_code_fold, coupon_code_normalize
 from billing.money import Money
 from billing.services.core.locks import lock_coupon
+from billing.services.customers.addresses import address_remember, former_customers
 
 _CAUSES_FOR_STAFF = {
     "coupon_not_found": "was switched off",
@@ -72,6 +73,7 @@ def coupon_take_use(intent: PaymentIntent) -> None:
     """Call in the transaction that opens a payment: the coupon stays locked until it commits."""
     if intent.coupon_id:
         _require_usable(lock_coupon(intent.coupon_id), intent)
+        address_remember(intent.customer)
 
 
 def coupon_retake_use(intent: PaymentIntent) -> str:
@@ -105,8 +107,10 @@ def _require_use_left(coupon: Coupon, intent: PaymentIntent) -> None:
     own = uses.filter(customer_id=intent.customer_id)
     # How many uses would have to end to make room for this one.
     excess = 0 if coupon.max_uses is None else uses.count() + 1 - coupon.max_uses
-    own_limit = coupon.max_uses_per_customer
-    own_excess = 0 if own_limit is None else own.count() + 1 - own_limit
+    own_excess = 0
+    if coupon.max_uses_per_customer is not None:
+        before_erasure = uses.filter(customer__in=former_customers(intent.customer))
+        own_excess = own.count() + before_erasure.count() + 1 - coupon.max_uses_per_customer
     if max(excess, own_excess) <= 0:
         return
     still_open = list(own.filter(status=IntentStatus.PROCESSING).values_list("pk", flat=True))

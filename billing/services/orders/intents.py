@@ -18,10 +18,7 @@ from billing.services.core.transaction import CustomerTransaction, customer_tran
 from billing.services.orders.catalogue import currency_choose
 from billing.services.orders.coupons import coupon_apply, coupon_find
 from billing.services.orders.quotes import Quote
-from billing.services.tokens import queue
-from billing.services.tokens.account import TokenAccount
 from billing.services.tokens.plans import plans_get
-from billing.services.tokens.subscriptions import already_displaced
 
 INTENT_LIFETIME = timedelta(minutes=30)
 MAX_CART_ITEMS = 20
@@ -59,7 +56,7 @@ def intent_create(
         if first := idempotent.first_result():
             return PaymentIntent.objects.get(pk=first["intent"])
         intent = intent_write(tx, cart, currencies, attr_suffix="_ids")
-        intent_check_start_now(tx, intent, cart.start_now)
+        intent_set_start_now(intent, cart.start_now)
         idempotent.remember({"intent": intent.pk})
         return intent
 
@@ -150,17 +147,10 @@ def _has_coupon(intent: PaymentIntent, code: str) -> bool:
     return intent.coupon_id is not None and coupon_find(code) == intent.coupon
 
 
-def intent_check_start_now(
-    tx: CustomerTransaction, intent: PaymentIntent, wanted: bool | None
-) -> None:
-    """Note the buyer's wish, and refuse it before any money moves if it cannot be met."""
+def intent_set_start_now(intent: PaymentIntent, wanted: bool | None) -> None:
     if wanted is not None and wanted != intent.start_now:
         intent.start_now = wanted
         rows.update(intent, ["start_now"])
-    if intent.start_now and intent.items.filter(plan_type=PlanType.FULL).exists():
-        outlook = queue.new_plan_outlook(tx.load(TokenAccount).live, tx.now)
-        if not outlook.can_start_now:
-            raise already_displaced()
 
 
 def intent_set_status(intent: PaymentIntent, status: IntentStatus) -> None:

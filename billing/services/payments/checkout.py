@@ -32,8 +32,8 @@ from billing.services.gateway_calls.access import (
 from billing.services.orders.coupons import CouponHeldByBuyer, coupon_take_use
 from billing.services.orders.intents import (
     Cart,
-    intent_check_start_now,
     intent_get_payable,
+    intent_set_start_now,
     intent_set_status,
     intent_write,
     payment_in_progress,
@@ -137,7 +137,7 @@ def _payment_write(tx: CustomerTransaction, gateway: Gateway, request: CheckoutR
     else:
         intent = intent_write(tx, request.cart, list(gateway.limits()), attr_suffix="_id")
     _require_expected_total(intent, request)
-    intent_check_start_now(tx, intent, request.cart.start_now)
+    intent_set_start_now(intent, request.cart.start_now)
     private = {}
     if intent.total_minor:
         require_within_limits(gateway, intent.total)

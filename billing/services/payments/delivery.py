@@ -19,6 +19,7 @@ from billing.services.core.review_items import review_open
 from billing.services.core.transaction import CustomerTransaction
 from billing.services.orders.coupons import coupon_retake_use
 from billing.services.orders.intents import intent_set_status
+from billing.services.tokens import queue
 from billing.services.tokens.account import TokenAccount
 from billing.text import storable
 
@@ -94,15 +95,22 @@ def order_deliver(tx: CustomerTransaction, payment: Payment) -> None:
     tx.events.record(EventType.PAYMENT_COMPLETED, payment)
     for place, item in enumerate(rows.select(IntentItem, intent_id=payment.intent_id)):
         subscription = Subscription(payment=payment, item=item, **item.terms())
-        start_now = payment.intent.start_now and place == 0 and not item.is_pack
-        account.add(
-            subscription,
-            EntryKind.GRANT,
-            item.name,
-            start_now=start_now,
-            is_renewal=payment.intent.is_renewal,
-        )
+        start_now = not item.is_pack and _starts_now(account, subscription, payment.intent, place)
+        account.add(subscription, EntryKind.GRANT, item.name, start_now=start_now)
     intent_set_status(payment.intent, IntentStatus.SUCCEEDED)
+
+
+def _starts_now(
+    account: TokenAccount, plan: Subscription, intent: PaymentIntent, place: int
+) -> bool:
+    if not intent.is_renewal:
+        is_asked_for = intent.start_now and place == 0
+        return is_asked_for or queue.purchase_starts_at_once(plan, account.running)
+    # A renewal waits its turn. One that is late takes over from the spare that filled the gap.
+    agreement = Agreement.objects.filter(renewals__intent=intent).first()
+    return agreement is not None and not queue.covered_until(
+        account.live, agreement.full_plan_id, agreement.created_at
+    )
 
 
 def payment_close(tx: CustomerTransaction, payment: Payment, state: State, detail: str) -> None:

@@ -21,7 +21,7 @@ from billing.models.refunds import COUNTED_STATUSES
 from billing.money import Money
 from billing.services.core.review_items import review_open, review_reopen_if_undelivered
 from billing.services.core.transaction import CustomerTransaction
-from billing.services.refunds.token_rule import tokens_take_back
+from billing.services.refunds.token_rule import plans_end, tokens_take_back
 
 _EVENTS = {
     RefundStatus.COMPLETED: EventType.REFUND_COMPLETED,
@@ -58,6 +58,8 @@ def refund_add(
     amount_minor: int,
     reason: str,
     listed: ListedRefund | None = None,
+    *,
+    end_plan: bool = False,
 ) -> Refund:
     """Write a refund and take its tokens, even if it is still to be sent or paid."""
     refund = Refund(
@@ -67,6 +69,7 @@ def refund_add(
         amount_minor=amount_minor,
         currency=payment.currency,
         reason=reason,
+        end_plan=end_plan,
         actor=tx.actor.label,
         created_at=tx.now,
         closed_at=None if kind == RefundKind.GATEWAY else tx.now,
@@ -129,7 +132,10 @@ def refunds_apply(
         detail = "This payment was charged back, and the same money was also refunded."
         review_open(tx, payment, ReviewReason.REFUNDED_TWICE, detail)
 
-    return tokens_take_back(tx, payment, total_minor(refunds), description, undone)
+    owed, taken = tokens_take_back(tx, payment, total_minor(refunds), description, undone)
+    if any(refund.end_plan for refund in done):
+        plans_end(tx, payment, description)
+    return owed, taken
 
 
 def refunds_record_reported(

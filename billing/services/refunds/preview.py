@@ -8,6 +8,7 @@ from billing.models import EntryKind, LedgerEntry, Payment, Subscription
 from billing.money import Money
 from billing.services.refunds.effects import counted_refunds, refundable_minor, total_minor
 from billing.services.refunds.token_rule import token_share
+from billing.services.tokens import periods
 from billing.services.tokens.subscriptions import summary_get
 
 
@@ -22,6 +23,8 @@ class RefundPreview:
     tokens_remaining: int
     tokens_to_take: int
     tokens_shortfall: int  # Part of the share, but spent, held or expired.
+    plans_left: list[Subscription]  # The full plans that would go on after a partial refund.
+    is_spent_ahead: bool  # Tokens have gone from a plan that has yet to run.
 
 
 def refund_preview(payment: Payment, amount_minor: int | None = None) -> RefundPreview:
@@ -29,13 +32,14 @@ def refund_preview(payment: Payment, amount_minor: int | None = None) -> RefundP
     refunds = counted_refunds(payment)
     left_minor = refundable_minor(payment, refunds)
     amount_minor = left_minor if amount_minor is None else min(amount_minor, left_minor)
-    purchases = list(payment.subscriptions.all())
+    purchases = list(payment.subscriptions.select_related("successor"))
     to_take = shortfall = 0
     for purchase in purchases if amount_minor else ():
         share = token_share(purchase.tokens_included, total_minor(refunds) + amount_minor, payment)
         owed = share - purchase.tokens_to_revoke
         to_take += min(owed, _unused(purchase))
         shortfall += max(owed - _unused(purchase), 0)
+    plans = [purchase for purchase in purchases if purchase.is_live and not purchase.is_pack]
     kinds = EntryKind.SPEND, EntryKind.REVERSAL
     spends = LedgerEntry.objects.filter(subscription__in=purchases, kind__in=kinds)
     return RefundPreview(
@@ -48,11 +52,20 @@ def refund_preview(payment: Payment, amount_minor: int | None = None) -> RefundP
         tokens_remaining=sum(_unused(purchase) for purchase in purchases),
         tokens_to_take=to_take,
         tokens_shortfall=shortfall,
+        plans_left=plans if amount_minor < left_minor else [],
+        is_spent_ahead=any(
+            not plan.has_run and _unused(plan) < plan.tokens_included - plan.tokens_revoked
+            for plan in plans
+        ),
     )
 
 
 def _unused(purchase: Subscription) -> int:
-    return purchase.tokens_remaining + purchase.tokens_to_come
+    """With its tokens that have rolled over, and without those that came from an earlier plan."""
+    unused = purchase.tokens_remaining + purchase.tokens_to_come
+    if purchase.successor:
+        unused += periods.tokens_rolled_and_unspent(purchase, purchase.successor)
+    return min(unused, purchase.tokens_included - purchase.tokens_revoked)
 
 
 def _unused_minor(payment: Payment, purchases: list[Subscription]) -> int:

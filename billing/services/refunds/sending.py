@@ -52,6 +52,7 @@ def refund_create(
     reason: object,
     amount: object = None,
     by_other_means: bool = False,
+    end_plan: bool = False,
     refundable_seen_minor: int | None = None,
     idempotency_key: object = None,
 ) -> Refund:
@@ -62,9 +63,9 @@ def refund_create(
     """
     text = short_text(reason, "reason")
     asked = None if amount is None else _amount_parse(amount, payment.currency)
-    idempotent = IdempotentRequest.of(
-        payment.customer_id, actor, idempotency_key, "refund", payment.pk, asked, by_other_means
-    )
+    # Keys stored before `end_plan` existed must still match.
+    terms = (payment.pk, asked, by_other_means, *(["end_plan"] if end_plan else []))
+    idempotent = IdempotentRequest.of(payment.customer_id, actor, idempotency_key, "refund", *terms)
     gateway = None if by_other_means else gateway_of(payment)
     with customer_transaction(payment.customer_id, actor, durable=True) as tx:
         first = idempotent.first_result()
@@ -72,7 +73,7 @@ def refund_create(
             payment = tx.payment(payment.pk)
             amount_minor = _amount_allowed(payment, gateway, asked, refundable_seen_minor)
             kind = RefundKind.MANUAL if by_other_means else RefundKind.GATEWAY
-            refund = refund_add(tx, payment, kind, amount_minor, text)
+            refund = refund_add(tx, payment, kind, amount_minor, text, end_plan=end_plan)
             if not by_other_means:
                 order = _order_of(refund)
                 _require_gateway_able(gateway, payment, order)

@@ -34,3 +34,11 @@ def tokens_take_back(
     taken_before = sum(s.tokens_revoked for s in purchases)
     account.revoke(shares, description, ends=ends, undone=undone)
     return owed, sum(s.tokens_revoked for s in purchases) - taken_before
+
+
+def plans_end(tx: CustomerTransaction, payment: Payment, description: str) -> None:
+    account = tx.load(TokenAccount)
+    plans = [s for s in account.live if s.payment_id == payment.pk and not s.is_pack]
+    # The running one goes last, or another of them would start only to be ended.
+    for plan in sorted(plans, key=lambda plan: plan is account.running):
+        account.end_early(plan, description)

@@ -24,10 +24,9 @@ from billing.services.gateway_calls.access import calling, gateway_get, longest_
 from billing.services.payments.checks import payment_refresh
 from billing.services.payments.delivery import payment_close
 from billing.services.payments.settlement import payment_settle, payment_unanswered
-from billing.services.renewals import orders, timing
+from billing.services.renewals import due_dates, orders, timing
 from billing.services.renewals.access import agreement_transaction, is_charged, mandate_of
 from billing.services.renewals.status import agreement_end, agreement_end_if_void
-from billing.services.tokens.account import TokenAccount
 from billing.text import storable
 
 
@@ -41,7 +40,7 @@ def charge_if_due(agreement: Agreement, renewals: MerchantCharges) -> None:
         mandate_of(agreement)  # Raises, before anything is written, if its secret is unreadable.
         gateway = gateway_get(agreement.gateway)
         renewal = orders.renewal_unpaid(agreement) or orders.renewal_write(
-            tx, agreement, _period_start(tx, agreement)
+            tx, agreement, due_dates.period_start(agreement, tx.now)
         )
         payment = orders.renewal_payment_write(tx, renewal, gateway)
     _send(agreement, payment, gateway, renewals)
@@ -53,7 +52,8 @@ def charges_follow(tx: CustomerTransaction, agreement: Agreement) -> None:
     agreement_end_if_void(tx, agreement)
     if _watch_open_charges(tx, agreement) or not agreement.is_renewing:
         return
-    moment = _period_start(tx, agreement) - timing.lead_for(agreement.interval)
+    due_dates.plans_follow(tx, agreement)
+    moment = due_dates.charge_time(agreement, tx.now)
     renewal = orders.renewal_unpaid(agreement)
     if renewal and moment > tx.now:
         orders.renewal_drop(agreement, renewal)
@@ -66,10 +66,6 @@ def charges_follow(tx: CustomerTransaction, agreement: Agreement) -> None:
         moment = _next_try(renewal, declines)
     is_too_late = agreement.expires_at is not None and moment >= agreement.expires_at
     agreement.next_charge_at = None if is_too_late else max(moment, agreement.created_at)
-
-
-def _period_start(tx: CustomerTransaction, agreement: Agreement) -> datetime:
-    return max(agreement.due_at, timing.covered_until(tx.load(TokenAccount).live, tx.now))
 
 
 def _next_try(renewal: Renewal, declines: list[Payment]) -> datetime:
@@ -120,8 +116,8 @@ def _send(
         if not payment.is_pending:
             return
         agreement_end_if_void(tx, agreement)
-        is_due = _period_start(tx, agreement) - timing.lead_for(agreement.interval) <= tx.now
-        if not (agreement.is_renewing and is_due):
+        due_dates.plans_follow(tx, agreement)
+        if not (agreement.is_renewing and due_dates.charge_time(agreement, tx.now) <= tx.now):
             _close_unsent(tx, payment, "It was no longer due.", State.CANCELLED)
             return
         mandate = mandate_of(agreement)

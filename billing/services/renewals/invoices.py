@@ -1,6 +1,6 @@
 """Renewals that the gateway charges for. Only an invoice's payment, asked about, can deliver."""
 
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from django.utils import timezone
 
@@ -10,14 +10,10 @@ from billing.models import Agreement, CancelReason, Payment, PaymentStatus
 from billing.services.core.actors import Actor
 from billing.services.core.transaction import CustomerTransaction
 from billing.services.payments.checks import payment_refresh
-from billing.services.renewals import orders, timing
+from billing.services.renewals import due_dates, orders, timing
 from billing.services.renewals.access import agreement_transaction, calling_about
 from billing.services.renewals.status import agreement_apply, agreement_end, agreement_end_if_void
-from billing.services.tokens import queue
-from billing.services.tokens.account import TokenAccount
-
-# A gateway charges up to this long after a period's time.
-LATENESS = timedelta(hours=2)
+from billing.services.renewals.timing import LATENESS
 
 
 def invoices_collect(agreement: Agreement, renewals: GatewayCharges, actor: Actor) -> list[Invoice]:
@@ -66,14 +62,11 @@ def invoices_follow(
         agreement_end_if_void(tx, agreement)
         if not agreement.is_renewing:
             return
-        live = tx.load(TokenAccount).live
-        covered = timing.covered_until(live, tx.now)
+        due_dates.plans_follow(tx, agreement)
         upcoming = _upcoming(tx, agreement, report, invoices)
-        # Plans behind a pack use no days while they wait, so they may all be left by then.
-        left = covered - (tx.now if queue.follower_of(live) else upcoming)
-        skipped = max(left // agreement.interval, 0)
+        skipped = due_dates.charges_to_skip(agreement, upcoming)
         agreement.next_charge_at = upcoming + skipped * agreement.interval
-        is_retry_needless = _follow_declines(tx, agreement, invoices, covered)
+        is_retry_needless = _follow_declines(tx, agreement, invoices)
         if agreement.is_cancelled:
             return
         should_pause = bool(skipped) or (is_retry_needless and tx.now < upcoming - LATENESS)
@@ -106,7 +99,7 @@ def _upcoming(
 
 
 def _follow_declines(
-    tx: CustomerTransaction, agreement: Agreement, invoices: list[Invoice], covered: datetime
+    tx: CustomerTransaction, agreement: Agreement, invoices: list[Invoice]
 ) -> bool:
     """Return whether the gateway would try again for a period that was paid another way."""
     renewal = agreement.renewals.order_by("period").last()
@@ -116,7 +109,8 @@ def _follow_declines(
     declines = list(orders.declines_of(renewal))
     if not any(payment.gateway_id == invoice.payment_id for payment in declines):
         return False  # Its latest try is undecided.
-    if renewal.is_dropped or covered > max(renewal.due_at, tx.now) + agreement.interval / 2:
+    period_end = renewal.due_at + agreement.interval - LATENESS
+    if renewal.is_dropped or (agreement.covered_until or renewal.due_at) >= period_end:
         orders.renewal_drop(agreement, renewal)
         return not invoice.is_final
     if invoice.is_final:

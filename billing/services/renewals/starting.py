@@ -34,7 +34,7 @@ from billing.services.customers.identity import customer_require_active
 from billing.services.gateway_calls.access import connection_release, gateway_trouble
 from billing.services.orders.catalogue import currency_choose
 from billing.services.payments.checkout import require_within_limits
-from billing.services.renewals import timing
+from billing.services.renewals import due_dates, timing
 from billing.services.renewals.access import (
     agreement_transaction,
     calling_about,
@@ -45,7 +45,6 @@ from billing.services.renewals.access import (
 from billing.services.renewals.ending import agreement_close
 from billing.services.renewals.status import agreement_apply, agreement_end
 from billing.services.renewals.upkeep import agreement_ask
-from billing.services.tokens.account import TokenAccount
 from billing.services.tokens.plans import plans_get
 
 logger = logging.getLogger(__name__)
@@ -147,10 +146,9 @@ def _draft(
         gateway=gateway.name,
         is_test=gateway.in_test_mode(),
         created_at=tx.now,
-        due_at=timing.covered_until(tx.load(TokenAccount).live, tx.now),
         **plan_terms(plan),
     )
-    agreement.next_charge_at = max(agreement.due_at - timing.lead_for(agreement.interval), tx.now)
+    due_dates.first_dates_set(tx, agreement)
     if renewals.lifetime:
         length = max(renewals.lifetime, agreement.interval + 2 * timing.EXPIRY_NOTICE)
         agreement.expires_at = agreement.due_at + length

@@ -23,6 +23,7 @@ from billing.services.core.review_items import review_key, reviews_close
 from billing.services.core.transaction import CustomerTransaction
 from billing.services.customers.identity import customer_require_active
 from billing.services.renewals.access import agreement_transaction
+from billing.services.tokens.account import TokenAccount
 from billing.text import storable
 
 
@@ -88,6 +89,7 @@ def agreement_apply(
             agreement.status, agreement.activated_at = AgreementStatus.ACTIVE, tx.now
             agreement.next_action, agreement.next_check_at = {}, tx.now
             tx.events.record(EventType.AGREEMENT_ACTIVATED, agreement)
+            tx.load(TokenAccount).order_spares(agreement.full_plan_id)
         elif report.state is MandateState.PAUSED and is_fresh and not agreement.is_paused:
             agreement_end(tx, agreement, _reason_at_gateway(agreement))  # It never resumes.
         elif agreement.status == AgreementStatus.PENDING and report.next_action:

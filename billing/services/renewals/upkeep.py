@@ -208,8 +208,8 @@ def _next_check(agreement: Agreement, now: datetime, *, has_failed: bool) -> dat
     else:
         moments += [now + (SHORT_GAP if has_failed else LONGEST_GAP), agreement.expires_at or now]
         charge_at = agreement.next_charge_at
-        if charge_at and agreement.is_paused and charge_at - invoices.LATENESS > now:
-            moments.append(min(charge_at - invoices.LATENESS, now + agreement.interval / 4))
+        if charge_at and agreement.is_paused and charge_at - timing.LATENESS > now:
+            moments.append(min(charge_at - timing.LATENESS, now + agreement.interval / 4))
         elif charge_at:
             moments.append(charge_at if charge_at > now else now + SHORT_GAP)
     return min((moment for moment in moments if moment > now), default=None)

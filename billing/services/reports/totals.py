@@ -121,8 +121,8 @@ def _read_ledger(
     columns = ("kind", "amount", "created_at", "subscription__payment_id", "spend__feature")
     entries, has_more = entries_read_on(state, horizon, ENTRY_BATCH_SIZE, *columns)
     for kind, amount, created_at, payment_id, feature in entries:
-        if kind in (EntryKind.HOLD, EntryKind.RELEASE):
-            continue  # Held tokens are still owed to the customer.
+        if kind in (EntryKind.HOLD, EntryKind.RELEASE, EntryKind.ROLLOVER):
+            continue  # These tokens are still owed to the customer.
         key = kind if kind != EntryKind.GRANT else "sold" if payment_id else "granted"
         day = created_at.astimezone(zone).date()
         tokens[day, Metric.TOKENS, key] += amount

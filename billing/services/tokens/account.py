@@ -14,6 +14,7 @@ from billing.errors import InsufficientTokens
 from billing.models import (
     EntryKind,
     EventType,
+    FullPlan,
     Hold,
     HoldStatus,
     LedgerEntry,
@@ -50,7 +51,7 @@ class TokenAccount:
         self._subscriptions = self._load_live()
         self._rows = SubscriptionRows(tx.customer.pk, self._subscriptions)
         self._queue = QueueMoves(self._subscriptions, tx.events)
-        self._tokens = Movements(tx.events, self._queue)
+        self._tokens = Movements(tx.events, self._rows, self._queue)
         self.members = Members(tx.customer.pk, tx.now)
         self._holds = HoldMoves(tx.customer, self._rows, self._tokens, self.members, tx.now)
         catch_up(self._subscriptions, self._queue, self._tokens, self._holds, tx.now)
@@ -60,6 +61,11 @@ class TokenAccount:
     @property
     def live(self) -> list[Subscription]:
         return [s for s in self._subscriptions if s.is_live]
+
+    @property
+    def running(self) -> Subscription | None:
+        """The full plan whose days are passing, other than the default plan."""
+        return self._queue.running
 
     @property
     def available(self) -> int:
@@ -80,44 +86,25 @@ class TokenAccount:
         description: str,
         *,
         start_now: bool = False,
-        is_trial: bool = False,
-        is_renewal: bool = False,
     ) -> None:
-        """Start a new subscription, or queue it. `start_now` is ignored where it is not allowed."""
-        if subscription.duration_days:
-            subscription.time_left = timedelta(days=subscription.duration_days)
-        self._queue.join_last(subscription)
+        """A full plan starts if none runs, or with `start_now`. Otherwise it waits."""
         self._adopt(subscription, kind, description)
-        if is_renewal:
-            pass  # Nobody asked for it just now, so it goes ahead of an empty plan only.
-        elif start_now and queue.new_plan_outlook(self._subscriptions, self._now).can_start_now:
-            self._queue.start_by_hand(subscription)
-        elif not (subscription.is_pack or subscription.is_gift):
-            self._queue.start_paid_plan()
-        elif is_trial and queue.follower_of(self._subscriptions) is subscription:
-            self._queue.start(subscription)
-        self._advance()
-        self._write_subscriptions()
-        self._customer.low_balance_noted = self._is_low()
+        self._queue.join(subscription)
+        if start_now:
+            self._queue.start_early(subscription)
+        self._finish_adding()
 
     def add_partly_used(
         self, plan: Subscription, used: int, ends_at: datetime | None, description: str
     ) -> None:
-        """A full plan that began in another system. It starts unless another is ahead of it."""
-        is_first = all(s.is_pack or s.is_default for s in self.live)
-        plan.time_left = ends_at - self._now if ends_at else timedelta(plan.duration_days or 0)
-        self._queue.join_last(plan)
+        """A full plan that began in another system."""
         self._adopt(plan, EntryKind.GRANT, description)
+        if ends_at and plan.time_left:
+            plan.time_used = plan.time_left - (ends_at - self._now)
+            plan.time_left = ends_at - self._now
         self._tokens.post(plan, EntryKind.ADJUSTMENT, -used, "Used before the import")
-        if is_first:
-            self._queue.start(plan)
-        self._advance()
-        self._write_subscriptions()
-        self._customer.low_balance_noted = self._is_low()
-
-    def start_waiting_plan(self) -> None:
-        """The first release could leave tokens waiting behind an empty plan."""
-        self._advance()
+        self._queue.join(plan)
+        self._finish_adding()
 
     def take(
         self, amount: int, kind: EntryKind, description: str, spend: Spend | None = None
@@ -127,7 +114,7 @@ class TokenAccount:
         for subscription, part in parts:
             self._tokens.post(subscription, kind, -part, description, hold, spend)
             self._tokens.follow_balance(subscription)
-        self._advance([s for s, _part in parts if kind == EntryKind.SPEND])
+        self._advance()
         return sum(part for _subscription, part in parts)
 
     def require(self, cost: int, member: str) -> None:
@@ -154,21 +141,30 @@ class TokenAccount:
             # Held tokens paid first, and had left their subscription when the hold was opened.
             taken_at = hold.created_at if hold and so_far < hold.amount else spend.created_at
             so_far += amount
-            before = subscription.tokens_remaining
+            before = subscription.tokens_remaining + subscription.tokens_rolled_over
             self._tokens.post(subscription, EntryKind.REVERSAL, amount, reason, spend=spend)
             self._tokens.give_back(subscription, amount, taken_at, "Taken back meanwhile")
-            spend.tokens_returned += subscription.tokens_remaining - before
-            is_paid_plan = not (subscription.is_pack or subscription.is_gift)
-            if is_paid_plan and subscription.tokens_remaining and not before:
-                self._queue.start_paid_plan()  # A gift may have taken the empty plan's place.
+            kept = subscription.tokens_remaining + subscription.tokens_rolled_over
+            spend.tokens_returned += kept - before
         spend.reversed_at, spend.reversal_reason = self._now, reason
         rows.update(spend, ["reversed_at", "reversal_reason", "tokens_returned"])
         self._advance()
 
     def start_now(self, subscription: Subscription) -> None:
-        """Start a queued full plan; what it displaces waits first in line, losing nothing."""
+        """Start a queued full plan. What it displaces becomes a spare, and loses nothing."""
         self._queue.start_by_hand(subscription)
         self._advance()
+
+    def end_early(self, plan: Subscription, description: str) -> int:
+        """Return how many tokens expired, with those of the periods to come."""
+        expired = plan.tokens_remaining + plan.tokens_to_come
+        self._tokens.forfeit(plan, description)
+        self._queue.end(plan, Status.EXPIRED)
+        self._advance()
+        return expired
+
+    def order_spares(self, agreed_plan_id: int | None) -> None:
+        self._queue.order_spares(agreed_plan_id)
 
     def open_hold(self, hold: Hold) -> None:
         """Held tokens still count as their subscription's, so nothing starts or ends."""
@@ -186,8 +182,8 @@ class TokenAccount:
     def settle_hold(self, hold: Hold, charge: Charge, cost: int) -> Spend:
         """Charge `cost` to the held tokens and then to what is available; return the rest."""
         spend = self._record_spend(charge, cost, hold)
-        unpaid, spent_from = self._holds.return_held(hold, spend)
-        self._advance(spent_from)
+        unpaid = self._holds.return_held(hold, spend)
+        self._advance()
         if unpaid:
             unpaid -= self.take(unpaid, EntryKind.SPEND, spend.description, spend)
         if unpaid:
@@ -210,29 +206,22 @@ class TokenAccount:
         `ends` says that the whole payment has gone back for good. `undone` has the payment's
         refunds that failed and the chargebacks that were won.
         """
-        returning = []
+        has_returned = False
         # The earliest bought goes last, and so ends up first in line.
         for subscription in sorted(shares, key=lambda s: -s.pk):
-            had_tokens = subscription.is_live and not subscription.refund_pending
-            had_tokens &= not subscription.is_empty
+            was_away = subscription.refund_pending or not subscription.is_live
             if not ends:
                 self._queue.reopen(subscription, shares[subscription], undone)
-            self._tokens.set_revoked_share(subscription, shares[subscription], description)
-            if ends and subscription.is_live:
-                self._queue.stop_clock(subscription)
+            elif subscription.is_live:
                 self._queue.end(subscription, Status.REFUNDED)
-            elif ends and subscription.status == Status.USED_UP:
+            elif subscription.status == Status.USED_UP:
                 subscription.status = Status.REFUNDED
-            elif subscription.refund_pending and subscription.status == Status.ACTIVE:
-                self._queue.set_aside(subscription)
-            elif not (had_tokens or subscription.is_pack) and (
-                subscription.tokens_remaining or subscription.tokens_to_come
-            ):
-                returning.append(subscription)
-        if returning:
-            self._queue.start_paid_plan()
-        if any(plan.has_run for plan in returning):
-            self._queue.start_plan_after_pack()
+            self._tokens.set_revoked_share(subscription, shares[subscription], description)
+            if subscription.refund_pending and subscription is self.running:
+                self._queue.join_first(subscription)
+            has_returned |= was_away and queue.is_waiting_plan(subscription)
+        if has_returned:
+            self._queue.resume_paid_plan(undone)
         self._advance()
 
     def revoke_gift(self, gift: Subscription, description: str) -> None:
@@ -259,7 +248,7 @@ class TokenAccount:
         for hold in self._holds.still_open():
             self._holds.end_unspent(hold, HoldStatus.RELEASED)
         for subscription in self.live:
-            self._tokens.forfeit(subscription)
+            self._tokens.forfeit(subscription, subscription.name)
             self._queue.end(
                 subscription, Status.USED_UP if subscription.is_pack else Status.EXPIRED
             )
@@ -296,6 +285,8 @@ class TokenAccount:
 
     def _adopt(self, subscription: Subscription, kind: EntryKind, description: str) -> None:
         subscription.customer_id, subscription.created_at = self._customer.pk, self._now
+        if subscription.duration_days and not subscription.is_default:
+            subscription.time_left = timedelta(days=subscription.duration_days)
         subscription.tokens_to_come = periods.tokens_scheduled(subscription)
         granted = periods.tokens_through(subscription, subscription.periods_begun)
         self._tokens.post(subscription, kind, granted, description)
@@ -329,31 +320,36 @@ class TokenAccount:
                 amount -= part
         return parts
 
-    def _advance(self, spent_from: Sequence[Subscription] = ()) -> None:
-        """Ends every change. Spending from a queued full plan starts its clock."""
-        if any(s.status == Status.QUEUED and not (s.is_pack or s.is_default) for s in spent_from):
-            self._queue.start_plan_after_pack()
+    def _finish_adding(self) -> None:
+        self._advance()
+        self._write_subscriptions()
+        self._customer.low_balance_noted = self._is_low()
+
+    def _advance(self) -> None:
+        """Ends every change."""
         self._queue.advance()
         self._refresh()
 
     def _refresh(self) -> None:
         """Let the default plan and the spending order follow the queue."""
-        active = self._queue.active
-        is_free = active is None or active.is_pack
         stretch = next((s for s in self._subscriptions if s.is_default and s.is_live), None)
-        if stretch:
-            stretch.status = Status.ACTIVE if is_free else Status.QUEUED
-        elif is_free and not self._has_sought_default_plan:
+        is_new = False
+        if not (stretch or self._has_sought_default_plan) and default_plan.gives_tokens(self.live):
             self._has_sought_default_plan = True
             if plan := default_plan.default_plan_of(self._customer):
-                self._begin_stretch(default_plan.stretch_of(plan, self._customer, self._now))
+                stretch, is_new = self._begin_stretch(plan), True
+        if stretch:
+            stretch.status = Status.QUEUED if self.running else Status.ACTIVE
         spend_order.mark(self._subscriptions)
+        if is_new:
+            self._customer.low_balance_noted = self._is_low()
 
-    def _begin_stretch(self, stretch: Subscription) -> None:
+    def _begin_stretch(self, plan: FullPlan) -> Subscription:
+        stretch, spent = default_plan.stretch_claim(plan, self._customer, self._now)
         self._adopt(stretch, EntryKind.GRANT, stretch.name)
-        self._events.record(EventType.TOKENS_REFILLED, stretch, amount=stretch.tokens_included)
-        spend_order.mark(self._subscriptions)
-        self._customer.low_balance_noted = self._is_low()
+        self._tokens.post(stretch, EntryKind.ADJUSTMENT, -spent, "Used in a deleted account")
+        self._events.record(EventType.TOKENS_REFILLED, stretch, amount=stretch.tokens_remaining)
+        return stretch
 
     def _write_subscriptions(self) -> None:
         self._rows.write()

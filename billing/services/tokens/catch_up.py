@@ -26,7 +26,7 @@ def catch_up(
     overdue += holds.overdue()
     waiting = deque(sorted(overdue, key=attrgetter("expires_at")))
     while True:
-        plan, until = queue.active, waiting[0].expires_at if waiting else now
+        plan, until = queue.running, waiting[0].expires_at if waiting else now
         if plan and (period_end := periods.period_end(plan)) and period_end <= until:
             _end_period(plan, period_end, queue, tokens)
         elif not waiting:
@@ -41,9 +41,12 @@ def catch_up(
 def _end_period(plan: Subscription, at: datetime, queue: QueueMoves, tokens: Movements) -> None:
     if plan.periods_begun < plan.periods:
         tokens.begin_period(plan, at)
-        queue.advance(at)  # A refund may have left it nothing more.
-    else:
-        _expire(plan, at, queue, tokens)
+        return
+    following = queue.next_plan
+    if plan.rollover_limit and following and following.full_plan_id == plan.full_plan_id:
+        plan.successor_id = following.pk
+        tokens.roll_over(plan, following)
+    _expire(plan, at, queue, tokens)
 
 
 def _expire(subscription: Subscription, at: datetime, queue: QueueMoves, tokens: Movements) -> None:

@@ -7,11 +7,20 @@ stretch. It stays live until the stretch ends, whatever else happens, so it cann
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 
-from django.db.models import QuerySet
+from django.db.models import QuerySet, Sum
 
-from billing.models import Customer, FullPlan, Subscription, SubscriptionStatus
+from billing.models import (
+    Customer,
+    EntryKind,
+    FullPlan,
+    LedgerEntry,
+    Subscription,
+    SubscriptionStatus,
+)
 from billing.models.plans import plan_terms
 from billing.services.core import rows
+from billing.services.customers.addresses import address_remember, former_customers
+from billing.services.tokens import queue
 
 # A user model that has this attribute gets the default plan only once it is true.
 VERIFIED = "email_verified"
@@ -36,14 +45,31 @@ def running_plan(subscriptions: Iterable[Subscription]) -> Subscription | None:
     return next((s for s in active if not s.is_pack), None)
 
 
-def stretch_of(plan: FullPlan, customer: Customer, now: datetime) -> Subscription:
-    length = timedelta(days=plan.duration_days)
-    start = customer.created_at + length * max((now - customer.created_at) // length, 0)
-    return Subscription(
+def gives_tokens(subscriptions: Iterable[Subscription]) -> bool:
+    """While no plan runs, or beside one that began with almost none of its own."""
+    running = queue.running_of(subscriptions)
+    return running is None or running.has_free_tokens
+
+
+def stretch_claim(plan: FullPlan, customer: Customer, now: datetime) -> tuple[Subscription, int]:
+    """The present stretch, unsaved, and how many of its tokens are already spent.
+
+    Someone who was erased and has come back goes on where they left off.
+    """
+    address_remember(customer)
+    former = dict(former_customers(customer).values_list("pk", "created_at"))
+    since, length = min([customer.created_at, *former.values()]), timedelta(plan.duration_days)
+    start = since + length * max((now - since) // length, 0)
+    stretch = Subscription(
         **plan_terms(plan) | {"periods": 1, "rollover_limit": 0},
         is_default=True,
-        status=SubscriptionStatus.ACTIVE,
         start_date=start,
         end_date=start + length,
         expires_at=start + length,
     )
+    theirs = Subscription.objects.filter(customer__in=former, is_default=True, expires_at__gt=now)
+    spends = LedgerEntry.objects.filter(
+        subscription__in=theirs, kind__in=(EntryKind.SPEND, EntryKind.REVERSAL)
+    )
+    spent = -spends.aggregate(tokens=Sum("amount", default=0))["tokens"] if former else 0
+    return stretch, min(spent, stretch.tokens_included)

@@ -53,9 +53,10 @@ def tokens_grant(
     full_plan_id: object = None,
     expires_at: object = None,
     days: object = None,
+    tokens: object = None,
     idempotency_key: object = None,
 ) -> GrantResult:
-    """Give a plan, even a retired one, or a pack of `amount`. It joins the queue as if bought."""
+    """Give a plan, even a retired one, or a pack of `amount`. It displaces no running plan."""
     choices = {"amount": amount, "token_plan_id": token_plan_id, "full_plan_id": full_plan_id}
     given = [attr for attr, value in choices.items() if value is not None]
     if len(given) != 1:
@@ -63,10 +64,10 @@ def tokens_grant(
     attr = given[0]
     number = whole_number(choices[attr], attr, maximum=MAX_TOKENS if attr == "amount" else MAX_ID)
     text = short_text(reason, "reason", required=True)
-    expiry, trial_days = _limits_parse(attr, expires_at, days)
+    expiry, trial_days, trial_tokens = _limits_parse(attr, expires_at, days, tokens)
     customer_pk = customer_get(customer).pk
-    # Keys stored before these two existed must still match.
-    limits = [limit for limit in (expiry, trial_days) if limit]
+    # Keys stored before these existed must still match.
+    limits = [limit for limit in (expiry, trial_days, trial_tokens and [trial_tokens]) if limit]
     idempotent = IdempotentRequest.of(
         customer_pk, actor, idempotency_key, "grant", attr, number, text, *limits
     )
@@ -83,9 +84,9 @@ def tokens_grant(
         else:
             [plan] = plans_get(PlanType(attr.removesuffix("_id")), [number], attr, retired=True)
             subscription = Subscription(**plan_terms(plan))
-            if trial_days:
-                periods.shorten_to_trial(subscription, trial_days)
-        account.add(subscription, EntryKind.GRANT, text, is_trial=bool(trial_days))
+            if trial_days or trial_tokens:
+                periods.make_trial(subscription, trial_days, trial_tokens)
+        account.add(subscription, EntryKind.GRANT, text)
         result = GrantResult(
             subscription.pk,
             str(subscription.status),
@@ -96,14 +97,19 @@ def tokens_grant(
         return result
 
 
-def _limits_parse(attr: str, expires_at: object, days: object) -> tuple[datetime | None, int]:
+def _limits_parse(
+    attr: str, expires_at: object, days: object, tokens: object
+) -> tuple[datetime | None, int | None, int | None]:
     if expires_at is not None and attr != "amount":
         raise InvalidRequest(_("Only a grant of an amount takes expires_at."), attr="expires_at")
     if days is not None and attr != "full_plan_id":
         raise InvalidRequest(_("Only a grant of a full plan takes days."), attr="days")
+    if tokens is not None and attr != "full_plan_id":
+        raise InvalidRequest(_("Only a grant of a full plan takes tokens."), attr="tokens")
     return (
         None if expires_at is None else moment(expires_at, "expires_at"),
-        0 if days is None else whole_number(days, "days", maximum=MAX_DURATION_DAYS),
+        None if days is None else whole_number(days, "days", maximum=MAX_DURATION_DAYS),
+        None if tokens is None else whole_number(tokens, "tokens", maximum=MAX_TOKENS),
     )
 
 

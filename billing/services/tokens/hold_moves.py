@@ -49,14 +49,13 @@ class HoldMoves:
         self.return_held(hold, None)
         self.record_closing(hold, status, 0, 0)
 
-    def return_held(self, hold: Hold, spend: Spend | None) -> tuple[int, list[Subscription]]:
-        """Return what the held tokens could not pay, and where they were spent from."""
+    def return_held(self, hold: Hold, spend: Spend | None) -> int:
+        """Return what the held tokens could not pay."""
         parts = hold.entries.filter(kind=EntryKind.HOLD).order_by("pk")
-        cost, spent_from = spend.amount if spend else 0, []
+        cost = spend.amount if spend else 0
         for subscription_id, signed_amount in parts.values_list("subscription_id", "amount"):
             subscription, held = self._rows.get(subscription_id), -signed_amount
-            if spent := min(cost, held):
-                spent_from.append(subscription)
+            spent = min(cost, held)
             cost -= spent
             subscription.tokens_held -= held
             self._tokens.post(subscription, EntryKind.RELEASE, held, hold.description, hold)
@@ -69,7 +68,7 @@ class HoldMoves:
             )
         self._customer.tokens_held -= hold.amount
         self._members.add_held(hold.member, -hold.amount)
-        return cost, spent_from
+        return cost
 
     def record_closing(self, hold: Hold, status: HoldStatus, cost: int, unpaid: int) -> None:
         hold.status, hold.closed_at = status, self._now

@@ -82,7 +82,6 @@ def hold_create(
             return _result(tx.customer, Hold.objects.get(pk=first["id"]), first)
         customer_require_active(tx.customer)
         tokens = charge.cost(prices)
-        account.start_waiting_plan()
         account.require(tokens, charge.member)
         hold = Hold.objects.create(
             customer_id=tx.customer.pk,

@@ -10,11 +10,13 @@ from billing.models import SubscriptionStatus as Status
 from billing.services.core.events import EventRecorder
 from billing.services.tokens import periods
 from billing.services.tokens.queue_moves import QueueMoves
+from billing.services.tokens.subscription_rows import SubscriptionRows
 
 
 class Movements:
-    def __init__(self, events: EventRecorder, queue: QueueMoves) -> None:
+    def __init__(self, events: EventRecorder, rows: SubscriptionRows, queue: QueueMoves) -> None:
         self._events = events
+        self._rows = rows
         self._queue = queue
         self._entries: list[LedgerEntry] = []
 
@@ -44,10 +46,12 @@ class Movements:
             )
         )
 
-    def expire(self, subscription: Subscription, amount: int | None = None) -> None:
+    def expire(
+        self, subscription: Subscription, amount: int | None = None, description: str = ""
+    ) -> None:
         """By default, all that it has."""
         if amount := subscription.tokens_remaining if amount is None else amount:
-            self.post(subscription, EntryKind.EXPIRY, -amount, subscription.name)
+            self.post(subscription, EntryKind.EXPIRY, -amount, description or subscription.name)
             self._events.record(EventType.TOKENS_EXPIRED, subscription, amount=amount)
 
     def begin_period(self, plan: Subscription, at: datetime) -> None:
@@ -58,6 +62,12 @@ class Movements:
         plan.periods_begun += 1
         # A refund cancels the last periods, so this one is whole for as long as tokens are left.
         self.refill(plan, min(scheduled - periods.tokens_scheduled(plan), plan.tokens_to_come))
+        plan.has_free_tokens = plan.is_nearly_empty
+
+    def roll_over(self, plan: Subscription, successor: Subscription) -> None:
+        """Move on as many of an ending plan's tokens as its limit still allows."""
+        room = plan.rollover_limit - plan.tokens_rolled_over
+        self._move_on(plan, successor, min(plan.tokens_remaining, room))
 
     def refill(self, plan: Subscription, amount: int) -> None:
         if amount > 0:
@@ -81,6 +91,10 @@ class Movements:
     def set_revoked_share(self, subscription: Subscription, share: int, description: str) -> None:
         """Make `share` the total to take back, and return whatever was taken beyond it."""
         subscription.tokens_to_revoke = share
+        if successor := self._successor_of(subscription):
+            owed = max(share - subscription.tokens_revoked, 0)
+            unspent = periods.tokens_rolled_and_unspent(subscription, successor)
+            self._move_on(subscription, successor, -min(owed, unspent))
         self._revoke_what_is_owed(subscription, description)
         if (excess := subscription.tokens_revoked - share) > 0:
             granted = min(excess, subscription.tokens_revoked - subscription.tokens_cancelled)
@@ -93,11 +107,11 @@ class Movements:
             self.refill(subscription, overdue)
         self.follow_balance(subscription)
 
-    def forfeit(self, subscription: Subscription) -> None:
+    def forfeit(self, subscription: Subscription, description: str) -> None:
         """Expire all of its tokens, those of periods to come as well."""
         self.post(subscription, EntryKind.GRANT, subscription.tokens_to_come, subscription.name)
         subscription.tokens_to_come, subscription.periods_begun = 0, subscription.periods
-        self.expire(subscription)
+        self.expire(subscription, description=description)
 
     def follow_balance(self, subscription: Subscription) -> None:
         """Bring the status in line with tokens that have just left or come back."""
@@ -105,16 +119,28 @@ class Movements:
             if subscription.expires_at and subscription.expires_at <= self._events.now:
                 subscription.status = Status.EXPIRED
             else:
-                self._queue.rejoin_pack(subscription)
-        if subscription.status == Status.EXPIRED:
+                self._queue.join(subscription)
+        if not subscription.is_live:
+            if successor := self._successor_of(subscription):
+                self.roll_over(subscription, successor)
             self.expire(subscription)
-        elif subscription.is_pack and subscription.is_live and subscription.is_empty:
+        elif subscription.is_pack and subscription.is_empty:
             self._queue.end(subscription, Status.USED_UP)
 
     def to_insert(self) -> list[LedgerEntry]:
         for entry in self._entries:
             entry.subscription_id = entry.subscription.pk  # A new one had no id when it was posted.
         return self._entries
+
+    def _successor_of(self, plan: Subscription) -> Subscription | None:
+        successor = self._rows.get(plan.successor_id) if plan.successor_id else None
+        return successor if successor and periods.still_follows(successor, plan) else None
+
+    def _move_on(self, plan: Subscription, successor: Subscription, amount: int) -> None:
+        """A negative amount moves back."""
+        plan.tokens_rolled_over += amount
+        self.post(plan, EntryKind.ROLLOVER, -amount, plan.name)
+        self.post(successor, EntryKind.ROLLOVER, amount, plan.name)
 
     def _revoke_what_is_owed(self, subscription: Subscription, description: str) -> None:
         """From the periods to come first."""

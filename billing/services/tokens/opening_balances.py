@@ -1,4 +1,4 @@
-"""The tokens and plan that a customer brings from another system. They are gifts."""
+"""The tokens and plan that a customer brings from another system. Both can be revoked."""
 
 from datetime import datetime
 
@@ -23,12 +23,11 @@ def balance_open(
     the rest never expires. With no plan, all of it expires at `ends_at`."""
     has_ended = ends_at is not None and ends_at <= now  # Just now, during a long import.
     if plan:
-        subscription = Subscription(**plan_terms(plan))
+        subscription = Subscription(**plan_terms(plan), is_imported=True)
         if ends_at:
             subscription.periods_begun = periods.period_with(subscription, ends_at - now)
-        begun = subscription.periods_begun
-        granted = periods.tokens_through(subscription, begun)
-        allowance = granted - periods.tokens_through(subscription, begun - 1)
+        granted = periods.tokens_through(subscription, subscription.periods_begun)
+        allowance = periods.tokens_of_period(subscription)
         left = allowance if tokens is None else min(tokens, allowance)
         if ends_at and any(not (s.is_pack or s.is_default) for s in account.live):
             raise Conflict(HAS_PLAN)

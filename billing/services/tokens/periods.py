@@ -3,11 +3,17 @@
 from datetime import datetime, timedelta
 
 from billing.models import PlanCopy, Subscription
+from billing.models.plans import MAX_TOKENS
 
 
 def tokens_through(plan: PlanCopy, periods: int) -> int:
     """What the first `periods` bring in all. Rounded up, so a remainder comes early."""
     return -(-plan.tokens_included * periods // plan.periods)
+
+
+def tokens_of_period(plan: Subscription) -> int:
+    """What the present period brings."""
+    return tokens_through(plan, plan.periods_begun) - tokens_through(plan, plan.periods_begun - 1)
 
 
 def tokens_scheduled(plan: Subscription) -> int:
@@ -29,8 +35,24 @@ def period_with(plan: PlanCopy, time_left: timedelta) -> int:
     return min(max(plan.periods - ahead + 1, 1), plan.periods)
 
 
-def shorten_to_trial(plan: Subscription, days: int) -> None:
-    """A trial brings the tokens of the whole periods that fit into it, and of at least one."""
-    periods = min(max(days * plan.periods // (plan.duration_days or days), 1), plan.periods)
-    plan.tokens_included = tokens_through(plan, periods)
-    plan.periods, plan.duration_days = periods, days
+def still_follows(successor: Subscription, plan: Subscription) -> bool:
+    """Whether the period that began when `plan` ended has yet to end."""
+    refilled_at, ended_at = successor.refilled_at, plan.end_date
+    return successor.is_live and not (refilled_at and ended_at and refilled_at > ended_at)
+
+
+def tokens_rolled_and_unspent(plan: Subscription, successor: Subscription) -> int:
+    """They count as spent first, so a refund of `plan` never takes the successor's own tokens."""
+    if not still_follows(successor, plan):
+        return 0
+    taken_back = successor.tokens_revoked - successor.tokens_cancelled
+    own = max(tokens_of_period(successor) - taken_back, 0)
+    return min(plan.tokens_rolled_over, max(successor.tokens_remaining - own, 0))
+
+
+def make_trial(plan: Subscription, days: int | None, tokens: int | None) -> None:
+    """By default it brings the tokens of the whole periods that fit into it, or of one."""
+    periods = max(days * plan.periods // (plan.duration_days or days), 1) if days else plan.periods
+    plan.tokens_included = tokens or min(tokens_through(plan, periods), MAX_TOKENS)
+    plan.periods = min(periods, plan.tokens_included)
+    plan.duration_days = days or plan.duration_days

@@ -1,13 +1,15 @@
-"""The rules of a customer's queue, as functions that change nothing.
+"""Whose days run, and in what order the others wait. These functions change nothing.
 
+Only full plans take turns. While none runs, the oldest pack shows as the active subscription.
 The default plan is outside the queue.
 """
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from fractions import Fraction
 
-from billing.models import Subscription, SubscriptionStatus
+from billing.models import FullPlan, Subscription, SubscriptionStatus
 
 
 def _with_status(subscriptions: Iterable[Subscription], status: str) -> Iterator[Subscription]:
@@ -18,95 +20,91 @@ def active_of(subscriptions: Iterable[Subscription]) -> Subscription | None:
     return next(_with_status(subscriptions, SubscriptionStatus.ACTIVE), None)
 
 
+def running_of(subscriptions: Iterable[Subscription]) -> Subscription | None:
+    active = active_of(subscriptions)
+    return None if active is None or active.is_pack else active
+
+
 def queue_of(subscriptions: Iterable[Subscription]) -> list[Subscription]:
-    """In starting order: paid plans, gifted plans, empty plans, then packs; each oldest first."""
+    """Paid plans, spares, packs, and last the plans that are being refunded."""
 
     def order(s: Subscription) -> tuple[int, ...]:
-        rank = (False, False) if s.is_pack else (s.is_empty, s.is_gift)
-        return (s.refund_pending, s.is_pack, *rank, s.queue_position, s.pk or 0)
+        return (s.refund_pending, s.is_pack, s.is_spare, s.queue_position, s.pk or 0)
 
     return sorted(_with_status(subscriptions, SubscriptionStatus.QUEUED), key=order)
 
 
-def startable(subscriptions: Iterable[Subscription]) -> list[Subscription]:
-    return [s for s in queue_of(subscriptions) if not s.refund_pending]
+def waiting_plans(subscriptions: Iterable[Subscription]) -> list[Subscription]:
+    """In the order in which they will run."""
+    return queue_of(s for s in subscriptions if not (s.is_pack or s.refund_pending))
 
 
-def follower_of(subscriptions: list[Subscription]) -> Subscription | None:
-    """The full plan that is next after an active pack. Its tokens can be spent already."""
-    active = active_of(subscriptions)
-    if active is None or not active.is_pack:
-        return None
-    return next(iter(startable(s for s in subscriptions if not s.is_pack)), None)
+def is_bigger(plan: Subscription | FullPlan, other: Subscription | FullPlan) -> bool:
+    return _tokens_per_day(plan) > _tokens_per_day(other)
 
 
-def gives_way_to_purchase(subscriptions: list[Subscription]) -> bool:
-    """Whether the buyer of a full plan would otherwise wait behind a gift, or with no tokens."""
-    active = active_of(subscriptions)
-    if active is None or active.is_gift:
+def _tokens_per_day(plan: Subscription | FullPlan) -> Fraction:
+    if isinstance(plan, Subscription) and not plan.counts_as_paid and plan.full_plan:
+        plan = plan.full_plan  # A short trial with a month's tokens is no bigger than its plan.
+    return Fraction(plan.tokens_included, plan.duration_days or 1)
+
+
+def purchase_starts_at_once(plan: Subscription | FullPlan, running: Subscription | None) -> bool:
+    """Without `start_now`. A used-up plan that is bigger goes on, for its features."""
+    if running is None or not running.counts_as_paid:
         return True
-    if not active.is_pack:
-        return not active.tokens_remaining
-    # The plan after a pack can be spent too, but that one may have no free tokens either.
-    follower = follower_of(subscriptions)
-    if follower is None or follower.is_gift or follower.is_empty:
-        return False
-    return not any(s.tokens_remaining for s in subscriptions if s.is_pack or s is follower)
+    return running.is_used_up and not is_bigger(running, plan)
 
 
-def waits_behind_empty_plan(subscriptions: list[Subscription]) -> bool:
-    """Only the first release left a queue like this."""
-    active = active_of(subscriptions)
-    if active is None or not active.is_empty:
-        return False
-    return any(s.tokens_remaining and not s.is_pack for s in startable(subscriptions))
+def displacing_counts(plan: Subscription, running: Subscription) -> bool:
+    """Whether starting `plan` by hand uses up the one time that `running` can be set aside.
+
+    Without that limit, swapping two plans would keep the tokens of both from ever expiring.
+    """
+    is_gift_for_paid = plan.counts_as_paid and not running.counts_as_paid
+    return plan.has_run and not (running.is_empty or is_gift_for_paid)
 
 
-def paid_plans_waiting(subscriptions: Iterable[Subscription]) -> list[Subscription]:
-    waiting = startable(subscriptions)
-    return [s for s in waiting if not (s.is_pack or s.is_gift) and s.tokens_remaining]
+def is_waiting_plan(plan: Subscription) -> bool:
+    is_queued = plan.status == SubscriptionStatus.QUEUED
+    return is_queued and not (plan.is_pack or plan.is_default or plan.refund_pending)
 
 
-def displacing_pauses_expiry(active: Subscription, *, for_paid_plan: bool) -> bool:
-    """Whether setting it aside by hand counts. A pack has no expiry, an empty plan has nothing
-    to save, and a paid plan may always go before a gift."""
-    return not (active.is_pack or active.is_empty or (active.is_gift and for_paid_plan))
-
-
-def may_displace(active: Subscription | None, *, for_paid_plan: bool) -> bool:
-    """Only once for each plan, or swapping two plans would keep both alive for ever."""
-    return not (
-        active
-        and active.displaced_by_hand
-        and displacing_pauses_expiry(active, for_paid_plan=for_paid_plan)
-    )
-
-
-def is_ready_to_start(plan: Subscription, subscriptions: list[Subscription]) -> bool:
-    """A full plan that is not being refunded, and is not empty while another has tokens."""
-    if plan.is_pack or not plan.is_live or plan.refund_pending:
-        return False
-    others = (s for s in subscriptions if s.is_live and not (s.is_pack or s.is_default))
-    return not plan.is_empty or all(s.is_empty for s in others)
-
-
-def can_start_now(plan: Subscription, subscriptions: list[Subscription]) -> bool:
-    return is_ready_to_start(plan, subscriptions) and may_displace(
-        active_of(subscriptions), for_paid_plan=not plan.is_gift
+def can_start_now(plan: Subscription, running: Subscription | None) -> bool:
+    return is_waiting_plan(plan) and not (
+        running and running.displaced_by_hand and displacing_counts(plan, running)
     )
 
 
 def expected_starts(subscriptions: list[Subscription]) -> dict[int, datetime]:
-    """When each queued subscription will start, as far as no pack has to be used up first."""
-    active = active_of(subscriptions)
-    start = active.end_date if active else None
-    starts = {}
-    for queued in startable(subscriptions):
-        if start is None:
+    """When each waiting plan, and the first pack, will be active if nothing else arrives."""
+    running = running_of(subscriptions)
+    start, starts = running.end_date if running else None, {}
+    for queued in queue_of(subscriptions):
+        if start is None or queued.refund_pending:
             break
         starts[queued.pk] = start
         start = start + queued.time_left if queued.time_left is not None else None
     return starts
+
+
+def postpones_renewal(plan: Subscription, agreed_plan_id: int | None) -> bool:
+    """Of the spares, only those that give a subscriber what a renewal would."""
+    return not plan.is_spare or (plan.full_plan_id == agreed_plan_id and not plan.was_used_up)
+
+
+def covered_until(
+    subscriptions: list[Subscription], agreed_plan_id: int | None, agreed_at: datetime
+) -> datetime | None:
+    """When the plans that put a renewal off will have ended. None if they all have."""
+    running = running_of(subscriptions)
+    if not (running and running.start_date and running.end_date):
+        return None
+    ahead = [p for p in waiting_plans(subscriptions) if postpones_renewal(p, agreed_plan_id)]
+    # Whatever ran when the buyer agreed was part of the first date that they were shown.
+    if ahead or postpones_renewal(running, agreed_plan_id) or running.start_date <= agreed_at:
+        return running.end_date + _time_left(ahead)
+    return None
 
 
 @dataclass(frozen=True)
@@ -114,21 +112,22 @@ class NewPlanOutlook:
     """What would become of a full plan that is bought now."""
 
     starts_now: bool
-    expected_start: datetime | None
-    can_start_now: bool
+    expected_start: datetime | None = None
+    is_bigger: bool = False
+    can_start_now: bool = True
 
 
-def new_plan_outlook(subscriptions: list[Subscription], now: datetime) -> NewPlanOutlook:
-    def goes_first(plan: Subscription) -> bool:
-        return not (plan.is_pack or plan.is_gift or plan.is_empty)
+def new_plan_outlook(subscriptions: list[Subscription], plan: FullPlan | None) -> NewPlanOutlook:
+    """With no `plan`, it is for another copy of the one that runs."""
+    running = running_of(subscriptions)
+    if not (running and running.end_date):
+        return NewPlanOutlook(starts_now=True)
+    bigger = is_bigger(plan or running, running)
+    if purchase_starts_at_once(plan or running, running):
+        return NewPlanOutlook(starts_now=True, is_bigger=bigger)
+    ahead = [waiting for waiting in waiting_plans(subscriptions) if not waiting.is_spare]
+    return NewPlanOutlook(False, running.end_date + _time_left(ahead), bigger)
 
-    active, ahead = active_of(subscriptions), filter(goes_first, startable(subscriptions))
-    if active is None or gives_way_to_purchase(subscriptions):
-        if not paid_plans_waiting(subscriptions):
-            return NewPlanOutlook(True, None, True)
-        # One that is set aside with tokens held or to come still runs before the new plan.
-        start, allowed = active.end_date if active and goes_first(active) else now, True
-    else:
-        start, allowed = active.end_date, may_displace(active, for_paid_plan=True)
-    wait = sum((plan.time_left for plan in ahead if plan.time_left), timedelta())
-    return NewPlanOutlook(False, start and start + wait, allowed)
+
+def _time_left(plans: list[Subscription]) -> timedelta:
+    return sum((plan.time_left for plan in plans if plan.time_left), timedelta())

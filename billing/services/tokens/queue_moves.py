@@ -2,10 +2,12 @@
 
 from collections import deque
 from collections.abc import Sequence
-from datetime import datetime
+from datetime import datetime, timedelta
+from math import inf
 
-from billing.models import EventType, Refund, Subscription
+from billing.models import Agreement, EventType, Refund, Subscription
 from billing.models import SubscriptionStatus as Status
+from billing.models.agreements import RENEWING_STATUSES
 from billing.services.core.events import EventRecorder
 from billing.services.tokens import queue
 
@@ -20,112 +22,163 @@ class QueueMoves:
         # Announced as queued only if they do not start in the same change.
         self._joined: list[Subscription] = []
         self._started = queue.active_of(subscriptions)
-        # The queue's full plans and its packs. Sorted once, as 1,000 packs may end in one change.
-        self._waiting: tuple[list[Subscription], deque[Subscription]] | None = None
+        # The live full plans and packs. Sorted once, as 1,000 packs may end in one change.
+        self._live: tuple[list[Subscription], deque[Subscription]] | None = None
 
     @property
     def active(self) -> Subscription | None:
         started = self._started
         return started if started and started.status == Status.ACTIVE else None
 
-    def join_last(self, subscription: Subscription) -> None:
-        self._join(subscription, 1 + max(self._positions(), default=0))
+    @property
+    def running(self) -> Subscription | None:
+        active = self.active
+        return None if active is None or active.is_pack else active
 
-    def join_first(self, subscription: Subscription) -> None:
-        self._join(subscription, min(self._positions(), default=0) - 1)
+    @property
+    def next_plan(self) -> Subscription | None:
+        return next(iter(queue.waiting_plans(self._plans_and_packs()[0])), None)
 
-    def rejoin_pack(self, pack: Subscription) -> None:
-        """Positions are reused as the queue drains, so it finds its place again by age."""
-        queued, pk = Status.QUEUED.value, pack.pk
-        waiting = (s for s in self._subscriptions if s.status == queued and s.id and s.id < pk)
-        if older := [s.queue_position for s in waiting if s.is_pack]:
-            self._join(pack, max(older))
-        else:
-            self.join_first(pack)
+    def join(self, subscription: Subscription) -> None:
+        """A full plan goes to the back of the paid plans, or if it is a gift, of the spares."""
+        if not subscription.is_pack:
+            subscription.queue_position = 1 + max(self._positions(), default=0)
+            subscription.is_spare = bool(self.running) and not subscription.counts_as_paid
+        self._wait(subscription)
+        if subscription.is_spare:
+            self.order_spares()
 
-    def set_aside(self, active: Subscription, at: datetime | None = None) -> None:
-        """It waits first in line, and keeps its tokens and days."""
-        self.stop_clock(active, at)
-        self.join_first(active)
+    def join_first(self, plan: Subscription) -> None:
+        """It keeps its days, and its rank as a paid plan or a spare."""
+        self._stop_clock(plan, self._now)
+        self._put_first([plan])
+        self._wait(plan)
 
-    def stop_clock(self, subscription: Subscription, at: datetime | None = None) -> None:
-        if subscription.status == Status.ACTIVE and subscription.end_date:
-            subscription.time_left = subscription.end_date - (at or self._now)
-
-    def start(self, subscription: Subscription, at: datetime | None = None) -> None:
-        if active := self.active:
-            self.set_aside(active, at)
-        subscription.status, self._started = Status.ACTIVE, subscription
-        subscription.start_date = at = at or self._now
-        time_left = subscription.time_left
-        subscription.end_date = None if time_left is None else at + time_left
-        self._events.record(EventType.SUBSCRIPTION_STARTED, subscription)
+    def start_early(self, plan: Subscription) -> None:
+        """The buyer has chosen it, so the lesser plans that wait must not take its place again."""
+        lesser = [
+            other
+            for other in queue.waiting_plans(self._subscriptions)
+            if not (other.is_spare or other.full_plan_id == plan.full_plan_id)
+            and not queue.is_bigger(other, plan)
+        ]
+        plan.is_spare = False
+        self._displace_running(plan, lesser)
 
     def start_by_hand(self, plan: Subscription) -> None:
-        active = self.active
-        if active and queue.displacing_pauses_expiry(active, for_paid_plan=not plan.is_gift):
-            active.displaced_by_hand = True
-        self.start(plan)
+        if (running := self.running) and queue.displacing_counts(plan, running):
+            running.displaced_by_hand = True
+        self.start_early(plan)
 
-    def start_paid_plan(self) -> None:
-        """A paid plan has arrived: its buyer must not wait behind a gift, or with no tokens."""
-        waiting = queue.paid_plans_waiting(self._subscriptions)
-        if waiting and queue.gives_way_to_purchase(self._subscriptions):
-            self.start(waiting[0])
+    def resume_paid_plan(self, undone: Sequence[Refund]) -> None:
+        """A paid plan is back. It does not wait behind a gift or a spare that took its place."""
+        running, plan = self.running, self.next_plan
+        if not (running and running.start_date and plan) or plan.is_spare:
+            return
+        took_its_place = any(refund.created_at <= running.start_date for refund in undone)
+        if took_its_place and (running.is_spare or not running.counts_as_paid):
+            self._displace_running(plan, [])
 
-    def start_plan_after_pack(self) -> None:
-        if follower := queue.follower_of(self._subscriptions):
-            self.start(follower)
+    def order_spares(self, agreed_plan_id: int | None = None) -> None:
+        """Those that put a renewal off go first, so that their days pass before it is due."""
+        spares = [plan for plan in queue.waiting_plans(self._subscriptions) if plan.is_spare]
+        if len(spares) > 1:
+            agreed_plan_id = agreed_plan_id or self._agreed_plan_id()
+            self._put_first([s for s in spares if queue.postpones_renewal(s, agreed_plan_id)])
 
     def reopen(self, subscription: Subscription, share: int, undone: Sequence[Refund]) -> None:
         """Bring back what ended while its money was away, with the days that it had."""
         started, ended = subscription.start_date, subscription.end_date
+        has_run_out = subscription.status == Status.EXPIRED and not subscription.time_left
         if subscription.status == Status.REFUNDED:
             if subscription.is_pack:
                 subscription.status = Status.USED_UP
             else:
                 self.join_first(subscription)
-        elif subscription.status == Status.EXPIRED and started and ended:
+        elif has_run_out and started and ended:
             # Not only the one that fails now: a later refund may have kept an earlier one's tokens.
             sent = [r.created_at for r in undone if r.closed_at and r.closed_at >= ended]
             if subscription.tokens_revoked > share and sent and min(sent) < ended:
-                subscription.time_left = ended - max(started, min(sent))
+                _use_time(subscription, max(started, min(sent)) - ended)
+                subscription.successor_id, subscription.tokens_rolled_over = None, 0
                 self.join_first(subscription)
 
     def end(self, subscription: Subscription, status: Status, at: datetime | None = None) -> None:
+        self._stop_clock(subscription, at or self._now)
         subscription.status, subscription.end_date = status, at or self._now
         if not subscription.is_default:
             self._events.record(EventType.SUBSCRIPTION_ENDED, subscription)
 
     def advance(self, at: datetime | None = None) -> None:
-        """Start the next in line if nothing runs, or if it has tokens and the running plan none."""
-        active = self.active
-        if active is None or active.is_empty:
-            following = self._next_in_line()
-            if following and (active is None or not (following.is_pack or following.is_empty)):
-                self.start(following, at)
+        """If no plan runs, start the next one, or else show the oldest pack."""
+        if not self.running:
+            following = self.next_plan or self._oldest_pack()
+            if following and following is not self.active:
+                self._start(following, at or self._now)
         for subscription in self._joined:
             if subscription.status == Status.QUEUED:
                 self._events.record(EventType.SUBSCRIPTION_QUEUED, subscription)
         self._joined = []
 
-    def _next_in_line(self) -> Subscription | None:
-        if self._waiting is None:
-            queued = queue.queue_of(self._subscriptions)
-            self._waiting = (
-                [s for s in queued if not s.is_pack],
-                deque(s for s in queued if s.is_pack),
-            )
-        plans, packs = self._waiting
-        while packs and packs[0].status != Status.QUEUED:
-            packs.popleft()
-        return next(iter(queue.startable(plans) or packs), None)
+    def _displace_running(self, plan: Subscription, others: list[Subscription]) -> None:
+        """The running plan, and then `others`, join the front of the spares."""
+        spares = others
+        if running := self.running:
+            self.join_first(running)
+            spares = [running, *others]
+        for spare in spares:
+            spare.is_spare, spare.was_used_up = True, spare.is_used_up
+        self._put_first(spares)
+        self._start(plan, self._now)
+        self.order_spares()
 
-    def _join(self, subscription: Subscription, position: int) -> None:
-        subscription.status, subscription.queue_position = Status.QUEUED, position
+    def _start(self, subscription: Subscription, at: datetime) -> None:
+        if pack := self.active:
+            self._wait(pack)
+        subscription.status, self._started = Status.ACTIVE, subscription
+        subscription.start_date = at
+        if subscription.time_left is not None:
+            subscription.end_date = at + subscription.time_left
+            subscription.time_used = subscription.time_used or timedelta()
+            subscription.has_free_tokens = subscription.is_nearly_empty
+        self._events.record(EventType.SUBSCRIPTION_STARTED, subscription)
+
+    def _stop_clock(self, subscription: Subscription, at: datetime) -> None:
+        if subscription is self.running and subscription.start_date:
+            _use_time(subscription, at - subscription.start_date)
+
+    def _wait(self, subscription: Subscription) -> None:
+        subscription.status = Status.QUEUED
         subscription.start_date = subscription.end_date = None
         self._joined.append(subscription)
-        self._waiting = None
+        self._live = None
+
+    def _put_first(self, plans: list[Subscription]) -> None:
+        for position, plan in enumerate(plans, min(self._positions(), default=0) - len(plans)):
+            plan.queue_position = position
 
     def _positions(self) -> list[int]:
         return [s.queue_position for s in self._subscriptions if s.is_live]
+
+    def _oldest_pack(self) -> Subscription | None:
+        packs = self._plans_and_packs()[1]
+        while packs and not packs[0].is_live:
+            packs.popleft()
+        return packs[0] if packs else None
+
+    def _plans_and_packs(self) -> tuple[list[Subscription], deque[Subscription]]:
+        if self._live is None:
+            live = sorted((s for s in self._subscriptions if s.is_live), key=lambda s: s.pk or inf)
+            self._live = [s for s in live if not s.is_pack], deque(s for s in live if s.is_pack)
+        return self._live
+
+    def _agreed_plan_id(self) -> int | None:
+        renewing = Agreement.objects.filter(
+            customer=self._events.customer, status__in=RENEWING_STATUSES
+        )
+        return renewing.values_list("full_plan_id", flat=True).first()
+
+
+def _use_time(plan: Subscription, time: timedelta) -> None:
+    plan.time_left = (plan.time_left or timedelta()) - time
+    plan.time_used = (plan.time_used or timedelta()) + time

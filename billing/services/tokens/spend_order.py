@@ -1,4 +1,4 @@
-"""Which tokens are spent first. This is the only place that says so.
+"""Which tokens can be spent, and which go first. This is the only place that says so.
 
 `mark` stores the answer on each row whenever a locked transaction changes the queue. Reads and the
 single-statement spend then only sort by `COLUMNS`.
@@ -9,36 +9,34 @@ from operator import attrgetter
 from typing import Any
 
 from billing.models import Subscription, SubscriptionStatus
-from billing.models.subscriptions import SpendRank
-from billing.services.tokens import periods, queue
+from billing.services.tokens import default_plan, periods
 
-# Ascending, with an empty value last, which is also PostgreSQL's order.
-COLUMNS = ("expires_at", "spend_rank", "queue_position", "id")
+# Ascending, with an empty value last, which is also PostgreSQL's order. So: whatever has an expiry,
+# then "full_plan" in the order of the queue, then "token_plan" by age.
+COLUMNS = ("expires_at", "plan_type", "is_spare", "queue_position", "id")
 _values = attrgetter(*COLUMNS)
 
 
 def mark(subscriptions: list[Subscription]) -> None:
-    follower = queue.follower_of(subscriptions)
-    active, top_up = SubscriptionStatus.ACTIVE, SpendRank.TOP_UP  # Slow to look up for each row.
     for subscription in subscriptions:
-        is_active, is_pack = subscription.status == active, subscription.is_pack
-        if is_active:
-            subscription.spend_rank = SpendRank.ACTIVE
-        elif subscription is follower:
-            subscription.spend_rank = SpendRank.FOLLOWER
+        subscription.is_spendable = subscription.is_live
+        if subscription.is_pack:
+            continue
+        if subscription.is_default:
+            subscription.is_spendable &= default_plan.gives_tokens(subscriptions)
         else:
-            subscription.spend_rank = top_up if is_pack and subscription.is_live else None
-        if not (is_pack or subscription.is_default):
-            subscription.expires_at = periods.period_end(subscription) if is_active else None
+            subscription.is_spendable &= not subscription.refund_pending
+            is_running = subscription.status == SubscriptionStatus.ACTIVE
+            subscription.expires_at = periods.period_end(subscription) if is_running else None
 
 
 def spendable(subscriptions: Iterable[Subscription]) -> list[Subscription]:
     """In the order in which they are spent."""
-    return sorted((s for s in subscriptions if s.spend_rank is not None), key=_sort_key)
+    return sorted((s for s in subscriptions if s.is_spendable), key=_sort_key)
 
 
 def tokens_available(subscriptions: Iterable[Subscription]) -> int:
-    return sum(s.tokens_remaining for s in subscriptions if s.spend_rank is not None)
+    return sum(s.tokens_remaining for s in subscriptions if s.is_spendable)
 
 
 def _sort_key(subscription: Subscription) -> list[tuple[bool, Any]]:

@@ -89,7 +89,6 @@ def _spend_locked(
             batch = BatchKey(
                 customer_pk, [request for request in requests if request.batch_stem], actor
             )
-            account.start_waiting_plan()
             for request in requests:
                 idempotent = IdempotentRequest(customer_pk, actor, request.key, request.fingerprint)
                 try:

@@ -87,6 +87,12 @@ class AsyncTokentill:
     async def grant(self, **fields: Unpack[types.GrantInput]) -> types.Grant:
         return await self.request("POST", "/billing/tokens/grant/", fields)
 
+    async def end_plan(
+        self, subscription_id: int, **fields: Unpack[types.EndPlanInput]
+    ) -> types.EndedPlan:
+        path = f"/billing/subscriptions/{subscription_id:d}/end/"
+        return await self.request("POST", path, fields)
+
     async def reverse(self, spend_id: int, **fields: Unpack[types.ReverseInput]) -> types.Reversal:
         return await self.request("POST", f"/billing/tokens/spends/{spend_id:d}/reverse/", fields)
 

@@ -81,6 +81,11 @@ class Tokentill:
     def grant(self, **fields: Unpack[types.GrantInput]) -> types.Grant:
         return self.request("POST", "/billing/tokens/grant/", fields)
 
+    def end_plan(
+        self, subscription_id: int, **fields: Unpack[types.EndPlanInput]
+    ) -> types.EndedPlan:
+        return self.request("POST", f"/billing/subscriptions/{subscription_id:d}/end/", fields)
+
     def reverse(self, spend_id: int, **fields: Unpack[types.ReverseInput]) -> types.Reversal:
         return self.request("POST", f"/billing/tokens/spends/{spend_id:d}/reverse/", fields)
 

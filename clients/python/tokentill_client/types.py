@@ -131,6 +131,7 @@ class GrantInput(TypedDict):
     full_plan_id: NotRequired[int]
     expires_at: NotRequired[str]  # With `amount`: when its tokens expire.
     days: NotRequired[int]  # With `full_plan_id`: the length of a trial.
+    tokens: NotRequired[int]  # With `full_plan_id`: the size of a trial.
     reason: str  # The customer sees it in their ledger.
 
 
@@ -150,6 +151,18 @@ class Reversal(TypedDict):
     spend_id: int
     amount: int  # What the spend had taken.
     tokens_returned: int  # `amount`, less what has expired or been refunded since.
+    tokens_available: int
+
+
+class EndPlanInput(TypedDict):
+    idempotency_key: NotRequired[str]
+    reason: str  # The customer sees it in their ledger.
+
+
+class EndedPlan(TypedDict):
+    subscription_id: int
+    status: Literal["active", "queued", "used_up", "expired", "refunded", "revoked"]  # expired, unless it had already ended.
+    tokens_expired: int  # With those of the periods to come.
     tokens_available: int
 
 
@@ -298,7 +311,7 @@ class AgreementEventData(TypedDict):
 
 
 class AgreementEvent(TypedDict):
-    type: Literal["agreement.activated", "agreement.renewed", "agreement.past_due", "agreement.expiring", "agreement.cancelled"]
+    type: Literal["agreement.activated", "agreement.renewed", "agreement.past_due", "agreement.rescheduled", "agreement.expiring", "agreement.cancelled"]
     timestamp: str
     data: AgreementEventData
 

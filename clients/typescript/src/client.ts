@@ -101,6 +101,11 @@ export class Tokentill {
     return this.request<types.Grant>("POST", "/billing/tokens/grant/", fields);
   }
 
+  async endPlan(subscriptionId: number, fields: types.EndPlanInput) {
+    const path = `/billing/subscriptions/${+subscriptionId}/end/`;
+    return this.request<types.EndedPlan>("POST", path, fields);
+  }
+
   async reverse(spendId: number, fields: types.ReverseInput) {
     const path = `/billing/tokens/spends/${+spendId}/reverse/`;
     return this.request<types.Reversal>("POST", path, fields);

@@ -165,6 +165,8 @@ export interface GrantInput {
   expires_at?: string;
   /** With `full_plan_id`: the length of a trial. */
   days?: number;
+  /** With `full_plan_id`: the size of a trial. */
+  tokens?: number;
   /** The customer sees it in their ledger. */
   reason: string;
 }
@@ -189,6 +191,21 @@ export interface Reversal {
   amount: number;
   /** `amount`, less what has expired or been refunded since. */
   tokens_returned: number;
+  tokens_available: number;
+}
+
+export interface EndPlanInput {
+  idempotency_key?: string;
+  /** The customer sees it in their ledger. */
+  reason: string;
+}
+
+export interface EndedPlan {
+  subscription_id: number;
+  /** expired, unless it had already ended. */
+  status: "active" | "queued" | "used_up" | "expired" | "refunded" | "revoked";
+  /** With those of the periods to come. */
+  tokens_expired: number;
   tokens_available: number;
 }
 
@@ -350,7 +367,7 @@ export interface AgreementEventData {
 }
 
 export interface AgreementEvent {
-  type: "agreement.activated" | "agreement.renewed" | "agreement.past_due" | "agreement.expiring" | "agreement.cancelled";
+  type: "agreement.activated" | "agreement.renewed" | "agreement.past_due" | "agreement.rescheduled" | "agreement.expiring" | "agreement.cancelled";
   timestamp: string;
   data: AgreementEventData;
 }

@@ -10,7 +10,14 @@ from dataclasses import dataclass
 
 from django.db import connection, transaction
 
-from billing.services.reports.audit import agreements, metering, payments, tokens, usage
+from billing.services.reports.audit import (
+    agreements,
+    metering,
+    payments,
+    subscriptions,
+    tokens,
+    usage,
+)
 from billing.services.reports.audit.rules import Rule
 
 SLICE_ROWS = 2000
@@ -28,8 +35,9 @@ class Fault:
 def audit_run(progress: Callable[[str, int, int], None]) -> Iterator[Fault]:
     """Yield faults as they are found. `progress` gets a table's name, rows done and rows in all."""
     tables: dict[type, list[Rule]] = {}
-    for rule in [*tokens.rules(), *metering.rules(), *payments.rules(), *agreements.rules()]:
-        tables.setdefault(rule.rows.model, []).append(rule)
+    for topic in (tokens, subscriptions, metering, payments, agreements):
+        for rule in topic.rules():
+            tables.setdefault(rule.rows.model, []).append(rule)
     with _snapshot():
         for rules in tables.values():
             yield from _check_table(rules, progress)

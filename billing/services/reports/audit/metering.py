@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from django.db.models import F, OuterRef, Q
+from django.db.migrations.recorder import MigrationRecorder
+from django.db.models import F, OuterRef, Q, Subquery
 
 from billing.models import Hold, LedgerEntry, Member, Spend
 from billing.services.reports.audit.rules import Rule, count, total
@@ -38,14 +39,23 @@ def _spends() -> Iterator[Rule]:
         rows.filter(hold__isnull=False).annotate(fits=count(hold)).filter(fits=0),
         "is for {amount} tokens, but its customer did not settle hold {hold_id} at that",
     )
-    # A spend from before there were records has none.
     record = Spend.objects.filter(pk=OuterRef("spend_id"), customer=OuterRef("customer"))
     yield Rule(
-        LedgerEntry.objects.filter(Q(kind="reversal") | Q(spend__isnull=False))
+        LedgerEntry.objects.filter(Q(kind="reversal") | Q(spend__isnull=False) | _needs_record())
         .annotate(fits=count(record))
         .filter(fits=0),
         "this {kind} is tied to no spend record of customer {customer_id}",
     )
+
+
+def _needs_record() -> Q:
+    """The first release kept no records, so the spends from before its upgrade have none."""
+    upgrade = MigrationRecorder.Migration.objects.filter(app="billing", name="0021_metering")
+    is_later = Q(created_at__gt=Subquery(upgrade.values("applied")[:1]))
+    # A database that was copied has the time of the copy there, so the order counts too.
+    if first := LedgerEntry.objects.filter(spend__isnull=False).order_by("pk").first():
+        is_later |= Q(pk__gt=first.pk)
+    return Q(kind="spend") & is_later
 
 
 def _members() -> Iterator[Rule]:

@@ -6,9 +6,9 @@ from datetime import timedelta
 from fractions import Fraction
 from typing import Any
 
-from django.db.models import F, OuterRef, Q
+from django.db.models import Exists, F, OuterRef, Q
 
-from billing.models import Customer, Hold, LedgerEntry, Subscription
+from billing.models import Customer, Hold, LedgerEntry, Refund, Subscription
 from billing.models.subscriptions import LIVE_STATUSES
 from billing.services.reports.audit.rules import Rule, count, total
 
@@ -18,9 +18,8 @@ def rules() -> list[Rule]:
         *_entries(),
         *_balances(),
         *_periods(),
-        *_spend_marks(),
-        *_default_plan(),
-        *_queues(),
+        *_expiries(),
+        *_rollovers(),
         *_holds(),
         *_customers(),
     ]
@@ -84,7 +83,12 @@ def _balances() -> Iterator[Rule]:
         "keeps {tokens_remaining} tokens, with {tokens_revoked} of {tokens_to_revoke} revoked",
     )
     yield Rule(
-        rows.filter(Q(tokens_remaining__lt=0) | Q(tokens_remaining__gt=F("tokens_included"))),
+        rows.annotate(
+            rolled_in=total(entries.filter(kind="rollover", amount__gt=0), "amount")
+        ).filter(
+            Q(tokens_remaining__lt=0)
+            | Q(tokens_remaining__gt=F("tokens_included") + F("rolled_in"))
+        ),
         "has {tokens_remaining} tokens of {tokens_included}",
     )
 
@@ -139,101 +143,55 @@ def _expires_off_schedule(row: Any) -> bool:
     return bool(abs(row.end_date - row.expires_at - ahead) > timedelta(seconds=1))
 
 
-def _spend_marks() -> Iterator[Rule]:
-    rows = Subscription.objects.all()
-    top_up = Q(status="queued", plan_type="token_plan")
+def _expiries() -> Iterator[Rule]:
+    own = Subscription.objects.filter(pk=OuterRef("subscription_id"))
+    erased = Customer.objects.filter(pk=OuterRef("customer"), erased_at__isnull=False)
+    rows = LedgerEntry.objects.filter(~Exists(erased), kind="expiry")
+    packs, plans = own.filter(plan_type="token_plan"), own.filter(plan_type="full_plan")
     yield Rule(
-        rows.filter(Q(status="active") | top_up, spend_rank=None),
-        "is {status}, but is not marked as spendable",
+        rows.filter(Exists(packs), ~Exists(packs.filter(expires_at__lte=OuterRef("created_at")))),
+        "expires tokens of pack {subscription_id}, whose time had not come",
     )
-    packs = rows.filter(customer=OuterRef("customer"), status="active", plan_type="token_plan")
+    together = LedgerEntry.objects.filter(
+        subscription=OuterRef("subscription_id"), created_at=OuterRef("created_at")
+    )
+    refill = Q(kind="grant", pk__gt=OuterRef("pk"))
+    late_return = Q(kind__in=("release", "reversal"), pk__lt=OuterRef("pk"))
+    # A refund can leave a period with no refill, and one that fails can undo a plan's end.
+    refunds = Refund.objects.filter(
+        payment__subscriptions=OuterRef("subscription_id"), created_at__lte=OuterRef("created_at")
+    )
     yield Rule(
-        rows.filter(spend_rank__isnull=False)
-        .annotate(active_packs=count(packs))
-        .exclude(
-            Q(status="active") | top_up | Q(status="queued", is_default=False, active_packs=1)
+        rows.filter(
+            Exists(plans),
+            ~Exists(plans.filter(end_date__lte=OuterRef("created_at"))),
+            ~Exists(together.filter(refill | late_return)),
+            ~Exists(refunds),
         ),
-        "is {status}, but is marked as spendable",
-    )
-    in_place = (
-        Q(status="active", spend_rank=0)
-        | Q(status="queued", plan_type="full_plan", spend_rank=1)
-        | (top_up & Q(spend_rank=2))
-    )
-    yield Rule(
-        rows.filter(spend_rank__isnull=False).exclude(in_place),
-        "a {plan_type} that is {status} cannot have rank {spend_rank} in the spending order",
-    )
-    waiting = rows.filter(
-        customer=OuterRef("customer"),
-        status="queued",
-        plan_type="full_plan",
-        is_default=False,
-        tokens_to_revoke__lt=F("tokens_included"),
-    )
-    yield Rule(
-        rows.filter(status="active", plan_type="token_plan")
-        .annotate(waiting=count(waiting), marked=count(waiting.filter(spend_rank__isnull=False)))
-        .filter(waiting__gt=0)
-        .exclude(marked=1),
-        "is an active pack, and {marked} of the plans behind it can be spent instead of one",
+        "expires tokens of plan {subscription_id} in the middle of a period",
     )
 
 
-def _default_plan() -> Iterator[Rule]:
-    rows = Subscription.objects.filter(is_default=True)
-    own = Subscription.objects.filter(customer=OuterRef("customer"))
-    earlier = own.filter(
-        is_default=True, pk__lt=OuterRef("pk"), end_date__gt=OuterRef("created_at")
+def _rollovers() -> Iterator[Rule]:
+    rows = Subscription.objects.exclude(successor=None, tokens_rolled_over=0)
+    successor = Subscription.objects.filter(
+        pk=OuterRef("successor_id"), customer=OuterRef("customer"), full_plan=OuterRef("full_plan")
     )
     yield Rule(
-        rows.annotate(overlaps=count(earlier)).filter(overlaps__gt=0),
-        "gave the default plan's tokens while an earlier stretch was still running",
-    )
-    yield Rule(
-        rows.exclude(payment=None, plan_type="full_plan"),
-        "is marked as the default plan, but is a pack or was paid for",
-    )
-    others = own.filter(status="active", plan_type="full_plan", is_default=False)
-    yield Rule(
-        rows.annotate(others=count(others)).filter(
-            Q(status="active", others__gt=0) | Q(status="queued", others=0)
+        rows.filter(
+            ~Exists(successor)
+            | ~Q(status="expired")
+            | Q(tokens_rolled_over__gt=F("rollover_limit"))
         ),
-        "is the default plan and {status}, with {others} other full plans running",
+        "is {status}, and has rolled {tokens_rolled_over} of at most {rollover_limit} tokens over"
+        " to subscription {successor_id}",
     )
-
-
-def _queues() -> Iterator[Rule]:
-    rows = Subscription.objects.filter(is_default=False)
-    packs, plans = rows.filter(plan_type="token_plan"), rows.filter(plan_type="full_plan")
-    active = rows.filter(customer=OuterRef("customer"), status="active")
-    live = Q(status__in=LIVE_STATUSES)
-    refund_pending = Q(plan_type="full_plan", tokens_to_revoke=F("tokens_included"))
+    entries = LedgerEntry.objects.filter(kind="rollover")
+    together = entries.filter(customer=OuterRef("customer"), created_at=OuterRef("created_at"))
     yield Rule(
-        rows.filter(live & ~refund_pending).annotate(actives=count(active)).exclude(actives=1),
-        "is {status}, and customer {customer_id} has {actives} active subscriptions instead of one",
+        entries.annotate(gained=total(together, "amount")).exclude(gained=0),
+        "is a rollover by which customer {customer_id} gained {gained} tokens",
     )
-    yield Rule(
-        rows.filter(~live, tokens_remaining__gt=0), "is {status} with {tokens_remaining} tokens"
-    )
-    yield Rule(
-        packs.filter(live, tokens_remaining=0, tokens_held=0), "is an empty pack, yet {status}"
-    )
-    yield Rule(
-        packs.exclude(status__in=(*LIVE_STATUSES, "used_up", "refunded", "revoked")).exclude(
-            status="expired", expires_at__isnull=False
-        )
-        | plans.exclude(status__in=(*LIVE_STATUSES, "expired", "refunded", "revoked")),
-        "a {plan_type} cannot be {status}",
-    )
-    yield Rule(
-        rows.filter(status="active", start_date=None)
-        | plans.filter(status="active", end_date=None)
-        | packs.filter(status="active", end_date__isnull=False)
-        | rows.filter(status="queued").exclude(start_date=None, end_date=None),
-        "a {plan_type} that is {status} cannot run from {start_date} to {end_date}",
-    )
-    yield Rule(plans.filter(live, time_left=None), "is a {status} full plan with no length")
 
 
 def _holds() -> Iterator[Rule]:

@@ -10,24 +10,20 @@ PARAMETER_TYPES = {
     **dict.fromkeys(("description", "feature", "member", "status"), "text"),
 }
 
-# The customer, if they are active and nothing of theirs has fallen due. `has_waiting` says that
-# the locked path might find more tokens, by starting a queued plan.
+# The customer, if they are active, nothing of theirs has fallen due, and no free tokens are owed.
 _ACCOUNT = """
 SELECT customer.id AS customer_id, customer.user_id, customer.external_id, customer.tokens_held,
-    customer.low_balance_noted, coalesce(live.available, 0) AS available, live.has_waiting
+    customer.low_balance_noted, coalesce(live.available, 0) AS available
 FROM billing_customer customer
 CROSS JOIN LATERAL (
-    SELECT sum(tokens_remaining) FILTER (WHERE spend_rank IS NOT NULL)::bigint AS available,
+    SELECT sum(tokens_remaining) FILTER (WHERE is_spendable)::bigint AS available,
         min(expires_at) AS due_at,
-        bool_or(status = 'active' AND plan_type = 'full_plan') AS has_plan,
-        bool_or(status = 'active' AND NOT is_default
-            AND tokens_remaining + tokens_held + tokens_to_come = 0) AS has_empty_plan,
-        bool_or(spend_rank IS NULL AND NOT is_default AND tokens_remaining > 0) AS has_waiting
+        bool_or(is_default OR (status = 'active' AND plan_type = 'full_plan'
+            AND NOT has_free_tokens)) AS has_plan
     FROM billing_subscription WHERE customer_id = customer.id AND status IN ('active', 'queued')
 ) live
 WHERE customer.{column} = {named} AND customer.is_active
     AND (live.due_at IS NULL OR live.due_at > $now)
-    AND (live.has_empty_plan AND live.has_waiting) IS NOT TRUE
     AND (live.has_plan OR NOT EXISTS (SELECT FROM billing_fullplan WHERE is_default AND is_active)
         OR (customer.user_id IS NOT NULL AND NOT {user_is_verified}))
     AND (customer.tokens_held = 0 OR (
@@ -36,27 +32,24 @@ WHERE customer.{column} = {named} AND customer.is_active
     AND (customer.user_id IS NULL OR {user_is_active}) {limit_wait}
 """
 
-# The row that an `account`'s next token comes from, as `spend_order` has marked it.
-_NEXT_ROW = """
-SELECT id, spend_rank, tokens_remaining FROM billing_subscription
+# The rows that an `account`'s tokens come from, in order.
+_SPENDABLE = """
+SELECT tokens_remaining, {spend_order} FROM billing_subscription
 WHERE customer_id = account.customer_id AND status IN ('active', 'queued')
-    AND spend_rank IS NOT NULL AND tokens_remaining > 0
-ORDER BY {spend_order} LIMIT 1
+    AND is_spendable AND tokens_remaining > 0
+ORDER BY {spend_order}
 """
 
-# That row with its account. `elsewhere` is what the customer's other rows could give.
-_SOURCE = """
-SELECT account.*, next.id, next.spend_rank, account.available - next.tokens_remaining AS elsewhere
-FROM {accounts} CROSS JOIN LATERAL ({next_row}) next WHERE next.spend_rank <> {follower}
-"""
-
-# The locked `target` is still the one to take from. After a refill that is later than `$now`,
+# The locked `target` can still be taken from. After a refill that is later than `$now`,
 # its tokens would be dated in the old period, and so would expire if they came back.
-_STILL_NEXT = """target.spend_rank = source.spend_rank
+_STILL_SPENDABLE = """target.is_spendable
     AND (target.refilled_at IS NULL OR target.refilled_at <= $now)"""
 
-# The least that a `source` may be left with: it neither runs out nor turns the balance low.
-_MUST_KEEP = """greatest(1, CASE WHEN NOT source.low_balance_noted THEN
+# An empty pack ends, with an event. An empty plan just goes on.
+_PACK_KEEPS = "(target.plan_type = 'token_plan')::int"
+
+# The least that a `target` may be left with. `elsewhere` is what the customer's other rows have.
+_MUST_KEEP = """greatest({pack_keeps}, CASE WHEN NOT source.low_balance_noted THEN
     $low_balance + 1 - source.elsewhere - source.tokens_held
 END)"""
 
@@ -65,20 +58,49 @@ _FIRST = """first AS MATERIALIZED (
     WHERE customer_id = (SELECT customer_id FROM account) AND caller = $caller AND key = $key
 )"""
 
-# How a spend or a hold begins. It has no `source` if it is a retry or is refused.
+# How a spend or a hold begins. `source` has the `part` that each row is to give, and is empty for
+# a retry or a refusal. A row's `place` counts the tokens before it.
+# The limit spares a customer with 1,000 packs a sort of them all.
 _OPENING = """
 WITH account AS MATERIALIZED ({account}), {first}, source AS MATERIALIZED (
-    {source} AND next.tokens_remaining >= $amount AND NOT EXISTS (SELECT FROM first)
+    SELECT next.id, next.place, next.tokens_remaining AS tokens_seen,
+        least(next.tokens_remaining, $amount - next.place) AS part
+    FROM account CROSS JOIN LATERAL (
+        SELECT id, tokens_remaining, sum(tokens_remaining) OVER in_order::bigint - tokens_remaining
+        FROM ({spendable} LIMIT 8) spendable WINDOW in_order AS (ORDER BY {spend_order})
+    ) next (id, tokens_remaining, place)
+    WHERE next.place < greatest($amount, 1) AND account.available >= $amount
+        AND NOT EXISTS (SELECT FROM first)
+)"""
+
+# Locks the rows of `source`, and takes each `part` if all can still give theirs, the balance passes
+# `{is_not_low}` and the member's limit has room. `allowed` then has one row, and else none.
+_TAKING = """locked AS MATERIALIZED (
+    SELECT source.*, target.tokens_remaining
+    FROM source JOIN billing_subscription target ON target.id = source.id
+    WHERE {may_lock} AND {still_spendable} AND target.tokens_remaining - source.part >= {keeps}
+    ORDER BY target.id FOR NO KEY UPDATE OF target
+), covered AS MATERIALIZED (
+    SELECT account.customer_id, account.available + total.change AS available
+    FROM account, (
+        SELECT sum(part) AS taken, sum(tokens_remaining - tokens_seen - part)::bigint AS change
+        FROM locked
+    ) total
+    WHERE total.taken = $amount AND {is_not_low}
+), allowed AS ({allowed}), lowered AS (
+    UPDATE billing_subscription target
+    SET tokens_remaining = locked.tokens_remaining - locked.part {also_set}
+    FROM locked, allowed WHERE target.id = locked.id
 )"""
 
 _MEMBER_IS_CURRENT = "member.period_start <= $now AND $now < member.period_end"
 _MEMBER_ROOM = "member.token_limit - member.tokens_spent - member.tokens_held"
-# Lets the `locked` row through if the member's limit has room, and adds to their `{counter}`.
+# Lets the `covered` row through if the member's limit has room, and adds to their `{counter}`.
 _MEMBER_ALLOWS = """
-UPDATE billing_member member SET {counter} = member.{counter} + $amount FROM locked
-WHERE member.customer_id = locked.customer_id AND member.name = $member AND {member_is_current}
+UPDATE billing_member member SET {counter} = member.{counter} + $amount FROM covered
+WHERE member.customer_id = covered.customer_id AND member.name = $member AND {member_is_current}
     AND (member.token_limit IS NULL OR {member_room} >= $amount)
-RETURNING locked.*
+RETURNING covered.*
 """
 _ROOM_LEFT = """(
     SELECT {member_room} FROM billing_member member
@@ -107,11 +129,10 @@ _KEYS = """keys AS (
 
 # What `requests.result_of` reads, from `account LEFT JOIN first`.
 _ANSWER = """first.fingerprint, coalesce(first.result, (SELECT result FROM answers))::text,
-    CASE WHEN account.has_waiting IS NOT TRUE THEN account.available END, {room}"""
+    account.available, {room}"""
 
 FRAGMENTS = {
     "account": _ACCOUNT,
-    "accounts": "account",
     "answer": _ANSWER,
     "entries": _ENTRIES,
     "first": _FIRST,
@@ -123,11 +144,12 @@ FRAGMENTS = {
     "must_keep": _MUST_KEEP,
     "named": "$customer",
     "new_spend_id": "nextval('billing_spend_id_seq')",
-    "next_row": _NEXT_ROW,
     "opening": _OPENING,
+    "pack_keeps": _PACK_KEEPS,
     "records": _RECORDS,
     "room": "NULL",
     "room_left": _ROOM_LEFT,
-    "source": _SOURCE,
-    "still_next": _STILL_NEXT,
+    "spendable": _SPENDABLE,
+    "still_spendable": _STILL_SPENDABLE,
+    "taking": _TAKING,
 }

@@ -26,39 +26,28 @@ from billing.services.tokens.sql.runner import (
 
 _OPEN = """
 {opening}, owner AS MATERIALIZED (
-    SELECT source.* FROM source JOIN billing_customer customer ON customer.id = source.customer_id
-    WHERE customer.is_active FOR NO KEY UPDATE OF customer
-), locked AS MATERIALIZED (
-    SELECT source.*, target.tokens_remaining
-    FROM owner source JOIN billing_subscription target ON target.id = source.id
-    WHERE {still_next} AND target.tokens_remaining >= $amount
-    FOR NO KEY UPDATE OF target
-), allowed AS ({allowed}), lowered AS (
-    UPDATE billing_subscription target
-    SET tokens_remaining = allowed.tokens_remaining - $amount,
-        tokens_held = target.tokens_held + $amount
-    FROM allowed WHERE target.id = allowed.id
-    RETURNING target.customer_id, target.id AS subscription_id,
-        nextval('billing_hold_id_seq') AS hold_id,
-        target.tokens_remaining + allowed.elsewhere AS available
+    SELECT FROM account JOIN billing_customer customer ON customer.id = account.customer_id
+    WHERE customer.is_active AND EXISTS (SELECT FROM source) FOR NO KEY UPDATE OF customer
+), {taking}, held AS MATERIALIZED (
+    SELECT allowed.*, nextval('billing_hold_id_seq') AS hold_id FROM allowed
 ), raised AS (
     UPDATE billing_customer customer SET tokens_held = customer.tokens_held + $amount
-    FROM lowered WHERE customer.id = lowered.customer_id
+    FROM held WHERE customer.id = held.customer_id
 ), opened AS (
     INSERT INTO billing_hold (id, customer_id, status, amount, tokens_spent, shortfall,
         description, feature, prices, member, metadata, created_at, expires_at)
     SELECT hold_id, customer_id, 'open', $amount, 0, 0,
         $description, $feature, $prices, $member, $metadata, $now, $expires_at
-    FROM lowered
+    FROM held
 ), moves AS (
-    SELECT 0 AS place, customer_id, subscription_id, hold_id, NULL::bigint AS spend_id,
-        'hold' AS kind, -$amount AS amount, $description AS description
-    FROM lowered
+    SELECT place, customer_id, id AS subscription_id, hold_id, NULL::bigint AS spend_id,
+        'hold' AS kind, -part AS amount, $description AS description
+    FROM held, locked
 ), answers AS (
     SELECT customer_id, $key AS key, $fingerprint AS fingerprint, jsonb_build_object(
         'id', hold_id, 'status', 'open', 'tokens_spent', 0, 'shortfall', 0,
         'tokens_available', available, 'spend_id', NULL
-    ) AS result FROM lowered
+    ) AS result FROM held
 ), {entries}, {keys}
 SELECT {answer}, account.user_id, account.external_id,
     coalesce(earlier.amount, $amount), coalesce(earlier.expires_at, $expires_at)
@@ -98,7 +87,8 @@ WITH found AS MATERIALIZED (
         ) AS elsewhere
     FROM found, account JOIN billing_customer customer ON customer.id = account.customer_id
     WHERE NOT EXISTS (SELECT FROM first) AND (
-        found.amount <= found.held OR found.subscription_id = (SELECT id FROM ({next_row}) next)
+        found.amount <= found.held
+        OR found.subscription_id = (SELECT id FROM ({spendable} LIMIT 1) next)
     ) FOR NO KEY UPDATE OF customer
 ), source AS MATERIALIZED (
     SELECT owner.* FROM owner JOIN billing_hold hold ON hold.id = owner.hold_id
@@ -106,7 +96,7 @@ WITH found AS MATERIALIZED (
 ), locked AS MATERIALIZED (
     SELECT source.*, target.tokens_remaining + source.held - source.amount AS tokens_left
     FROM source JOIN billing_subscription target ON target.id = source.subscription_id
-    WHERE target.spend_rank <> {follower} AND target.tokens_revoked = target.tokens_to_revoke
+    WHERE target.is_spendable AND target.tokens_revoked = target.tokens_to_revoke
         AND (target.refilled_at IS NULL OR target.refilled_at <= source.created_at)
         AND target.tokens_remaining + source.held - source.amount >= {must_keep}
     FOR NO KEY UPDATE OF target
@@ -167,7 +157,11 @@ def open_one(
     chosen = statement(
         _OPEN,
         customer.column,
-        allowed="{member_allows}" if charge.member else "SELECT * FROM locked",
+        may_lock="EXISTS (SELECT FROM owner)",
+        keeps="0",  # Held tokens still count as their row's and their customer's.
+        is_not_low="true",
+        allowed="{member_allows}" if charge.member else "SELECT * FROM covered",
+        also_set=", tokens_held = target.tokens_held + locked.part",
         counter="tokens_held",
         room="{room_left}" if charge.member else "NULL",
     )

@@ -29,7 +29,7 @@ LEFT JOIN {user_table} person ON person.{user_key} = customer.user_id
 LEFT JOIN LATERAL (
     SELECT * FROM billing_subscription
     WHERE customer_id = account.customer_id AND status IN ('active', 'queued')
-        AND spend_rank IS NOT NULL AND (tokens_remaining > 0 OR status = 'active')
+        AND is_spendable AND (tokens_remaining > 0 OR status = 'active')
     ORDER BY status <> 'active', {spend_order} LIMIT {most} + 2
 ) subscription ON true
 LEFT JOIN billing_fullplan plan
@@ -38,7 +38,7 @@ LEFT JOIN billing_fullplan plan
 _CUSTOMER_FIELDS = """id external_id user_id email name language company address tax_id
     is_active tokens_held"""
 _SUBSCRIPTION_FIELDS = """id name status plan_type full_plan_id is_default end_date expires_at
-    tokens_remaining tokens_to_come spend_rank queue_position"""
+    tokens_remaining tokens_to_come is_spendable is_spare queue_position"""
 
 
 class StateRows(NamedTuple):

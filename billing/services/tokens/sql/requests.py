@@ -47,8 +47,7 @@ def result_of(row: Sequence[Any], fingerprint: str, cost: int = 0) -> Any:
         raise key_reused()
     if result:
         return json.loads(result)
-    if available is not None:
-        require_tokens(cost, available)
-        if room is not None:
-            require_room(cost, room)
+    require_tokens(cost, available)
+    if room is not None:
+        require_room(cost, room)
     return None

@@ -10,7 +10,6 @@ from django.db import DEFAULT_DB_ALIAS, DatabaseError, connection, connections
 
 from billing.models import Customer
 from billing.models.plans import MAX_TOKENS
-from billing.models.subscriptions import SpendRank
 from billing.services.core import lock_waits
 from billing.services.core.poolers import is_behind_pooler
 from billing.services.customers.identity import CustomerRef, users_can_be_hidden
@@ -61,7 +60,6 @@ def statement(template: str, column: str, **own_fragments: str) -> Statement:
         "user_is_active": _user_is_active_sql(),
         "user_is_verified": _user_flag_sql(default_plan.VERIFIED) or "true",
         "spend_order": ", ".join(spend_order.COLUMNS),
-        "follower": SpendRank.FOLLOWER.value,
         "max_tokens": MAX_TOKENS,
         **own_fragments,
     }

@@ -9,45 +9,28 @@ from billing.services.tokens.spend_requests import SpendRequest, SpendResult
 from billing.services.tokens.sql.requests import actor_values, request_values, result_of
 from billing.services.tokens.sql.runner import Statement, run, statement, stored_id, usable_database
 
-# Writes the rows of `spent`.
+# Writes the rows of `spent`, and their `moves`.
 _WRITE = """
-moves AS (
-    SELECT place, customer_id, subscription_id, hold_id, spend_id, 'spend' AS kind,
-        -amount AS amount, description
-    FROM spent
-), answers AS NOT MATERIALIZED (
+answers AS NOT MATERIALIZED (
     SELECT customer_id, key, fingerprint, jsonb_build_object(
         'amount', amount, 'tokens_available', available, 'spend_id', spend_id
     ) AS result FROM spent
 ), {records}, {entries}, {keys}
 """
 
-_SPENT = """
-RETURNING 0 AS place, target.customer_id, target.id AS subscription_id, NULL::bigint AS hold_id,
-    {new_spend_id} AS spend_id, $amount AS amount, $feature AS feature, $quantities AS quantities,
-    $member AS member, $metadata AS metadata, $description AS description, $key AS key,
-    $fingerprint AS fingerprint, target.tokens_remaining + source.elsewhere AS available
-"""
-
-_CAN_PAY = """target.id = source.id AND {still_next}
-    AND target.tokens_remaining - $amount >= {must_keep}"""
+_IS_NOT_LOW = """(account.low_balance_noted
+    OR account.available + total.change + account.tokens_held > $low_balance)"""
 
 _ONE = """
-{opening}, spent AS (
-    UPDATE billing_subscription target SET tokens_remaining = tokens_remaining - $amount
-    FROM source WHERE {can_pay} {spent}
-), {write}
-SELECT {answer} FROM account LEFT JOIN first ON true
-"""
-
-# The subscription is locked before the member, and lowered only once their limit has allowed it.
-_ONE_BY_MEMBER = """
-{opening}, locked AS MATERIALIZED (
-    SELECT source.*, target.tokens_remaining FROM source, billing_subscription target
-    WHERE {can_pay} FOR NO KEY UPDATE OF target
-), allowed AS ({member_allows}), spent AS (
-    UPDATE billing_subscription target SET tokens_remaining = source.tokens_remaining - $amount
-    FROM allowed source WHERE target.id = source.id {spent}
+{opening}, {taking}, spent AS MATERIALIZED (
+    SELECT allowed.*, NULL::bigint AS hold_id, {new_spend_id} AS spend_id, $amount AS amount,
+        $feature AS feature, $quantities AS quantities, $member AS member, $metadata AS metadata,
+        $description AS description, $key AS key, $fingerprint AS fingerprint
+    FROM allowed
+), moves AS (
+    SELECT place, customer_id, id AS subscription_id, hold_id, spend_id, 'spend' AS kind,
+        -part AS amount, description
+    FROM spent, locked
 ), {write}
 SELECT {answer} FROM account LEFT JOIN first ON true
 """
@@ -63,9 +46,10 @@ WITH items AS MATERIALIZED (
         feature text, quantities jsonb, metadata jsonb
     )
 ), source AS MATERIALIZED (
-    SELECT named.turn, named.total, source.*
+    SELECT named.turn, named.total, account.*, next.id,
+        account.available - next.tokens_remaining AS elsewhere
     FROM (SELECT turn, ref, max(so_far) AS total FROM items GROUP BY turn, ref) named
-    CROSS JOIN LATERAL ({source} LIMIT 1) source
+    CROSS JOIN LATERAL ({account} LIMIT 1) account CROSS JOIN LATERAL ({spendable} LIMIT 1) next
 ), repeated AS MATERIALIZED (
     SELECT turn FROM items JOIN source USING (turn)
     WHERE CASE WHEN items.batch_stem = '' THEN (
@@ -80,7 +64,7 @@ WITH items AS MATERIALIZED (
     SELECT source.turn, source.total, source.customer_id, source.id, source.elsewhere,
         target.tokens_remaining
     FROM source JOIN billing_subscription target ON target.id = source.id
-    WHERE {still_next}
+    WHERE {still_spendable}
         AND target.tokens_remaining - source.total >= {must_keep}
         AND source.turn NOT IN (SELECT turn FROM repeated)
     ORDER BY source.user_id, source.customer_id FOR NO KEY UPDATE OF target /* or skip */
@@ -92,6 +76,10 @@ WITH items AS MATERIALIZED (
         {new_spend_id} AS spend_id, '' AS member,
         locked.tokens_remaining + locked.elsewhere - items.so_far AS available
     FROM items JOIN locked USING (turn) ORDER BY place
+), moves AS (
+    SELECT place, customer_id, subscription_id, hold_id, spend_id, 'spend' AS kind,
+        -amount AS amount, description
+    FROM spent
 ), {write}
 SELECT place, amount, available, spend_id FROM spent
 """
@@ -150,17 +138,20 @@ def spend_many(
         return {}
     [column] = {request.customer.column for requests in customers for request in requests.values()}
     values = actor_values(actor) | {"items": json.dumps(items), "range_end": RANGE_END}
-    many = statement(_MANY, column, accounts="({account}) account", named="named.ref", write=_WRITE)
+    many = statement(_MANY, column, named="named.ref", write=_WRITE)
     rows = run(database, many, values)
     return {place: SpendResult(*result) for place, *result in rows}
 
 
 def single_statement(column: str, *, by_member: bool = False) -> Statement:
     return statement(
-        _ONE_BY_MEMBER if by_member else _ONE,
+        _ONE,
         column,
-        can_pay=_CAN_PAY,
-        spent=_SPENT,
+        may_lock="true",
+        keeps="{pack_keeps}",
+        is_not_low=_IS_NOT_LOW,
+        allowed="{member_allows}" if by_member else "SELECT * FROM covered",
+        also_set="",
         write=_WRITE,
         counter="tokens_spent",
         room="{room_left}" if by_member else "NULL",
