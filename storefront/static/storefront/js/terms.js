@@ -4,10 +4,10 @@ import { planTerm } from "./catalogue.js";
 import { h } from "./dom.js";
 import { number, t } from "./text.js";
 
-/** How often a plan of the catalogue brings tokens, if it does so more than once. */
+/** How often a plan of the catalogue brings tokens, if it does so more than once, and what carries over. */
 export function refillTerms({ periods, is_default, duration_days, tokens_included, rollover_limit }) {
   if (is_default) return h("p.muted.refills", t("plan.refills_free"));
-  if (!(periods > 1)) return null;
+  if (!(periods > 1)) return rollover_limit > 0 && h("p.muted.refills", t("plan.rollover_renewed", { limit: rollover_limit }));
   const isExact = tokens_included % periods === 0 && duration_days % periods === 0;
   const part = { tokens: Math.round(tokens_included / periods), count: Math.round(duration_days / periods) };
   return h("p.muted.refills", t(isExact ? "plan.refills" : "plan.refills_about", part), " ",

@@ -19,7 +19,7 @@ export async function accountPage(visit) {
   // Before the balance, or a charge that lands in between would be neither shown nor waited for.
   const agreement = await loadAgreement();
   const [summary, state, usage, payments, account] = await Promise.all([
-    call("/billing/subscription/"),
+    call("/billing/subscription/?queue_limit=100"),
     call("/billing/customer/"),
     call("/billing/tokens/usage/?group_by=feature"),
     loadPayments(1),
@@ -32,7 +32,7 @@ export async function accountPage(visit) {
         !session() && [h("span.dot"), h("a", { href: href("password") }, t("password.title"))])),
     account && addressNotice(account),
     payments.results.filter(({ status }) => status === "pending").map(openPaymentNotice),
-    h("div.dashboard", balance(summary, state), usageChart(usage.results), expiries(state), features(state),
+    h("div.dashboard", balance(summary, state), usageChart(usage.results), expiries(state, summary), features(state),
       await renewalCard(agreement, summary, visit), queue(summary), paymentList(payments)),
     companyForm("details.card.company", state).element,
     account && settingsLinks(),
@@ -67,10 +67,11 @@ function running({ name, end_date, expires_at, periods, tokens_remaining: left, 
 }
 
 /** Only where the balance card does not already say it all. */
-function expiries({ balances, plan }) {
+function expiries({ balances, plan }, summary) {
+  const waiting = new Set(summary.queue.filter((queued) => queued.full_plan).map(({ id }) => id));
   const isNews = ({ expires_at }) => expires_at && expires_at !== plan?.ends_at;
   const when = ({ subscription_id, expires_at }) => {
-    if (!expires_at) return t("plan.no_expiry");
+    if (!expires_at) return t(waiting.has(subscription_id) ? "expiries.waiting" : "plan.no_expiry");
     const isRefill = subscription_id === plan?.subscription_id && plan.next_refill_at;
     return t(isRefill ? "expiries.until_refill" : "expiries.on", { date: date(expires_at) });
   };
@@ -99,15 +100,16 @@ function queueEntry(queued, summary) {
   const name = h("strong", h("bdi", queued.name));
   if (queued.refund_pending) return h("li", name, h("p", t("queue.refund_pending")));
   const isPack = queued.plan_type === "token_plan";
-  const start = queued.expected_start_date;
-  const when = start ? t("queue.starts", { date: date(start) }) : t("queue.after_pack");
   const tokens = t("plan.tokens", { count: queued.tokens_remaining + queued.tokens_to_come });
-  const term = isPack && queued.expires_at ? t("expiries.on", { date: date(queued.expires_at) }) : planTerm(queued);
+  const term = isPack && queued.expires_at ? t("expiries.on", { date: date(queued.expires_at) })
+    : planTerm({ duration_days: queued.days_left });
   return h("li",
     name,
-    // A plan that has already run for a while no longer has its whole term.
-    h("p.muted", tokens, (isPack || !queued.start_date) && [h("span.dot"), term]),
-    h("p", isPack ? t("queue.top_up") : when),
+    h("p.muted", tokens, h("span.dot"), term),
+    queued.tokens_remaining > 0 &&
+      h("p", queued.tokens_to_come ? t("queue.part_counted", { tokens: queued.tokens_remaining }) : t("queue.top_up")),
+    // A renewal or a purchase goes ahead of a spare, so a date could prove false.
+    !isPack && h("p", queued.is_spare ? t("queue.spare") : t("queue.starts", { date: date(queued.expected_start_date) })),
     queued.can_start_now && startNow(queued, summary));
 }
 
@@ -123,7 +125,7 @@ function startNow(queued, summary) {
       redraw();
     });
     const keep = h("button.button.small", { onclick: () => (put(area, offer), offer.focus()) }, t("queue.keep"));
-    const explanation = h("p.fine", { id: `explain-${queued.id}` }, summary.name && whatIsSetAside(summary));
+    const explanation = h("p.fine", { id: `explain-${queued.id}` }, whatIsSetAside(summary));
     confirm.setAttribute("aria-describedby", explanation.id);
     put(area, explanation, alert, confirm, keep);
     confirm.focus();

@@ -18,10 +18,9 @@ const isAboutCoupon = (error) => error.code?.startsWith("coupon_");
 const NOT_ON_SALE = ["plan_retired", "plan_not_found", "no_price_in_currency"];
 
 export async function checkoutPage({ query, signal }) {
-  const [{ plans, gateways }, recent, summary, customer, unseen] = await Promise.all([
+  const [{ plans, gateways }, recent, customer, unseen] = await Promise.all([
     loadCatalogue(),
     recentPayments(),
-    call("/billing/subscription/"),
     call("/billing/customer/"),
     unseenCharge(),
   ]);
@@ -38,14 +37,15 @@ export async function checkoutPage({ query, signal }) {
   const checkout = new Checkout(plan, ways, signal, recent, companyForm("details.company", customer));
   const currency = preferredCurrency(ways.map((way) => way.currency), query.currency);
   const coupon = query.coupon ?? abandonedCoupon(checkout.ofThisPlan(recent)) ?? session()?.coupon ?? "";
-  await checkout.price(ways.find((way) => way.currency === currency), coupon, { mayDropCoupon: true });
+  const way = ways.find((each) => each.currency === currency);
+  await Promise.all([checkout.price(way, coupon, { mayDropCoupon: true }), checkout.start.draw()]);
   return [
     h("div.page-head", h("h1.page-title", t("checkout.title")), buyingFor()),
     recent.filter(({ status }) => status === "pending").slice(0, 3).map(openPaymentNotice),
     h("div.checkout",
       h("section.card.summary.stack",
         checkout.item,
-        checkout.start.draw(summary),
+        checkout.start.element,
         checkout.couponBox.element,
         checkout.company.element,
         checkout.totals),
@@ -227,9 +227,7 @@ class Checkout {
       payment = await this.findOrStartPayment(details);
     } catch (error) {
       this.isPaying = false;
-      if (["already_displaced", "bought_elsewhere"].includes(error.code)) {
-        this.start.draw(await call("/billing/subscription/"));
-      }
+      if (error.code === "bought_elsewhere") await this.start.draw();
       if (error.code !== "intent_expired" && !isAboutCoupon(error)) throw error;
       // The price may have changed, so the buyer sees the new order before paying it.
       const shown = this.intent;

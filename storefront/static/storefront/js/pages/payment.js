@@ -89,8 +89,9 @@ function waiting(payment, step, gateway) {
   };
 }
 
-function queuedNote({ refund_pending, expected_start_date, can_start_now }) {
+function queuedNote({ refund_pending, is_spare, expected_start_date, can_start_now }) {
   if (refund_pending) return t("queue.refund_pending");
+  if (is_spare) return t("result.completed");
   const offer = can_start_now ? [t("payment.start_now")] : [];
   return [t("payment.queued"), whenItStarts(expected_start_date), ...offer].join(" ");
 }

@@ -80,7 +80,7 @@ export async function deletePage() {
   });
   return panel("delete",
     losses(summary),
-    h("p.muted.fine", t("delete.kept")),
+    h("p.muted.fine", t("delete.kept"), " ", t("delete.digest")),
     payments.results.filter(({ status }) => status === "pending").map(openPaymentNotice),
     element,
     h("p.aside", h("a", { href: href("account") }, t("delete.cancel"))));
