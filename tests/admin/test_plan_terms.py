@@ -64,6 +64,20 @@ def test_staff_give_a_trial_and_tokens_that_expire_and_take_a_gift_back(owner, b
             assert tokens.balance(buyer.user).tokens_available == left
 
 
+def test_staff_size_a_trial_and_end_it(owner, buyer, monthly, pack):
+    url, fields = f"{BILLING}/customer/{customer_of(buyer.user).pk}/grant/", {"reason": "Trial"}
+    assert (
+        "but not both"
+        in submit(owner, url, plan=f"token_plan_id:{pack.pk}", amount=5, **fields).text
+    )
+    submit(owner, url, plan=f"full_plan_id:{monthly.pk}", days="3", amount="300", **fields)
+    assert buyer.tokens == 300
+    url = f"{BILLING}/subscription/{Subscription.objects.get().pk}/end/"
+    assert "its 300 tokens expire" in owner.get(url).text
+    assert "300 tokens expired" in submit(owner, url, reason="Abuse").text
+    assert (buyer.summary()["status"], buyer.tokens) == ("none", 0)
+
+
 def test_a_plan_is_named_in_each_language(owner, buyer):
     spanish = {"name": "Gratis", "description": "Para probar", "features": "seats = Puestos"}
     form = PLAN | {"features_name": ["seats"], "features_value": ["2"]}

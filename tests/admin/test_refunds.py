@@ -43,6 +43,24 @@ def test_the_page_suggests_the_unused_part_and_refunds_just_that(owner, buyer, p
     assert (refunded(sim), buyer.tokens) == ([3.0], 0)
 
 
+def test_a_waiting_plan_that_was_spent_opens_at_its_unused_part(owner, buyer, monthly, sim):
+    buyer.buy(monthly, "athmovil")
+    url = refund_url(buyer.buy(monthly, "athmovil"))
+    spend(buyer.user, 8000)
+    assert "Refund 5.00 USD" in owner.get(f"{url}?amount=").text
+    submit(owner, url, reason="Unused")
+    assert (refunded(sim), buyer.tokens) == ([0.0, 2.0], 0)
+
+
+def test_a_partial_refund_can_end_the_plan(owner, buyer, monthly, pack):
+    payment = buyer.buy(monthly, "athmovil")
+    for url in (refund_url(payment), refund_url(buyer.buy(pack, "athmovil"), "?amount=1")):
+        assert "End the plan too" not in owner.get(url).text
+    assert "End the plan too" in owner.get(refund_url(payment, "?amount=1")).text
+    submit(owner, refund_url(payment, "?amount=1"), reason="Leaving", end_plan="on")
+    assert (buyer.summary()["full_plan"], buyer.tokens) == (None, 1000)
+
+
 def test_a_cart_is_offered_only_what_is_unused_in_every_item(owner, buyer, pack):
     cart = {"token_plan_ids": [pack.pk, pack.pk]}
     intent = buyer.api.post("/api/v1/payments/intent/", cart).json()["data"]

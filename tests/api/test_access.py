@@ -46,7 +46,7 @@ WHO_MAY_CALL = {
         (ANYONE, "agreement-return"),
         ({*OWNER, "service"}, "agreements agreement-preview agreement-cancel"),
         ({"service"}, "tokens-spend-batch tokens-holds tokens-hold-settle tokens-hold-release"),
-        ({"service", "granter"}, "tokens-grant subscription-revoke"),
+        ({"service", "granter"}, "tokens-grant subscription-revoke subscription-end"),
         ({"refunder"}, "payment-refunds"),
         # No login opens these: they need a signature or a token of their own, or a live gateway.
         (set(), "gateway-webhook mercadopago-webhook wave-webhook receipt-page metrics card-frame"),
@@ -61,7 +61,7 @@ SCOPES = {
         ("read", "tokens-balance tokens-ledger tokens-usage customers customer"),
         ("spend", "tokens-spend tokens-spend-batch"),
         ("spend", "tokens-holds tokens-hold-settle tokens-hold-release"),
-        ("grant", "tokens-grant subscription-revoke"),
+        ("grant", "tokens-grant subscription-revoke subscription-end"),
         ("customers", "customer:put customer:delete"),
         ("checkout", "checkout payment-intents payment-cancel subscription-activate"),
         ("checkout", "customer-sessions"),

@@ -17,11 +17,12 @@ from tests.support.servers import ROOT, Process, free_port, wait_until
 pytestmark = pytest.mark.once
 
 
-def test_typescript_client(npm_package, key, model, network, webhook):
+def test_typescript_client(npm_package, key, model, network, webhook, monthly):
     tokens.set_rates(RATES)
     run("node_modules/.bin/tsc", "--project", "test", cwd=TYPESCRIPT)
     body, headers, secret = webhook
     environment = os.environ | {
+        "PLAN_ID": str(monthly.pk),
         "MODEL_URL": model.url,
         "NETWORK_URL": network.url,
         "WEBHOOK": json.dumps({"body": body.decode(), "headers": headers, "secret": secret}),

@@ -28,7 +28,7 @@ class Awaited:
 
 
 @pytest.mark.parametrize("is_async", [False, True])
-def test_a_customer_from_first_call_to_erasure(key, is_async):
+def test_a_customer_from_first_call_to_erasure(key, monthly, is_async):
     with asyncio.Runner() as runner:
         till = Awaited(runner) if is_async else Tokentill()
         who = {"customer_id": NAME}
@@ -36,6 +36,8 @@ def test_a_customer_from_first_call_to_erasure(key, is_async):
         assert "#/session?token=" in till.create_session(NAME)["url"]
         for _ in range(2):
             till.grant(**who, amount=500, reason="Trial", idempotency_key="آزمایشی")
+        trial = till.grant(**who, full_plan_id=monthly.pk, tokens=50, reason="Trial")
+        assert till.end_plan(trial["subscription_id"], reason="Left")["tokens_expired"] == 50
         till.set_rates({"plain": {"input": "1", "output": "4"}})
         till.spend(**who, feature="plain", quantities={"output": 5})
         till.reverse(till.spend(**who, amount=7)["spend_id"], reason="A mistake")

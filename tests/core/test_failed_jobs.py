@@ -131,7 +131,7 @@ def test_reminder_that_raises_is_not_tried_on_every_pass_and_is_not_lost(buyer, 
     buyer.buy(FullPlanFactory())
     sweep()
     clock.shift(timedelta(days=28))
-    with broken("notices.reminders.plan_ending_alone"):
+    with broken("notices.reminders.is_ending_news"):
         assert len(run_for(clock, hours=5)) == 5
         assert run_for(clock, hours=1) == []
     assert open_item()

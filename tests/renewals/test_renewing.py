@@ -194,12 +194,10 @@ def test_turning_renewals_off_stops_our_charges_but_not_cancelling(buyer, settin
 
 
 @on_both
-def test_plan_that_waits_behind_a_pack_is_not_charged_for_again(buyer, pack):
+def test_pack_neither_stalls_a_renewal_nor_silences_its_notice(buyer, pack):
     buyer.buy(pack, "wave")
     buyer.subscribe()
-    buyer.wait(days=31)
-    assert (buyer.charges, buyer.agreement.status) == (1, "active")
-    tokens.spend(buyer.user, pack.tokens_included + 1)  # The plan starts.
-    buyer.wait()
+    buyer.wait(days=28)
+    assert subjects()[-1] == "Monthly renews soon"
     buyer.renew()
-    assert (buyer.charges, Subscription.objects.latest("pk").status) == (2, "queued")
+    assert buyer.charges == 2

@@ -64,6 +64,7 @@ def change(row, **fields):
 
 
 LONG_AGO = timezone.now() - timedelta(days=999)
+DAYS_3000 = timedelta(days=3000)
 CORRUPTIONS = [
     ("plan", {"tokens_remaining": 4971}, "has 4971 tokens, but its ledger sums to 4970"),
     ("gift", {"tokens_included": 41}, "its ledger grants 40"),
@@ -79,7 +80,13 @@ CORRUPTIONS = [
     ("pack", {"tokens_remaining": 0, "status": "refunded"}, "is completed"),
     ("plan", {"end_date": None}, "cannot run from"),
     ("gift", {"start_date": LONG_AGO}, "cannot run from"),
-    ("plan", {"time_left": None}, "no length"),
+    ("plan", {"time_left": None}, "has None left"),
+    (
+        "plan",
+        {"end_date": F("end_date") + DAYS_3000, "expires_at": F("expires_at") + DAYS_3000},
+        "but runs until",
+    ),
+    ("plan", {"time_left": DAYS_3000, "end_date": F("start_date") + DAYS_3000}, "lasts 30 days"),
     ("plan", {"duration_days": 31}, "is not what item"),
     ("plan", {"payment": None}, "is not what item"),
     ("open", {"amount": 11}, "its ledger holds 10"),
@@ -120,9 +127,9 @@ def test_audit_names_corrupted_periods_expiries_and_spending_order(buyer, pack, 
     bought = [buyer.buy(plan).subscriptions.get() for plan in (yearly, monthly, pack)]
     with later(days=31):
         tokens.hold(buyer.user, 10)
-    other = customer_with(50, monthly)
+    other = customer_with(50)
     theirs = Subscription.objects.filter(customer__user=other).order_by("pk")
-    names = ("yearly", "waiting", "pack", "stretch", "active_pack", "follower")
+    names = ("yearly", "waiting", "pack", "stretch", "active_pack")
     books = SimpleNamespace(**dict(zip(names, [*bought, *theirs], strict=True)))
     audit()
     day = timedelta(days=1)
@@ -146,15 +153,35 @@ def test_audit_names_corrupted_periods_expiries_and_spending_order(buyer, pack, 
         ("waiting", {"expires_at": LONG_AGO}, "is waiting, but"),
         ("pack", {"expires_at": LONG_AGO}, "like a gift"),
         ("pack", {"status": "revoked", "tokens_remaining": 0}, "like a gift"),
-        ("yearly", {"spend_rank": None}, "not marked as spendable"),
-        ("waiting", {"spend_rank": 1}, "but is marked as spendable"),
-        ("pack", {"spend_rank": 0}, "cannot have rank 0"),
+        ("waiting", {"is_spendable": False}, "not marked as spendable"),
+        ("stretch", {"is_spendable": False}, "not marked as spendable"),
+        ("waiting", {"tokens_to_revoke": 5000}, "but is marked as spendable"),
+        ("pack", {"queue_position": -1}, "has a place among the plans"),
+        ("waiting", {"time_left": day}, "lasts 30 days"),
+        ("waiting", {"tokens_rolled_over": 1}, "has rolled 1 of at most 0"),
         ("yearly", {"is_default": True}, "was paid for"),
         ("stretch", {"status": "queued"}, "with 0 other full plans"),
     ]
     assert_each_is_reported(books, corruptions)
-    change(books.follower, spend_rank=None)
-    assert_reported(books.active_pack, "0 of the plans behind it")
+    change(books.yearly, status="queued")
+    change(books.pack, status="active")
+    assert_reported(books.waiting, "waits behind a pack")
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "words"),
+    [
+        ("gift", "expiry", "whose time had not come"),
+        ("plan", "expiry", "in the middle of a period"),
+        ("plan", "spend", "tied to no spend record"),
+        ("plan", "rollover", "gained -7 tokens"),
+    ],
+)
+def test_audit_finds_tokens_that_went_for_no_reason_though_the_sums_agree(books, name, kind, words):
+    row = getattr(books, name)
+    entry = row.entries.create(customer=books.customer, kind=kind, amount=-7)
+    change(row, tokens_remaining=F("tokens_remaining") - 7)
+    assert_reported(entry, words)
 
 
 def test_audit_finds_tokens_delivered_for_an_unpaid_payment(books):

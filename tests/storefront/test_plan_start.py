@@ -7,7 +7,6 @@ from django.utils.dateparse import parse_datetime
 from playwright.sync_api import expect
 
 from accounts.models import User
-from billing.models import Payment
 from tests.support.factories import FullPlanFactory, StaffFactory
 from tests.support.shop import Buyer, api_client
 
@@ -27,94 +26,68 @@ def start_now_choice(page):
     return page.get_by_role("radio", name="Start now")
 
 
-def swap_there_and_back(buyer, other_plan):
-    """Leaves the running plan running, and set aside once."""
-    running = buyer.summary()["id"]
-    buyer.buy(other_plan, start_now=True)
-    assert buyer.api.post(f"/billing/subscriptions/{running}/activate/").status_code == 200
-
-
-def test_a_new_buyer_uses_up_a_plan_buys_it_again_and_spends_at_once(visitor, page, sim, monthly):
-    def buy():
+def test_a_buyer_with_a_pack_nearly_uses_up_a_plan_buys_it_again_and_spends(
+    visitor, page, sim, monthly, pack
+):
+    def buy(total):
         visitor.sees(READY)
         expect(start_now_choice(page)).to_have_count(0)
         visitor.pay_button.click()
         visitor.press_at_gateway()
-        visitor.has_paid_for("5,000")
+        visitor.has_paid_for(total)
 
-    visitor.open(f"checkout?full_plan={monthly.pk}&currency=XOF")
+    visitor.open(f"checkout?token_plan={pack.pk}&currency=XOF")
     visitor.send_credentials("ana@example.com")
-    buy()
-    ana = Buyer(sim, User.objects.get(email="ana@example.com"))
-    assert (spend(ana, 5000), spend(ana, 1)) == (200, 402)
+    buy("1,000")
     visitor.check_out(monthly, "XOF")
-    buy()
-    assert (spend(ana, 1), ana.tokens) == (200, 4999)
+    buy("6,000")
+    ana = Buyer(sim, User.objects.get(email="ana@example.com"))
+    assert (ana.summary()["name"], spend(ana, 5970), spend(ana, 100)) == ("Monthly", 200, 402)
+    visitor.check_out(monthly, "XOF")
+    visitor.sees("You keep the tokens of Monthly")
+    buy("5,030")
+    assert (spend(ana, 100), ana.tokens) == (200, 4930)
 
 
-def test_a_plan_waits_by_default_and_says_until_when(customer, buyer, monthly, yearly):
+def test_the_same_plan_waits_by_default_and_says_until_when(customer, buyer, monthly):
     buyer.buy(monthly)
     end = parse_datetime(buyer.summary()["end_date"]).astimezone()
-    promise = f"It starts on {end:%b} {end.day}, {end.year}, or sooner"
-    customer.check_out(yearly, "PEN")
+    promise = f"Its days and features start on {end:%b} {end.day}, {end.year}."
+    customer.check_out(monthly, "PEN")
     customer.sees(promise)
     customer.pay_by_card("APRO")
-    customer.has_paid_for("5,000")
+    customer.has_paid_for("10,000")
     customer.sees(promise)
     customer.sees("You can also start it now")
+    customer.link("Go to my account").click()
+    customer.sees("Already counted in your balance")
 
 
-def test_start_now_survives_another_way_to_pay(customer, page, buyer, monthly, yearly):
+def test_a_bigger_plan_starts_now_by_default_whatever_the_way_to_pay(
+    customer, page, buyer, monthly, yearly
+):
     buyer.buy(monthly)
     customer.check_out(yearly, "PEN")
-    customer.sees("Monthly goes back to the queue, and keeps its remaining tokens and days.")
-    start_now_choice(page).check()
+    customer.sees("You keep the tokens of Monthly, and can still spend them.")
+    expect(start_now_choice(page)).to_be_checked()
     page.get_by_role("radio", name="Wave").check()
     customer.button(re.compile(r"^Pay F\sCFA")).click()
     customer.press_at_gateway()
-    customer.has_paid_for("75,000")
+    customer.has_paid_for("80,000")
     customer.link("Go to my account").click()
-    expect(page.locator(".queue li")).to_contain_text("Monthly5,000 tokens")
+    expect(page.locator(".queue li")).to_contain_text("Monthly5,000 tokens30 days")
+    customer.sees("Its days are kept for when you have no other plan")
 
 
 def test_start_now_can_be_taken_back_after_a_decline(customer, page, buyer, monthly, yearly):
     buyer.buy(monthly)
     customer.check_out(yearly, "PEN")
-    start_now_choice(page).check()
     customer.pay_by_card("FUND")
     expect(page.locator("form .alert:not(:empty)")).to_be_visible()
     page.get_by_role("radio", name="After what I have now").check()
     customer.pay_by_card("APRO")
-    customer.has_paid_for("5,000")
-
-
-def test_a_plan_behind_a_pack_has_no_date(customer, page, buyer, pack, monthly):
-    buyer.buy(pack)
-    customer.check_out(monthly, "PEN")
-    customer.sees("It starts when the tokens before it are used up.")
-    customer.sees("Pack keeps its tokens, and you can still spend them.")
-    start_now_choice(page).check()
-    customer.pay_by_card("APRO")
-    customer.has_paid_for("6,000")
+    customer.has_paid_for("80,000")
     assert buyer.summary()["name"] == "Monthly"
-
-
-def test_a_plan_set_aside_meanwhile_is_explained_unpaid(customer, page, buyer, monthly, yearly):
-    buyer.buy(monthly)
-    customer.check_out(yearly, "PEN")
-    start_now_choice(page).check()
-    swap_there_and_back(buyer, yearly)
-    customer.expect_refusal(409)
-    customer.pay_by_card("APRO")
-    customer.sees("It cannot start now, because Monthly has already been set aside once.")
-    assert Payment.objects.count() == 2
-
-    customer.pay_by_card("APRO")
-    customer.has_paid_for("5,000")
-    expect(page.locator("main")).not_to_contain_text("start it now")
-    customer.link("Go to my account").click()
-    expect(page.locator(".queue li")).to_have_count(2)
-    expect(customer.button("Start now")).to_have_count(0)
 
 
 def test_a_plan_that_is_being_refunded_says_so(visitor, page, sim, buyer, monthly):

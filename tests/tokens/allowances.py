@@ -40,7 +40,9 @@ def check_tokens_come_and_go_on_time(before, view, purchases, closed_holds):
         if purchase.duration:
             parts = [hold[number] for hold in closed_holds if number in hold]
             may_expire = _beyond_rollover(before, view, number, purchase, parts)
-            if purchase.has_run < purchase.duration:
+            # What had rolled over to a plan that is taken back expires with it.
+            has_lost_rollover = purchase.is_going_back and view.entries(number, "rollover")
+            if purchase.has_run < purchase.duration and not has_lost_rollover:
                 assert expired == may_expire, "More or less rolled over than was promised."
             _check_allowance(view.entries(number, "grant"), purchase)
         elif timezone.now() < (purchase.expires_at or NEVER):

@@ -50,8 +50,9 @@ class Purchase:
     has_run: timedelta = timedelta()
     had_run_at_refund: timedelta = timedelta()
     is_revived: bool = False  # It expired during a refund that then failed.
-    was_displaced: bool = False  # By hand, or by an order with `start_now`.
-    swapped_out: int = 0  # How often by hand, while it had tokens.
+    has_started: bool = False
+    was_swapped: bool = False
+    swapped_out: int = 0  # How often for a plan that had already run.
 
     @property
     def is_going_back(self):
@@ -158,10 +159,6 @@ def check_days_are_conserved(view, purchases):
 
 
 def check_tokens_can_be_spent(view, purchases):
-    left = sum(count for _, count in view.live)
-    in_packs = sum(count for number, count in view.live if purchases[number].duration is None)
+    owned = sum(count for number, count in view.live if not purchases[number].is_going_back)
     is_on_a_plan = view.active is not None and purchases[view.active].duration
-    running, free = (view.tokens_of(view.active), 0) if is_on_a_plan else (0, view.free)
-    assert in_packs + running + free <= view.available <= left + free
-    if left and not view.held and view.active not in view.to_come:
-        assert view.available, "The customer has tokens, and can spend none."
+    assert view.available == owned + view.free or (is_on_a_plan and view.available == owned)

@@ -4,7 +4,10 @@ import pytest
 from django.core.management import call_command
 
 from billing import tokens
+from billing.services.core.actors import SYSTEM
+from billing.services.refunds.sending import refund_create
 from tests.support.factories import UserFactory
+from tests.support.shop import reconcile
 
 SPEND, BATCH = "/billing/tokens/spend/", "/billing/tokens/spend/batch/"
 HOLDS, GRANT = "/billing/tokens/holds/", "/billing/tokens/grant/"
@@ -24,6 +27,20 @@ def customer_with(*holdings):
 
 def activate(buyer, payment):
     return buyer.api.post(f"/billing/subscriptions/{payment.subscriptions.get().pk}/activate/")
+
+
+def refund(payment, amount=None):
+    return refund_create(payment, actor=SYSTEM, reason="", amount=amount)
+
+
+def refund_slowly(sim, payment, amount=None):
+    sim.mercadopago.next_refund("pending")
+    assert refund(payment, amount).status == "pending"
+
+
+def finish_refund(sim, payment, *, approve):
+    sim.mercadopago.resolve_refund(payment.gateway_id, approve=approve)
+    reconcile()
 
 
 def available(user):

@@ -56,7 +56,7 @@ def test_retried_grant_gets_its_first_result_after_the_expiry(buyer):
 @pytest.mark.parametrize(
     "fields",
     [{"expires_at": bad} for bad in ("2020-01-01T00:00Z", "2999-01-01T00:00", "soon", 5, [])]
-    + [{"days": 7}],
+    + [{"days": 7}, {"tokens": 7}],
 )
 def test_bad_limits_are_named(service, buyer, fields):
     reply = service.post(GRANT, {"user_id": buyer.user.pk, "amount": 5, "reason": "x", **fields})
@@ -87,13 +87,36 @@ def test_queued_gift_is_taken_back_without_touching_paid_tokens(service, buyer, 
     assert attempt(tokens.revoke, 999_999, reason="No") == "not_found"
 
 
+@pytest.mark.parametrize(
+    ("plan_days", "trial", "balances"),
+    [
+        (30, {"days": 70}, {0: 5000, 36: 5000, 71: 0}),
+        (365, {"days": 3, "tokens": "۵۰"}, {0: 50, 4: 0}),
+        (30, {"tokens": 50}, {29: 50, 31: 0}),
+        (30, {"days": 90, "tokens": 2}, {0: 1, 46: 1, 91: 0}),
+    ],
+)
+def test_trial_has_its_own_length_and_size(service, buyer, plan_days, trial, balances):
+    body = {"user_id": buyer.user.pk, "full_plan_id": FullPlanFactory(duration_days=plan_days).pk}
+    assert service.post(GRANT, body | trial | {"reason": "Trial"}).status_code == 201
+    for day, left in balances.items():
+        with later(days=day):
+            assert buyer.tokens == left
+
+
+def test_key_of_a_trials_length_does_not_answer_for_its_size(buyer, monthly):
+    terms = {"plan": monthly, "reason": "Trial", "idempotency_key": "trial"}
+    tokens.grant(buyer.user, days=7, **terms)
+    assert attempt(tokens.grant, buyer.user, tokens=7, **terms) == "idempotency_key_reused"
+
+
 def test_reversed_tokens_of_a_paid_plan_do_not_wait_behind_a_gift(buyer, monthly):
     buyer.buy(monthly)
     tokens.grant(buyer.user, plan=FullPlanFactory(tokens_included=70), reason="Gift")
     spent = tokens.spend(buyer.user, 5000)
     assert buyer.tokens == 70
     tokens.reverse(spent, reason="The job failed")
-    assert buyer.tokens == 5000
+    assert (buyer.summary()["tokens_remaining"], buyer.tokens) == (5000, 5070)
 
 
 def test_held_tokens_of_a_revoked_gift_pay_for_their_work_and_do_not_come_back(buyer, pack):

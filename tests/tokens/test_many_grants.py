@@ -4,9 +4,8 @@ import pytest
 from django.utils import timezone
 
 from billing import tokens
-from billing.api import subscriptions
 from billing.models import Subscription
-from tests.support.shop import later
+from tests.support.shop import error_code, later
 from tests.tokens.support import audit, available, customer_with
 
 
@@ -31,15 +30,18 @@ def test_many_gifts_expire_in_one_read(db):
         audit()
 
 
-def test_long_queue_lists_plans_and_purchases_and_counts_the_rest(
-    buyer, pack, monthly, monkeypatch
-):
-    monkeypatch.setattr(subscriptions, "MAX_LISTED", 3)
-    for amount in range(1, 6):
-        tokens.grant(buyer.user, amount, reason="Bonus")
-    buyer.buy(pack)
-    tokens.grant(buyer.user, plan=monthly, reason="Trial")
-    reply = buyer.api.get("/billing/subscription/").json()
-    sizes = [monthly.tokens_included, 2, pack.tokens_included]
-    assert [queued["tokens_included"] for queued in reply["queue"]] == sizes
-    assert (reply["queue_length"], reply["queued_tokens_amount"]) == (6, sum(sizes) + 3 + 4 + 5)
+def test_long_queue_is_listed_whole_unless_the_caller_asks_for_fewer(buyer, monthly):
+    for _ in range(101):
+        tokens.grant(buyer.user, 2, reason="Bonus")
+    for _ in range(2):
+        tokens.grant(buyer.user, plan=monthly, reason="Trial")
+
+    def ask(limit):
+        return buyer.api.get("/billing/subscription/", {"queue_limit": limit})
+
+    assert [row["tokens_included"] for row in buyer.summary()["queue"]] == [5000] + [2] * 101
+    for limit, sizes in ((0, []), ("۲", [5000, 2])):
+        reply = ask(limit).json()
+        assert [queued["tokens_included"] for queued in reply["queue"]] == sizes
+        assert (reply["queue_length"], reply["queued_tokens_amount"]) == (102, 5202)
+    assert [error_code(ask(limit)) for limit in (-1, "all")] == ["min_value", "invalid"]

@@ -177,7 +177,7 @@ def test_a_spend_across_packs_is_recorded_and_reversed_once(service):
     replies = race(*[lambda: service.post(url, {"reason": "Failed"}).json()] * 3)
     wanted = {"amount": 40, "tokens_returned": 40, "tokens_available": 530}
     assert replies == [wanted | {"spend_id": spend.spend_id}] * 3
-    assert [balance.tokens for balance in tokens.get_customer(user).balances] == [500, 10, 20]
+    assert [balance.tokens for balance in tokens.get_customer(user).balances] == [10, 20, 500]
     assert (tokens.spends(user).get().reversal_reason, tokens.usage(user)) == ("Failed", [])
     audit()
 

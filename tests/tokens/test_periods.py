@@ -4,7 +4,6 @@ from datetime import timedelta
 
 import pytest
 from django.core.exceptions import ValidationError
-from django.utils import timezone
 
 from billing import tokens
 from billing.models import Event, FullPlan
@@ -85,7 +84,7 @@ def test_displaced_plan_refills_by_its_own_running_time(buyer):
     buy(buyer, yearly())
     with later(days=20):
         tokens.spend(buyer.user, 1000)
-        buy(buyer, FullPlanFactory(tokens_included=70, duration_days=15))
+        buyer.buy(FullPlanFactory(tokens_included=70, duration_days=15), start_now=True)
     assert [balance_on(buyer, days=day) for day in (34, 44, 45.1)] == [70, 0, 1000]
 
 
@@ -130,7 +129,7 @@ def test_buyer_is_told_to_wait_for_a_plan_that_has_only_tokens_to_come(buyer, sp
     buy(buyer, monthly)
     if not spends_first:
         tokens.spend(buyer.user, 1000)
-    promised = new_plan_outlook(live_of(buyer), timezone.now()).expected_start
+    promised = new_plan_outlook(live_of(buyer), monthly).expected_start
     bought = buy(buyer, monthly).subscriptions.get()
     assert abs(expected_starts(live_of(buyer))[bought.pk] - promised) < timedelta(hours=1)
 

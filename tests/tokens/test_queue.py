@@ -64,9 +64,8 @@ def test_pack_bought_during_a_plan_tops_it_up_and_outlives_it(buyer, monthly, pa
 
 
 def test_full_plan_starts_before_an_older_pack(buyer, monthly, pack):
-    for plan in (TokenPlanFactory(tokens_included=10), pack, monthly):
+    for plan in (pack, TokenPlanFactory(tokens_included=10), monthly):
         buyer.buy(plan)
-    spend(buyer, 10)
     summary = buyer.summary()
     assert (summary["full_plan"], summary["queued_token_plan"]) == (monthly.pk, pack.pk)
 
@@ -102,6 +101,5 @@ def test_customer_who_renewed_is_warned_of_a_low_balance_again(buyer, monthly):
     buyer.buy(monthly)
     spend(buyer, 4950)
     buyer.buy(monthly)
-    with later(days=31):
-        spend(buyer, 4950)
+    spend(buyer, 5000)
     assert Event.objects.filter(type="balance.low").count() == 2

@@ -144,10 +144,31 @@ def test_a_state_lists_the_running_plan_behind_many_gifts_and_names_a_customer_w
     assert (tokens.get_customer(named), locked.features) == (locked, {"api": True})
 
 
-def test_a_refusal_does_not_overlook_a_plan_left_waiting_behind_an_empty_one():
-    user = customer_with(FullPlanFactory(tokens_included=50), FullPlanFactory(tokens_included=50))
-    Subscription.objects.filter(status="active").update(tokens_remaining=0)
-    assert tokens.spend(user, 5).tokens_available == 45
+def test_emptying_a_plan_or_reaching_the_next_takes_one_statement(django_assert_num_queries):
+    plan = FullPlanFactory(tokens_included=100)
+
+    def run(around):
+        user = customer_with(plan, plan, plan, plan, plan, 100)
+        tokens.spend(user, 1, member="ana")
+        steps = [
+            lambda: tokens.spend(user, 99),
+            lambda: tokens.spend(user, 130, member="ana"),
+            lambda: tokens.settle(tokens.hold(user, 70), 70),
+            lambda: tokens.hold(user, 150, member="ana"),
+            lambda: tokens.spend(user, 60),
+        ]
+        left = []
+        for step, queries in zip(steps, (1, 1, 2, 1, 1), strict=True):
+            with around(queries):
+                left.append(step().tokens_available)
+        rows = Subscription.objects.filter(customer__user=user).order_by("pk")
+        entries = list(tokens.ledger(user).values_list("kind", "amount"))
+        return left, entries, list(rows.values_list("status", "tokens_remaining", "tokens_held"))
+
+    by_statement = run(django_assert_num_queries)
+    assert by_statement[0] == [500, 370, 300, 150, 90]
+    assert by_statement == run(lambda _queries: transaction.atomic())
+    audit()
 
 
 class TestAfterWaitingForALock:
@@ -165,6 +186,15 @@ class TestAfterWaitingForALock:
         with waiting_for_our_commit(partial(attempt, action, user, 600, member="ana")) as results:
             tokens.hold(user, 600)
         assert results == ["insufficient_tokens"]
+        audit()
+
+    @pytest.mark.parametrize("action", [tokens.spend, tokens.hold])
+    def test_two_plans_pay_together_or_not_at_all(self, action):
+        plan = FullPlanFactory(tokens_included=100)
+        user = customer_with(plan, plan)
+        with waiting_for_our_commit(partial(attempt, action, user, 150)) as results:
+            tokens.spend(user, 60)
+        assert (results, tokens.balance(user)) == (["insufficient_tokens"], tokens.Balance(140, 0))
         audit()
 
     def test_repeats_of_one_hold_open_one(self, user):

@@ -7,7 +7,7 @@ import Anthropic from "@anthropic-ai/sdk";
 import OpenAI from "openai";
 import * as client from "tokentill-client";
 
-const { MODEL_URL, NETWORK_URL, WEBHOOK } = process.env;
+const { MODEL_URL, NETWORK_URL, PLAN_ID, WEBHOOK } = process.env;
 const till = new client.Tokentill();
 const openai = new OpenAI({ baseURL: `${MODEL_URL}/v1`, apiKey: "none" });
 const anthropic = new Anthropic({ baseURL: MODEL_URL, apiKey: "none" });
@@ -41,6 +41,8 @@ async function read(stream: AsyncIterable<unknown>) {
 test("a customer from first call to erasure", async () => {
   const { customer_id, charged } = await customer();
   assert.match((await till.createSession(customer_id)).url!, /#\/session\?token=/);
+  const trial = await till.grant({ customer_id, full_plan_id: +PLAN_ID!, tokens: 50, reason: "Trial" });
+  assert.equal((await till.endPlan(trial.subscription_id, { reason: "Left" })).tokens_expired, 50);
   await till.setRates({ search: { request: "10" } });
   const search = { customer_id, feature: "search", quantities: { request: 2 } };
   await till.spend({ ...search, idempotency_key: "جستجو" });

@@ -7,7 +7,6 @@ from datetime import timedelta
 from django.db import transaction
 from django.utils import timezone
 
-from billing import tokens
 from billing.models import ReviewItem
 from tests.support.factories import StaffFactory
 from tests.support.shop import Buyer
@@ -38,6 +37,8 @@ class BaseHistory:
         self.view = outcomes.look(self.buyer, self.purchases)
         self.views.append(self.view)
         print("   ", self.view)
+        if self.active:
+            self.active.has_started = True
         held = sum(hold.amount for hold in self.holds)
         outcomes.check_tokens_are_conserved(self.view, self.purchases, self.spent, held)
         outcomes.check_days_are_conserved(self.view, self.purchases)
@@ -74,10 +75,6 @@ class BaseHistory:
             if self.active:
                 self.active.has_run += gap
             self.clock.shift(gap)
-            if self.holds and any(sale.going_back for sale in self.sales):
-                # A refund may take what a hold returns. The next plan then starts only when
-                # billing sees the time-out, which is in the customer's favour.
-                tokens.balance(self.user)
             self.check("waited", gap)
 
     def sale(self, condition):

@@ -37,9 +37,7 @@ class Buying(BaseHistory):
 
     def buy(self, plans=None):
         plans = plans or self.random.sample(self.plans, self.pick([1, 1, 1, 2]))
-        displaced = self.active
-        may_displace = not (displaced and displaced.duration and displaced.was_displaced)
-        fields = {"start_now": True} if may_displace and self.random.random() < 0.2 else {}
+        fields = {"start_now": True} if self.random.random() < 0.2 else {}
         payment = self.buyer.buy(None, GATEWAY, payment_intent_id=self.order(plans, **fields))
         sale = Sale(payment, PRICE * len(plans))
         self.sales.append(sale)
@@ -50,8 +48,6 @@ class Buying(BaseHistory):
             assert self.active.sale, "A paid plan waits behind a gift."
             if fields:
                 assert self.active.sale is sale, "The buyer asked to start now."
-            if fields and displaced:
-                displaced.was_displaced = True
 
     def get_a_gift(self):
         plan = self.pick(self.plans)
@@ -75,7 +71,7 @@ class Buying(BaseHistory):
         )
         granted = tokens.grant(self.user, plan=plan, days=days, reason="Trial")
         trial = self.receive(granted.subscription_id, plan)
-        fitting = sum(trial.period * n <= timedelta(days) for n in range(1, plan.periods + 1)) or 1
+        fitting = sum(trial.period * n <= timedelta(days) for n in range(1, days + 1)) or 1
         assert abs(granted.amount - plan.tokens_included * fitting / plan.periods) < 1
         trial.included, trial.duration, trial.periods = granted.amount, timedelta(days), fitting
         self.check("trial of", plan, "for", days)
@@ -101,23 +97,23 @@ class Buying(BaseHistory):
 
     def start_now(self, number):
         plan, displaced, before = self.purchases[number], self.active, self.view
+        is_restart = plan.has_started
         response = self.buyer.api.post(f"/billing/subscriptions/{plan.id}/activate/")
         self.check("start", number, response.status_code)
         if response.status_code != 200:
             assert (response.status_code, self.view) == (409, before)
             if error_code(response) == "already_displaced":
-                assert displaced.duration and displaced.was_displaced
+                assert is_restart and displaced.was_swapped
             else:
-                assert plan.is_going_back or not before.tokens_of(number)
+                assert plan.is_going_back
             return
-        assert self.active is plan or not before.tokens_of(number)
-        if displaced and displaced is not self.active:
-            displaced.was_displaced = True
-            # A paid plan may always go before a gift; the way back is what counts.
-            is_choice = displaced.sale or not plan.sale
-            if is_choice and displaced.duration and before.tokens_of(before.active):
-                displaced.swapped_out += 1
-                assert displaced.swapped_out == 1, "An expiry can be paused again and again."
+        assert self.active is plan
+        displaced.was_swapped = True
+        # A paid plan may always go before a gift; the way back is what counts.
+        is_choice = displaced.sale or not plan.sale
+        if is_restart and is_choice and before.tokens_of(before.active):
+            displaced.swapped_out += 1
+            assert displaced.swapped_out == 1, "An expiry can be paused again and again."
 
     def pay_twice(self):
         plan = self.pick(self.plans)

@@ -39,8 +39,9 @@ class History(Buying, Spending, Refunding):
         """Returns all that the customer was shown."""
         # Each history favours different steps, or all would be much alike.
         weights = [weight * self.random.choice([0.2, 1, 3]) for weight in STEPS.values()]
-        # Few random histories would have a plan that waits behind a pack.
-        for plans in self.pick([[None], [self.plans[:1], self.plans[-1:]]]):
+        # Few random histories would have a pack first, or tokens that roll over to another plan.
+        pack, rolling = self.plans[:1], self.plans[-1:]
+        for plans in self.pick([[None], [pack, rolling], [rolling, rolling]]):
             self.buy(plans)
         for name in self.random.choices(list(STEPS), weights, k=steps):
             cache.clear()  # The clock often stands still, so rate limits would never lapse.
@@ -66,6 +67,6 @@ class History(Buying, Spending, Refunding):
             if self.view.available:
                 self.spend(self.view.available)
             else:
-                assert self.view.active in self.view.to_come, "A refill waits for nothing."
+                assert self.active.duration, "A refill waits for nothing."
                 self.wait((self.next_deadline() - timezone.now()).total_seconds())
         assert not any(count for _, count in self.view.live)
