@@ -81,6 +81,11 @@ def differences(old, new, where="", ignore=()):
     return [line for step, a, b in pairs for line in differences(a, b, where + step, ignore)]
 
 
+def tokens_granted(records):
+    """The first release left waiting plans out of `tokens_available`, and today they count."""
+    return sum(plan["tokens_remaining"] for plan in records["subscriptions"])
+
+
 def test_balances_ledgers_payments_and_subscriptions_are_unchanged(upgrade, old):
     found = []
     for name, before in old.records.items():
@@ -93,7 +98,9 @@ def test_balances_ledgers_payments_and_subscriptions_are_unchanged(upgrade, old)
                 before, after, name, ("subscriptions", "queue", "tokens_available")
             )
         else:
-            found += differences(before, after, name)
+            found += differences(before, after, name, ("tokens_available",))
+            for part in ("balance", "queue"):
+                assert after[part]["tokens_available"] == tokens_granted(before), name
     assert not found, "\n".join(found)
 
 
@@ -213,15 +220,7 @@ def test_payments_in_review_stay_there_and_staff_can_refund_one(upgrade, old):
     ],
 )
 def test_every_token_in_an_old_queue_can_be_spent(old, name, tokens):
-    customer, spent = old.customers[name], 0
-    for _ in old.records[name]["subscriptions"]:
-        if available := customer.balance()[0]:
-            spent += customer.spend(available)["amount"]
-        queue = customer.get("/billing/subscription/")["queue"]
-        waiting = [plan["id"] for plan in queue if plan["tokens_remaining"]]
-        if waiting and not customer.balance()[0]:
-            customer.post(f"/billing/subscriptions/{waiting[0]}/activate/")
-    assert spent == tokens
+    assert old.customers[name].spend(tokens)["tokens_available"] == 0
 
 
 @pytest.mark.parametrize("size", ["part", "all"])
@@ -240,7 +239,10 @@ def test_old_idempotency_keys_replay_and_move_nothing(site, old):
 
     before, found = state(), []
     for name, request in old.keyed.items():
-        found += differences(request.reply, request.send(site), name, ("updated_at", "detail"))
+        expected = request.reply
+        if name == "activate":  # Its reply is the present queue, and not a stored one.
+            expected = expected | {"tokens_available": tokens_granted(old.records["retries"])}
+        found += differences(expected, request.send(site), name, ("updated_at", "detail"))
     assert not found, "\n".join(found)
     assert state() == before
 
@@ -265,7 +267,7 @@ result = [spend.tokens_available, tokens.balance(user_id).tokens_available]
 """
     assert site.python(source, user_id=old.customers["retries"].id) == [
         old.keyed["spend"].reply["tokens_available"],
-        old.records["retries"]["balance"]["tokens_available"],
+        tokens_granted(old.records["retries"]),
     ]
 
 
