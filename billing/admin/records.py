@@ -243,7 +243,8 @@ class SubscriptionAdmin(RecordAdmin):
         left = row.tokens_remaining + row.tokens_to_come
         intro = (
             f"The plan and its features end now, and its {left:,} tokens expire. This cannot be"
-            " undone. No money moves: to give some back, refund the payment instead."
+            " undone. No money moves. To give some back, refund the payment instead: that page"
+            " can end the plan too, and knows the unused part only until the plan has ended."
         )
         notice = "Automatic renewal stays on. Cancel it too if the customer is leaving."
         return self.render(

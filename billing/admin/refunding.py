@@ -68,9 +68,7 @@ class RefundChoice(forms.Form):
         if not self.allows_part:
             return None
         if self.cleaned_data["amount"] is None:
-            # Otherwise buying ahead, spending ahead and asking for a refund would be free tokens.
-            is_unused_first = self.whole.is_spent_ahead and "amount" not in self.data
-            return self.whole.suggested.amount_minor if is_unused_first else None
+            return None if "amount" in self.data else self._default_minor()
         try:
             amount = Money.parse(self.cleaned_data["amount"], self.payment.currency)
         except InvalidAmount as error:
@@ -79,6 +77,17 @@ class RefundChoice(forms.Form):
             most = money_text(self.whole.refundable)
             raise forms.ValidationError(f"Give an amount above zero and at most {most}.")
         return amount.amount_minor
+
+    def _default_minor(self) -> int | None:
+        """Not everything, or buying ahead, spending ahead and a refund would make free tokens."""
+        if not self.whole.is_spent_ahead:
+            return None
+        if not self.whole.suggested.amount_minor:
+            message = (
+                "This plan was spent before it started, so nothing is unused. Choose an amount."
+            )
+            raise forms.ValidationError(message)
+        return self.whole.suggested.amount_minor
 
 
 def refund_page(
@@ -119,7 +128,9 @@ def refund_page(
         # The hidden values must be those of the figures beside them, which are worked out anew.
         form.data = {**request.POST.dict(), **shown}
     else:
-        form.initial = shown
+        # A plan that is left with no tokens would only keep its features and put off a renewal.
+        is_emptied = 0 < preview.suggested.amount_minor <= preview.amount.amount_minor
+        form.initial = shown | {"end_plan": is_emptied}
     if preview.plans_left:
         form.fields["end_plan"].help_text = (
             "Otherwise the plan keeps its days and features. If you end it, the tokens that are"

@@ -48,15 +48,18 @@ def test_a_waiting_plan_that_was_spent_opens_at_its_unused_part(owner, buyer, mo
     url = refund_url(buyer.buy(monthly, "athmovil"))
     spend(buyer.user, 8000)
     assert "Refund 5.00 USD" in owner.get(f"{url}?amount=").text
+    assert owner.get(url).context["form"]["end_plan"].value()
     submit(owner, url, reason="Unused")
     assert (refunded(sim), buyer.tokens) == ([0.0, 2.0], 0)
+    page = owner.get(url).text
+    assert "nothing is unused" in page and "refund-confirm" not in page
 
 
 def test_a_partial_refund_can_end_the_plan(owner, buyer, monthly, pack):
     payment = buyer.buy(monthly, "athmovil")
     for url in (refund_url(payment), refund_url(buyer.buy(pack, "athmovil"), "?amount=1")):
         assert "End the plan too" not in owner.get(url).text
-    assert "End the plan too" in owner.get(refund_url(payment, "?amount=1")).text
+    assert not owner.get(refund_url(payment, "?amount=1")).context["form"]["end_plan"].value()
     submit(owner, refund_url(payment, "?amount=1"), reason="Leaving", end_plan="on")
     assert (buyer.summary()["full_plan"], buyer.tokens) == (None, 1000)
 

@@ -93,6 +93,37 @@ def test_gift_does_not_stop_the_retries_of_a_declined_charge(buyer, monthly):
     assert (buyer.agreement.status, buyer.agreement.next_charge_at) == ("past_due", retry_at)
 
 
+def test_early_end_does_not_start_the_retries_again(buyer):
+    buyer.subscribe()
+    buyer.decline()
+    buyer.renew()
+    tokens.end_plan(buyer.summary()["id"], reason="Asked")
+    buyer.wait()
+    assert (buyer.agreement.status, buyer.agreement.failures) == ("past_due", 1)
+
+
+@on_both
+def test_paying_by_hand_after_a_decline_takes_over_from_a_long_spare(buyer, monthly):
+    buyer.buy(FullPlanFactory(name="Yearly", tokens_included=72_000, duration_days=360), "wave")
+    buyer.buy(monthly, "wave", start_now=True)
+    buyer.agree()
+    buyer.decline()
+    buyer.renew()
+    buyer.wait(days=0.5)
+    summary = buyer.api.get("/billing/subscription/", {"full_plan_id": monthly.pk}).json()
+    assert (summary["name"], summary["new_plan"]["starts_now"]) == ("Yearly", True)
+    buyer.buy(monthly, "wave")
+    assert (buyer.summary()["name"], buyer.summary()["queue"][0]["name"]) == ("Monthly", "Yearly")
+    assert days_to_charge(buyer) in (29, 30)
+
+
+def test_late_renewal_takes_over_from_a_gift_that_came_in_the_gap(buyer):
+    buyer.subscribe()
+    buyer.skip(days=31)
+    tokens.grant(buyer.user, plan=FullPlanFactory(name="Other"), reason="Sorry")
+    assert (days_to_charge(buyer), buyer.summary()["name"], buyer.charges) == (30, "Monthly", 2)
+
+
 @on_both
 def test_late_renewal_takes_over_from_the_spare_that_filled_the_gap(buyer):
     buyer.subscribe()

@@ -178,6 +178,7 @@ def test_audit_names_corrupted_periods_expiries_and_spending_order(buyer, pack, 
     ],
 )
 def test_audit_finds_tokens_that_went_for_no_reason_though_the_sums_agree(books, name, kind, words):
+    refund_create(books.paid, amount=5000, reason="", actor=SYSTEM, by_other_means=True)
     row = getattr(books, name)
     entry = row.entries.create(customer=books.customer, kind=kind, amount=-7)
     change(row, tokens_remaining=F("tokens_remaining") - 7)

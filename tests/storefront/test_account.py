@@ -58,8 +58,8 @@ def test_starting_a_queued_plan_now_loses_nothing(visitor, page, buyer, monthly)
     visitor.sees(f"Expected to start {ends}")
     visitor.button("Start now").click()
     visitor.button("Yes, start it").click()
-    expect(page.locator(".balance .figure")).to_have_text("75,000")
     expect(page.locator(".queue li")).to_contain_text("Monthly5,000 tokens")
+    expect(page.locator(".balance .figure")).to_have_text("80,000")
 
 
 def test_the_account_charts_usage_and_pages_through_payments(visitor, page, buyer, pack):

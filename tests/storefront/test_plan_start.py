@@ -75,7 +75,7 @@ def test_a_bigger_plan_starts_now_by_default_whatever_the_way_to_pay(
     customer.press_at_gateway()
     customer.has_paid_for("80,000")
     customer.link("Go to my account").click()
-    expect(page.locator(".queue li")).to_contain_text("Monthly5,000 tokens30 days")
+    expect(page.locator(".queue li")).to_contain_text("Monthly5,000 tokensValid for 30 days")
     customer.sees("Its days are kept for when you have no other plan")
 
 

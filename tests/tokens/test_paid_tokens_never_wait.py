@@ -57,6 +57,19 @@ def test_empty_plan_neither_delays_a_renewal_nor_silences_the_reminder(buyer, mo
         assert running(buyer) == (first, 25)
 
 
+@pytest.mark.parametrize(("second", "reminders"), [("pack", 1), ("monthly", 0)])
+def test_end_is_announced_unless_a_paid_plan_follows(
+    request, buyer, monthly, mailoutbox, second, reminders
+):
+    buyer.buy(monthly)
+    buyer.buy(request.getfixturevalue(second))
+    tokens.spend(buyer.user, buyer.tokens - 200)
+    reconcile(now=False)
+    with later(days=28):
+        reconcile(now=False)
+    assert sum(" ends on " in mail.subject for mail in mailoutbox) == reminders
+
+
 def test_plan_runs_ahead_of_a_trial_which_stays_spendable(buyer, monthly):
     tokens.grant(buyer.user, 500, reason="Trial")
     payment = buyer.buy(monthly)
@@ -192,6 +205,16 @@ def test_plan_takes_over_again_from_a_spare_when_its_refund_fails(buyer, sim, mo
     with later(days=2):
         finish_refund(sim, upgrade, approve=False)
         assert (running(buyer), buyer.tokens) == ((upgrade, 30), 14_000)
+
+
+def test_resumed_plan_takes_over_again_from_a_gift_when_its_refund_fails(buyer, sim, monthly):
+    resumed = buyer.buy(monthly, "mercadopago")
+    buyer.buy(FullPlanFactory(duration_days=1), start_now=True)
+    tokens.grant(buyer.user, plan=monthly, reason="Sorry")
+    with later(days=2):
+        refund_slowly(sim, resumed)
+        finish_refund(sim, resumed, approve=False)
+        assert running(buyer) == (resumed, 29)
 
 
 def test_tokens_of_a_partial_refund_that_fails_after_the_plans_end_come_back(buyer, sim, monthly):

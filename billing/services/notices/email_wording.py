@@ -5,12 +5,13 @@ from django.utils.translation import gettext as _
 
 from billing.conf import setting
 from billing.formats import day, digits, money, quantity
-from billing.models import Refund, Subscription, SubscriptionStatus
+from billing.models import PlanType, Refund, Subscription, SubscriptionStatus
 from billing.models.notices import Email, EmailKind, Receipt
 from billing.services.notices import renewal_wording
 from billing.services.notices.receipts import receipt_figures, receipt_url
 from billing.services.notices.wording import Wording, account_url, one_line, shop_url
 from billing.services.renewals.access import agreement_renewing
+from billing.services.tokens import queue
 from billing.services.tokens.plan_names import PlanNames
 from billing.services.tokens.subscriptions import summary_get
 
@@ -21,7 +22,7 @@ def wording_of(email: Email) -> Wording | None:
 
 
 def is_ending_news(plan: Subscription) -> bool:
-    """Whether it is still running, and a charge comes at its end or no lasting tokens follow it."""
+    """Whether it is still running, and a charge comes at its end or only used-up spares follow."""
     is_running = plan.status == SubscriptionStatus.ACTIVE
     if not (is_running and plan.end_date and timezone.now() < plan.end_date):
         return False
@@ -29,9 +30,9 @@ def is_ending_news(plan: Subscription) -> bool:
     if agreement and agreement.next_charge_at and agreement.next_charge_at <= plan.end_date:
         return True
     queued = Subscription.objects.filter(
-        customer_id=plan.customer_id, status=SubscriptionStatus.QUEUED, is_default=False
+        customer_id=plan.customer_id, status=SubscriptionStatus.QUEUED, plan_type=PlanType.FULL
     )
-    return all(s.expires_at if s.is_pack else s.is_used_up for s in queued)
+    return all(s.is_spare and s.is_used_up for s in queue.waiting_plans(queued))
 
 
 def _test_note(receipt: Receipt) -> list[str]:

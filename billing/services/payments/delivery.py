@@ -105,12 +105,10 @@ def _starts_now(
 ) -> bool:
     if not intent.is_renewal:
         is_asked_for = intent.start_now and place == 0
-        return is_asked_for or queue.purchase_starts_at_once(plan, account.running)
+        return is_asked_for or queue.purchase_starts_at_once(plan, account.live)
     # A renewal waits its turn. One that is late takes over from the spare that filled the gap.
     agreement = Agreement.objects.filter(renewals__intent=intent).first()
-    return agreement is not None and not queue.covered_until(
-        account.live, agreement.full_plan_id, agreement.created_at
-    )
+    return agreement is not None and queue.covered_until(agreement, account.live) is None
 
 
 def payment_close(tx: CustomerTransaction, payment: Payment, state: State, detail: str) -> None:

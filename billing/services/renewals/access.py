@@ -14,13 +14,14 @@ from billing.gateways.renewals import GatewayCharges, Mandate, Renewals
 from billing.gateways.types import GatewayUnknown
 from billing.links import route_path
 from billing.models import Agreement, CallKind, Customer
-from billing.models.agreements import OPEN_STATUSES, RENEWING_STATUSES
+from billing.models.agreements import OPEN_STATUSES
 from billing.services.core import rows
 from billing.services.core.actors import Actor
 from billing.services.core.encryption import Unreadable, decrypt
 from billing.services.core.transaction import CustomerTransaction, customer_transaction
 from billing.services.gateway_calls.access import connection_release
 from billing.services.gateway_calls.health import watching
+from billing.services.tokens import queue
 
 
 def renewing_gateway_get(name: str) -> tuple[Gateway, Renewals]:
@@ -62,7 +63,7 @@ def is_charged(agreement: Agreement) -> bool:
 
 def agreement_renewing(customer_pk: int) -> Agreement | None:
     """The agreement by which this customer will be charged again."""
-    found = Agreement.objects.filter(customer_id=customer_pk, status__in=RENEWING_STATUSES).first()
+    found = queue.renewing_agreement(customer_pk)
     return found if found and found.next_charge_at and is_charged(found) else None
 
 

@@ -18,7 +18,7 @@ from billing.services.tokens.account import TokenAccount
 
 
 def first_dates_set(tx: CustomerTransaction, agreement: Agreement) -> None:
-    covered = queue.covered_until(tx.load(TokenAccount).live, agreement.full_plan_id, tx.now)
+    covered = queue.covered_until(agreement, tx.load(TokenAccount).live)
     agreement.due_at = agreement.covered_until = covered or tx.now
     agreement.time_removed = _time_removed(tx)
     agreement.next_charge_at = max(charge_time(agreement, tx.now), tx.now)
@@ -27,11 +27,13 @@ def first_dates_set(tx: CustomerTransaction, agreement: Agreement) -> None:
 def plans_follow(tx: CustomerTransaction, agreement: Agreement) -> None:
     """Bring `covered_until` up to date. The caller then works out `next_charge_at`."""
     live = tx.load(TokenAccount).live
-    covered = queue.covered_until(live, agreement.full_plan_id, agreement.created_at)
     removed_before, agreement.time_removed = agreement.time_removed, _time_removed(tx)
+    if _owes_declined_charge(agreement, live):
+        return
+    covered = queue.covered_until(agreement, live)
     if agreement.time_removed > removed_before:
         _bring_forward(tx, agreement, agreement.time_removed - removed_before, covered)
-    if covered and not _owes_declined_charge(agreement, live):
+    if covered:
         agreement.covered_until = max(covered, agreement.covered_until or covered)
 
 

@@ -89,7 +89,7 @@ def agreement_apply(
             agreement.status, agreement.activated_at = AgreementStatus.ACTIVE, tx.now
             agreement.next_action, agreement.next_check_at = {}, tx.now
             tx.events.record(EventType.AGREEMENT_ACTIVATED, agreement)
-            tx.load(TokenAccount).order_spares(agreement.full_plan_id)
+            tx.load(TokenAccount).order_spares(agreement)
         elif report.state is MandateState.PAUSED and is_fresh and not agreement.is_paused:
             agreement_end(tx, agreement, _reason_at_gateway(agreement))  # It never resumes.
         elif agreement.status == AgreementStatus.PENDING and report.next_action:

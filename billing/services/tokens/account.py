@@ -12,6 +12,7 @@ from django.utils.translation import gettext as _
 from billing.conf import setting
 from billing.errors import InsufficientTokens
 from billing.models import (
+    Agreement,
     EntryKind,
     EventType,
     FullPlan,
@@ -163,8 +164,8 @@ class TokenAccount:
         self._advance()
         return expired
 
-    def order_spares(self, agreed_plan_id: int | None) -> None:
-        self._queue.order_spares(agreed_plan_id)
+    def order_spares(self, agreement: Agreement) -> None:
+        self._queue.order_spares(agreement)
 
     def open_hold(self, hold: Hold) -> None:
         """Held tokens still count as their subscription's, so nothing starts or ends."""
@@ -206,7 +207,7 @@ class TokenAccount:
         `ends` says that the whole payment has gone back for good. `undone` has the payment's
         refunds that failed and the chargebacks that were won.
         """
-        has_returned = False
+        returned = []
         # The earliest bought goes last, and so ends up first in line.
         for subscription in sorted(shares, key=lambda s: -s.pk):
             was_away = subscription.refund_pending or not subscription.is_live
@@ -219,9 +220,10 @@ class TokenAccount:
             self._tokens.set_revoked_share(subscription, shares[subscription], description)
             if subscription.refund_pending and subscription is self.running:
                 self._queue.join_first(subscription)
-            has_returned |= was_away and queue.is_waiting_plan(subscription)
-        if has_returned:
-            self._queue.resume_paid_plan(undone)
+            if was_away and queue.is_waiting_plan(subscription):
+                returned.append(subscription)
+        if returned:
+            self._queue.resume_paid_plan(returned, undone)
         self._advance()
 
     def revoke_gift(self, gift: Subscription, description: str) -> None:

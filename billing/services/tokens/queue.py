@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from fractions import Fraction
 
-from billing.models import FullPlan, Subscription, SubscriptionStatus
+from billing.models import Agreement, FullPlan, Subscription, SubscriptionStatus
+from billing.models.agreements import RENEWING_STATUSES
 
 
 def _with_status(subscriptions: Iterable[Subscription], status: str) -> Iterator[Subscription]:
@@ -49,11 +50,19 @@ def _tokens_per_day(plan: Subscription | FullPlan) -> Fraction:
     return Fraction(plan.tokens_included, plan.duration_days or 1)
 
 
-def purchase_starts_at_once(plan: Subscription | FullPlan, running: Subscription | None) -> bool:
+def purchase_starts_at_once(plan: Subscription | FullPlan, live: list[Subscription]) -> bool:
     """Without `start_now`. A used-up plan that is bigger goes on, for its features."""
+    running = running_of(live)
     if running is None or not running.counts_as_paid:
         return True
-    return running.is_used_up and not is_bigger(running, plan)
+    if running.is_used_up and not is_bigger(running, plan):
+        return True
+    # A subscriber who pays by hand after a decline gets what the late renewal would have given.
+    agreement = renewing_agreement(running.customer_id) if running.is_spare else None
+    plan_id = plan.full_plan_id if isinstance(plan, Subscription) else plan.pk
+    if agreement is None or agreement.full_plan_id != plan_id:
+        return False
+    return covered_until(agreement, live) is None
 
 
 def displacing_counts(plan: Subscription, running: Subscription) -> bool:
@@ -88,21 +97,24 @@ def expected_starts(subscriptions: list[Subscription]) -> dict[int, datetime]:
     return starts
 
 
+def renewing_agreement(customer_pk: int) -> Agreement | None:
+    return Agreement.objects.filter(customer_id=customer_pk, status__in=RENEWING_STATUSES).first()
+
+
 def postpones_renewal(plan: Subscription, agreed_plan_id: int | None) -> bool:
     """Of the spares, only those that give a subscriber what a renewal would."""
     return not plan.is_spare or (plan.full_plan_id == agreed_plan_id and not plan.was_used_up)
 
 
-def covered_until(
-    subscriptions: list[Subscription], agreed_plan_id: int | None, agreed_at: datetime
-) -> datetime | None:
+def covered_until(agreement: Agreement, subscriptions: list[Subscription]) -> datetime | None:
     """When the plans that put a renewal off will have ended. None if they all have."""
     running = running_of(subscriptions)
     if not (running and running.start_date and running.end_date):
         return None
-    ahead = [p for p in waiting_plans(subscriptions) if postpones_renewal(p, agreed_plan_id)]
+    plan_id = agreement.full_plan_id
+    ahead = [plan for plan in waiting_plans(subscriptions) if postpones_renewal(plan, plan_id)]
     # Whatever ran when the buyer agreed was part of the first date that they were shown.
-    if ahead or postpones_renewal(running, agreed_plan_id) or running.start_date <= agreed_at:
+    if ahead or postpones_renewal(running, plan_id) or running.start_date <= agreement.created_at:
         return running.end_date + _time_left(ahead)
     return None
 
@@ -123,7 +135,7 @@ def new_plan_outlook(subscriptions: list[Subscription], plan: FullPlan | None) -
     if not (running and running.end_date):
         return NewPlanOutlook(starts_now=True)
     bigger = is_bigger(plan or running, running)
-    if purchase_starts_at_once(plan or running, running):
+    if purchase_starts_at_once(plan or running, subscriptions):
         return NewPlanOutlook(starts_now=True, is_bigger=bigger)
     ahead = [waiting for waiting in waiting_plans(subscriptions) if not waiting.is_spare]
     return NewPlanOutlook(False, running.end_date + _time_left(ahead), bigger)

@@ -7,7 +7,6 @@ from math import inf
 
 from billing.models import Agreement, EventType, Refund, Subscription
 from billing.models import SubscriptionStatus as Status
-from billing.models.agreements import RENEWING_STATUSES
 from billing.services.core.events import EventRecorder
 from billing.services.tokens import queue
 
@@ -43,7 +42,7 @@ class QueueMoves:
         """A full plan goes to the back of the paid plans, or if it is a gift, of the spares."""
         if not subscription.is_pack:
             subscription.queue_position = 1 + max(self._positions(), default=0)
-            subscription.is_spare = bool(self.running) and not subscription.counts_as_paid
+            subscription.is_spare = not subscription.counts_as_paid
         self._wait(subscription)
         if subscription.is_spare:
             self.order_spares()
@@ -70,21 +69,25 @@ class QueueMoves:
             running.displaced_by_hand = True
         self.start_early(plan)
 
-    def resume_paid_plan(self, undone: Sequence[Refund]) -> None:
+    def resume_paid_plan(self, returned: list[Subscription], undone: Sequence[Refund]) -> None:
         """A paid plan is back. It does not wait behind a gift or a spare that took its place."""
         running, plan = self.running, self.next_plan
-        if not (running and running.start_date and plan) or plan.is_spare:
+        if not (running and running.start_date and plan) or (
+            plan.is_spare and plan not in returned
+        ):
             return
         took_its_place = any(refund.created_at <= running.start_date for refund in undone)
         if took_its_place and (running.is_spare or not running.counts_as_paid):
             self._displace_running(plan, [])
 
-    def order_spares(self, agreed_plan_id: int | None = None) -> None:
+    def order_spares(self, agreement: Agreement | None = None) -> None:
         """Those that put a renewal off go first, so that their days pass before it is due."""
         spares = [plan for plan in queue.waiting_plans(self._subscriptions) if plan.is_spare]
-        if len(spares) > 1:
-            agreed_plan_id = agreed_plan_id or self._agreed_plan_id()
-            self._put_first([s for s in spares if queue.postpones_renewal(s, agreed_plan_id)])
+        if len(spares) < 2:
+            return
+        if agreement := agreement or queue.renewing_agreement(self._events.customer.pk):
+            plan_id = agreement.full_plan_id
+            self._put_first([spare for spare in spares if queue.postpones_renewal(spare, plan_id)])
 
     def reopen(self, subscription: Subscription, share: int, undone: Sequence[Refund]) -> None:
         """Bring back what ended while its money was away, with the days that it had."""
@@ -171,12 +174,6 @@ class QueueMoves:
             live = sorted((s for s in self._subscriptions if s.is_live), key=lambda s: s.pk or inf)
             self._live = [s for s in live if not s.is_pack], deque(s for s in live if s.is_pack)
         return self._live
-
-    def _agreed_plan_id(self) -> int | None:
-        renewing = Agreement.objects.filter(
-            customer=self._events.customer, status__in=RENEWING_STATUSES
-        )
-        return renewing.values_list("full_plan_id", flat=True).first()
 
 
 def _use_time(plan: Subscription, time: timedelta) -> None:

@@ -149,7 +149,10 @@ def _expiries() -> Iterator[Rule]:
     rows = LedgerEntry.objects.filter(~Exists(erased), kind="expiry")
     packs, plans = own.filter(plan_type="token_plan"), own.filter(plan_type="full_plan")
     yield Rule(
-        rows.filter(Exists(packs), ~Exists(packs.filter(expires_at__lte=OuterRef("created_at")))),
+        rows.filter(
+            Exists(packs.exclude(status="refunded")),
+            ~Exists(packs.filter(expires_at__lte=OuterRef("created_at"))),
+        ),
         "expires tokens of pack {subscription_id}, whose time had not come",
     )
     together = LedgerEntry.objects.filter(
@@ -157,16 +160,22 @@ def _expiries() -> Iterator[Rule]:
     )
     refill = Q(kind="grant", pk__gt=OuterRef("pk"))
     late_return = Q(kind__in=("release", "reversal"), pk__lt=OuterRef("pk"))
-    # A refund can leave a period with no refill, and one that fails can undo a plan's end.
-    refunds = Refund.objects.filter(
-        payment__subscriptions=OuterRef("subscription_id"), created_at__lte=OuterRef("created_at")
+    # A refund cancels the last periods, which then begin with no refill.
+    not_refilled = plans.filter(tokens_cancelled__gt=0, tokens_to_come=0, periods_begun__gt=1)
+    # One that was undone later can have done that too, and can have undone the plan's end.
+    undone = Refund.objects.filter(
+        payment__subscriptions=OuterRef("subscription_id"),
+        status__in=("failed", "reversed"),
+        created_at__lte=OuterRef("created_at"),
+        closed_at__gte=OuterRef("created_at"),
     )
     yield Rule(
         rows.filter(
             Exists(plans),
             ~Exists(plans.filter(end_date__lte=OuterRef("created_at"))),
             ~Exists(together.filter(refill | late_return)),
-            ~Exists(refunds),
+            ~Exists(not_refilled),
+            ~Exists(undone),
         ),
         "expires tokens of plan {subscription_id} in the middle of a period",
     )
