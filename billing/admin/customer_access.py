@@ -52,7 +52,8 @@ class CustomerAccessAdmin(ReadOnlyAdmin):
         if request.method != "POST":
             intro = (
                 "This removes their personal details and ends their tokens, for good. No money"
-                " goes back. Payments, receipt numbers and the ledger stay."
+                " goes back. Payments, receipt numbers and the ledger stay. If they had free tokens"
+                " or a coupon, so does a digest of their e-mail address."
             )
             if row.user:
                 intro += " Their user account stays: delete the user to remove that too."
