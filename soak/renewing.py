@@ -18,7 +18,8 @@ WITH customer AS (
     SELECT c.id FROM billing_customer c JOIN billing_agreement a ON a.customer_id = c.id
     WHERE a.id = %(id)s FOR NO KEY UPDATE OF c),
 agreement AS (
-    UPDATE billing_agreement SET due_at = due_at - %(days)s::interval, next_check_at = now()
+    UPDATE billing_agreement SET due_at = due_at - %(days)s::interval,
+        covered_until = covered_until - %(days)s::interval, next_check_at = now()
     WHERE id = %(id)s AND customer_id IN (SELECT id FROM customer)
         AND (SELECT count(*) FROM billing_renewal WHERE agreement_id = %(id)s) = %(period)s
         AND due_at > now() + interval '1 day'

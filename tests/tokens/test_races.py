@@ -64,6 +64,16 @@ def waiting_for_our_commit(action, rivals=1):
         results += running.result()
 
 
+@pytest.mark.postgres
+def test_a_plan_that_is_ended_twice_at_once_expires_its_tokens_once():
+    user = customer_with(FullPlanFactory())
+    end = partial(tokens.end_plan, tokens.get_customer(user).plan.subscription_id, reason="Left")
+    with waiting_for_our_commit(end) as results:
+        assert end().tokens_expired == 5000
+    assert results[0].tokens_expired == 0
+    audit()
+
+
 def test_200_simultaneous_spends_of_50_tokens_let_exactly_50_through():
     user = customer_with(50)
     outcomes = Counter(race(*[spender(user)] * 200))
