@@ -121,8 +121,9 @@ class Customer:
         if self.gateway:
             sweep("expiry", "dispatch")
             for _ in range(5):
-                if not (sweep(f"renewals:{self.gateway}") and sweep("dispatch")):
+                if not sweep(f"renewals:{self.gateway}"):
                     break
+                sweep("dispatch")
             sweep("emails")
 
     # Buying and gifts

@@ -103,6 +103,7 @@ class Life:
         self.say("buy", plan.name, fields)
         # Mercado Pago takes any number of refunds, and can fail each.
         payment = self.customer.buy(plan, "mercadopago", **fields)
+        pays_for_renewal = plan == self.agreed and self.view.running in self.fallbacks
         before, after = self.look(is_choice=True)
         [id] = (id for id, row in after.rows.items() if row["payment"] == payment["id"])
         self.payments[id] = payment
@@ -117,7 +118,7 @@ class Life:
             assert after.running == before.running
             ahead = [p for p in before.plans if p not in self.has_run and before.rows[p]["payment"]]
             self.start_by[id] = before.ends_at + sum(map(self.days_left, ahead), timedelta())
-        else:
+        elif not pays_for_renewal:
             was = PLANS[old["name"]]
             assert plan.tokens / plan.days >= was.tokens / was.days, "A top-up was a downgrade."
         return id

@@ -239,13 +239,14 @@ def test_a_one_day_plan_comes_back_when_the_card_does(buyer):
     assert buyer.charges == [0, 2.07]
 
 
-def test_mercado_pago_drops_a_declined_charge_that_was_paid_by_hand(buyer):
+def test_mercado_pago_charges_once_after_a_decline_that_was_paid_by_hand(buyer):
     buyer.agree(BASIC, "mercadopago")
     buyer.on(29).card_fails()
     buyer.on(31).card_works()
     buyer.buy(BASIC)
-    assert buyer.next_charge == 60
-    assert buyer.on(62).charges == [0, 60.04]
+    assert buyer.next_charge == 59.92  # The simulator retries the old invoice when we resume.
+    assert (buyer.on(62).charges, buyer.has) == ([0, 59.92], (BASIC, 5_000))
+    assert buyer.on(92).charges == [0, 59.92, 90.04]
 
 
 def test_mercado_pago_never_charges_before_the_date_that_a_purchase_set(buyer):

@@ -64,11 +64,20 @@ def invoices_follow(
             return
         due_dates.plans_follow(tx, agreement)
         upcoming = _upcoming(tx, agreement, report, invoices)
-        skipped = due_dates.charges_to_skip(agreement, upcoming)
+        # A pause would only delay a charge that has fallen due, until we resume.
+        is_under_way = report.state is MandateState.ACTIVE and any(
+            invoice.due_at <= tx.now and not (invoice.payment_id or invoice.is_final)
+            for invoice in invoices
+        )
+        skipped = 0 if is_under_way else due_dates.charges_to_skip(agreement, upcoming)
         agreement.next_charge_at = upcoming + skipped * agreement.interval
         is_retry_needless = _follow_declines(tx, agreement, invoices)
         if agreement.is_cancelled:
             return
+        if is_retry_needless:
+            # It may be retried as soon as we resume. Looking from then on, we see it in time to
+            # skip the next period's own charge.
+            agreement.next_charge_at -= LATENESS
         should_pause = bool(skipped) or (is_retry_needless and tx.now < upcoming - LATENESS)
         # Set before the call and cleared after it, so that our pause never looks like the buyer's.
         if should_pause or report.state is MandateState.ACTIVE:
@@ -80,6 +89,8 @@ def invoices_follow(
         agreement_apply(agreement, report, asked_at=asked_at, actor=actor)
         with agreement_transaction(agreement, actor) as (tx, agreement):
             agreement.is_paused = should_pause
+            if not should_pause:
+                agreement.next_check_at = tx.now  # It may have kept a charge through the pause.
 
 
 def _upcoming(
