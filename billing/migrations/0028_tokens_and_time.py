@@ -1,6 +1,7 @@
 import datetime
 from importlib import import_module
 
+import django.core.validators
 import django.db.models.deletion
 from django.db import migrations, models
 
@@ -208,6 +209,15 @@ class Migration(migrations.Migration):
             model_name="knownaddress",
             constraint=models.UniqueConstraint(
                 fields=("customer", "digest"), name="known_address_once"
+            ),
+        ),
+        migrations.AlterField(
+            model_name="fullplan",
+            name="rollover_limit",
+            field=models.PositiveBigIntegerField(
+                default=0,
+                help_text="How many unused tokens are kept for the next period, or for a renewal.",
+                validators=[django.core.validators.MaxValueValidator(1000000000000)],
             ),
         ),
         migrations.RunPython(protect_ledger),

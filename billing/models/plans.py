@@ -163,7 +163,7 @@ class FullPlan(Plan):
     rollover_limit = models.PositiveBigIntegerField(
         default=0,
         validators=[MaxValueValidator(MAX_TOKENS)],
-        help_text="How many unused tokens are kept when the next period begins.",
+        help_text="How many unused tokens are kept for the next period, or for a renewal.",
     )
     features = models.JSONField(default=dict, blank=True, validators=[validate_features])
     is_default = models.BooleanField(
