@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
+from django.db import connection
 from django.db.migrations.recorder import MigrationRecorder
-from django.db.models import F, OuterRef, Q, Subquery
+from django.db.models import F, OuterRef, Q
 
 from billing.models import Hold, LedgerEntry, Member, Spend
 from billing.services.reports.audit.rules import Rule, count, total
@@ -50,8 +51,10 @@ def _spends() -> Iterator[Rule]:
 
 def _needs_record() -> Q:
     """The first release kept no records, so the spends from before its upgrade have none."""
-    upgrade = MigrationRecorder.Migration.objects.filter(app="billing", name="0021_metering")
-    is_later = Q(created_at__gt=Subquery(upgrade.values("applied")[:1]))
+    upgrade = MigrationRecorder(connection).applied_migrations().get(("billing", "0021_metering"))
+    if upgrade is None:  # A project's tests may make their tables without migrations.
+        return Q(kind="spend")
+    is_later = Q(created_at__gt=upgrade.applied)
     # A database that was copied has the time of the copy there, so the order counts too.
     if first := LedgerEntry.objects.filter(spend__isnull=False).order_by("pk").first():
         is_later |= Q(pk__gt=first.pk)
